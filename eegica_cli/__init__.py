@@ -1,0 +1,3 @@
+"""Independent component analysis of EEG, MEG and SEEG in BIDS datasets."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,3 @@
+from eegica_cli.cli import main
+
+main()

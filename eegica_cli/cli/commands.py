@@ -1,0 +1,178 @@
+"""Click commands, built from the table of commands and the settings' declarations."""
+
+import os
+from functools import partial
+from typing import Any
+
+import click
+
+from eegica_cli import __version__
+from eegica_cli.settings import anywave
+from eegica_cli.settings.commands import COMMANDS, GROUPS, Command
+from eegica_cli.settings.declare import Declaration, key_of
+from eegica_cli.settings.reference import default_text
+
+LEVELS = ("participant", "group")
+BIDS_APP = "bids-app"
+
+
+class Word(click.ParamType):  # type: ignore[type-arg]
+    """Text that the setting itself will parse, with the completions of its kind."""
+
+    name = "word"
+
+    def __init__(self, declaration: Declaration) -> None:
+        self.kind = declaration.kind
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return value
+
+    def shell_complete(self, ctx: Any, param: Any, incomplete: str) -> list[Any]:
+        from click.shell_completion import CompletionItem
+
+        if self.kind.is_path:
+            return [CompletionItem(incomplete, type="file")]
+        return [CompletionItem(word) for word in self.kind.choices if word.startswith(incomplete)]
+
+
+def _option(name: str, declaration: Declaration) -> click.Option:
+    kind, flags = declaration.kind, [f"--{key_of(name)}"]
+    if name in anywave.KEYS:
+        flags.append(f"--{name}")
+    if kind.words == 0:
+        both = f"{flags[0]}/--no-{key_of(name)}"
+        return click.Option([both, name], default=None, help=declaration.help)
+    default = default_text(declaration)
+    return click.Option(
+        [*flags, name],
+        type=Word(declaration),
+        metavar=kind.metavar,
+        nargs=kind.words,
+        multiple=kind.repeatable,
+        help=declaration.help + (f"  [{default}]" if default else ""),
+    )
+
+
+def _display_options() -> list[click.Parameter]:
+    return [
+        click.Option(["--json", "as_json"], is_flag=True, help="Print the summary as JSON."),
+        click.Option(["--quiet", "-q"], is_flag=True, help="Print only warnings and failures."),
+        click.Option(["--verbose", "-v"], is_flag=True, help="Print every file, and tracebacks."),
+    ]
+
+
+def _execute(command: Command, argument: str | None, **flags: Any) -> None:
+    from eegica_cli.cli.display import Display
+
+    display = Display(flags.pop("as_json"), flags.pop("quiet"), flags.pop("verbose"))
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
+    raise SystemExit(display.run(command.name, partial(_call, command, argument, given)))
+
+
+def _call(command: Command, argument: str | None, given: dict[str, Any]) -> Any:
+    from eegica_cli import workflows
+
+    if command.name == "ica":
+        given = anywave.translate(given)
+        first = given.get("run", [""])[0]  # AnyWave's --run names the plugin, or its JSON file
+        if first.lower().endswith(".json"):
+            given["config"] = first
+        if first.lower() == "ica" or "config" in given and given["config"] == first:
+            del given["run"]
+        in_flag = given.pop("input", None)
+        argument = argument or in_flag
+    if command.name == "demo":
+        argument = argument or "eegica-demo"
+    return getattr(workflows, command.function)(argument, **given)
+
+
+def _build(command: Command) -> click.Command:
+    declared = command.declarations()
+    parameters: list[click.Parameter] = [
+        click.Argument(["argument"], required=False, type=click.Path(), metavar=command.argument),
+        *(_option(name, declaration) for name, declaration in declared.items()),
+    ]
+    if command.argument == "INPUT":
+        text = "YAML file of options; flags override it."
+        parameters.append(click.Option(["--config"], type=click.Path(), metavar="FILE", help=text))
+    if command.name == "ica":
+        parameters += [
+            click.Option([f"--{key}", key], hidden=True, is_flag=key == "save_comp_traces", default=None)
+            for key in anywave.KEYS
+            if key not in declared
+        ]
+    return click.Command(
+        command.name.split()[-1],
+        params=parameters + _display_options(),
+        callback=partial(_execute, command),
+        help=command.help,
+    )
+
+
+def _bids_app(bids_dir: str, output_dir: str, level: str, **flags: Any) -> None:
+    if flags["argument"] is None:
+        if level == "group":
+            raise click.UsageError("The group level needs --config, a file with the study's steps.")
+        _execute(COMMANDS["ica"], **flags | {"argument": bids_dir}, output=output_dir)
+    _execute(COMMANDS["run"], **flags, input=bids_dir, output=output_dir, level=level)
+
+
+class Main(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in self.commands and args[2:3] and args[2] in LEVELS:
+            args = [BIDS_APP, *args[:3], *_one_label_a_flag(args[3:])]
+        elif args[0] not in self.commands and os.path.isdir(args[0]):
+            ctx.fail(f"Give a command first, such as: eegica ica {args[0]}")
+        return super().resolve_command(ctx, args)
+
+
+def _one_label_a_flag(args: list[str]) -> list[str]:
+    """BIDS apps take `--participant-label 01 02`; click takes one value a flag."""
+    words: list[str] = []
+    for word in args:
+        if words[-2:] and words[-2:][0].endswith("label") and len(words) > 1 and word[:1] != "-":
+            words.append(words[-2])
+        words.append(word)
+    return words
+
+
+@click.group(
+    cls=Main,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="As a BIDS App: eegica BIDS_DIR OUTPUT_DIR participant|group [--config FILE]",
+)
+@click.version_option(__version__, prog_name="eegica")
+def eegica() -> None:
+    """Independent component analysis of EEG, MEG and SEEG in BIDS datasets.
+
+    INPUT is a BIDS root, a recording inside one, or a lone recording.
+    """
+
+
+def _register() -> None:
+    groups = {name: click.Group(name, help=text) for name, text in GROUPS.items()}
+    for command in COMMANDS.values():
+        if group := groups.get(command.name.split()[0]):
+            eegica.add_command(group)
+        (group or eegica).add_command(_build(command))
+    shared = COMMANDS["run"].declarations()
+    parameters: list[click.Parameter] = [
+        click.Argument(["bids_dir"], type=click.Path()),
+        click.Argument(["output_dir"], type=click.Path()),
+        click.Argument(["level"], type=click.Choice(LEVELS)),
+        click.Option(["--participant-label", "--participant_label", "subject"], multiple=True),
+        click.Option(["--session-label", "--session_label", "session"], multiple=True),
+        click.Option(["--config", "argument"], type=click.Path(), help="The study's YAML file."),
+        *(
+            _option(name, shared[name])
+            for name in ("task", "bids_filter_file", "jobs", "seed", "overwrite", "dry_run", "on")
+        ),
+        *_display_options(),
+    ]
+    eegica.add_command(click.Command(BIDS_APP, params=parameters, callback=_bids_app, hidden=True))
+
+
+_register()

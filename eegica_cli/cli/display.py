@@ -1,0 +1,134 @@
+"""Progress and messages on standard error; tables, job ids and JSON on standard output."""
+
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, SpinnerColumn, TaskID, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from eegica_cli import messages
+from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.workflows.results import Outcome, Summary, outcome_listener
+
+STYLES = {
+    "done": "green",
+    "skipped": "dim",
+    "failed": "bold red",
+    "planned": "cyan",
+    "submitted": "cyan",
+    "stale": "yellow",
+    "running": "cyan",
+    "missing": "dim",
+}
+MOST_FILES = 8
+
+
+def _safe(text: object) -> str:
+    """Text from a dataset must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))
+
+
+class Display:
+    def __init__(self, as_json: bool, quiet: bool, verbose: bool) -> None:
+        self.as_json, self.quiet, self.verbose = as_json, quiet, verbose
+        self.console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+        self.bars = Progress(
+            SpinnerColumn(),
+            *Progress.get_default_columns()[:2],
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            console=self.console,
+            transient=True,
+            redirect_stdout=False,
+            disable=quiet or not self.console.is_terminal,
+        )
+        self.tasks: dict[str, TaskID] = {}
+        self.noted: set[str] = set()
+
+    def run(self, name: str, work: Callable[[], Summary]) -> int:
+        """Do the work, show it, and return the exit status."""
+        tokens = messages.progress_listener.set(self.progress), outcome_listener.set(self.outcome)
+        try:
+            with self.bars:
+                self.progress(name, 0, 1)
+                summary = work()
+        except KeyboardInterrupt:
+            self.say("stopped", "yellow", "Finished results are kept; the same command resumes.")
+            return 130
+        except Exception as error:
+            from eegica_cli.workflows.context import explain
+
+            if self.verbose and not isinstance(error, EegicaError):
+                self.console.print_exception()
+            self.say("error", "bold red", explain(error))
+            if self.as_json:
+                print(json.dumps({"command": name, "ok": False, "error": explain(error)}))
+            return 2 if isinstance(error, UsageError) else 1
+        finally:
+            messages.progress_listener.reset(tokens[0])
+            outcome_listener.reset(tokens[1])
+        self.summarise(summary)
+        return 0 if summary.ok else 1
+
+    def say(self, word: str, style: str, text: str) -> None:
+        self.console.print(Text.assemble((f"{word:>9} ", style), _safe(text)))
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        if label not in self.tasks:
+            self.tasks[label] = self.bars.add_task(label)
+        self.bars.update(self.tasks[label], completed=done, total=total, visible=done < total)
+
+    def outcome(self, outcome: Outcome) -> None:
+        if not self.quiet or outcome.status == "failed" or outcome.warnings:
+            text = f"{outcome.step} {outcome.name}: {outcome.message}"
+            self.say(outcome.status, STYLES[outcome.status], text)
+        for warning in outcome.warnings:
+            self.say("warning", "yellow", warning)
+        for note in outcome.notes:
+            if self.verbose or not (self.quiet or note in self.noted):
+                self.say("note", "dim", note)
+            self.noted.add(note)
+        if self.verbose and outcome.traceback:
+            self.console.print(outcome.traceback)
+
+    def summarise(self, summary: Summary) -> None:
+        if self.as_json:
+            outcomes = [asdict(outcome) for outcome in summary.outcomes]
+            content = {"command": summary.command, "ok": summary.ok, "outcomes": outcomes}
+            print(json.dumps(content, indent=2, default=str))
+        else:
+            for outcome in summary.outcomes:
+                if outcome.status == "submitted":
+                    print(outcome.job)
+                elif outcome.table and summary.command != "run" and not self.quiet:
+                    _print_table(outcome.name, outcome.table)
+        if self.quiet or summary.command == "status":
+            return
+        written = [file for each in summary.outcomes if each.status == "done" for file in each.files]
+        if len(written) > MOST_FILES and not self.verbose:
+            self.say("wrote", "bold", f"{len(written)} files in {os.path.commonpath(written)}")
+        else:
+            for file in written:
+                self.say("wrote", "bold", str(file))
+        counts = Counter(outcome.status for outcome in summary.outcomes)
+        self.say("summary", "bold", ", ".join(f"{n} {status}" for status, n in counts.items()))
+        if summary.failed:
+            self.say("failed", "bold red", listing((each.name for each in summary.failed), 1000))
+        for page in (file for file in summary.files if file.name == "report.html"):
+            self.say("open", "bold", str(page))
+
+
+def _print_table(title: str, rows: list[dict[str, Any]]) -> None:
+    table = Table(title=Text(_safe(title)), title_justify="left", box=None, header_style="bold")
+    for name in rows[0]:
+        table.add_column(Text(_safe(name)), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_safe(cell), STYLES.get(str(cell), "")) for cell in row.values()))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)

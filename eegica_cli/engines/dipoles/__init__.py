@@ -1,0 +1,1 @@
+"""Equivalent dipoles: head geometry, coregistration and the batched fit. Lengths are mm."""

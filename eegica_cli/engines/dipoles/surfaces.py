@@ -1,0 +1,98 @@
+"""Closed surfaces that can be seen whole from their centre, as a skull and a scalp can."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.dipoles.grid import MARGIN, SPACING, Grid
+
+CANDIDATES = 24
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def sphere_mesh(count: int) -> tuple[Array, Array]:
+    """Evenly spread unit vectors (count, 3), and outward triangles between them."""
+    height = 1 - (2 * np.arange(count) + 1) / count
+    angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    ring = np.sqrt(1 - height**2)
+    points = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
+    triangles = ConvexHull(points).simplices
+    inward = np.linalg.det(points[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    return points, triangles
+
+
+@dataclass(frozen=True)
+class Surface:
+    vertices: Array  # (n, 3)
+    triangles: Array  # (t, 3) indices
+    centre: Array  # (3,)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(unit(self.vertices[self.triangles].mean(axis=1) - self.centre))
+
+    @cached_property
+    def _inverses(self) -> Array:
+        """For each triangle, the matrix that writes a direction as a mix of its corners."""
+        return np.linalg.pinv((self.vertices[self.triangles] - self.centre).transpose(0, 2, 1))
+
+    def cast(self, directions: Array) -> tuple[Array, Array]:
+        """The distance from the centre along unit vectors (n, 3), and the normal there."""
+        near = self._tree.query(directions, CANDIDATES)[1]
+        mixes = np.einsum("ncij,nj->nci", self._inverses[near], directions)
+        best = (mixes.min(axis=2) / np.abs(mixes).sum(axis=2)).argmax(axis=1)
+        planes = self._inverses[near[np.arange(len(near)), best]].sum(axis=1)
+        return 1 / (planes * directions).sum(axis=1), unit(planes)
+
+    def depth(self, points: Array) -> Array:
+        """How far each point is inside; exact near the surface, and negative outside."""
+        offsets = points - self.centre + 1e-9
+        directions = unit(offsets)
+        radius, normals = self.cast(directions)
+        return (radius - np.linalg.norm(offsets, axis=1)) * (normals * directions).sum(axis=1)
+
+    def project(self, points: Array, depth: float = 0.0) -> Array:
+        """Points moved along their rays to this depth below the surface."""
+        directions = unit(points - self.centre)
+        radius, normals = self.cast(directions)
+        slant = np.maximum((normals * directions).sum(axis=1), 0.4)
+        return self.centre + directions * (radius - depth / slant)[:, None]
+
+    def remesh(self, count: int) -> "Surface":
+        directions, triangles = sphere_mesh(count)
+        return Surface(self.project(self.centre + directions), triangles, self.centre)
+
+
+def ball(centre: Array, radius: float) -> Surface:
+    directions, triangles = sphere_mesh(4000)
+    return Surface(centre + radius * directions, triangles, centre)
+
+
+def outer_skull(inner: Surface, scalp: Surface, count: int) -> Surface:
+    """Halfway between inner skull and scalp, but no thicker than 8 mm (face and neck)."""
+    directions, triangles = sphere_mesh(count)
+    below, above = inner.cast(directions)[0], scalp.cast(directions)[0]
+    radius = below + np.minimum((above - below) / 2, 8)
+    return Surface(inner.centre + radius[:, None] * directions, triangles, inner.centre)
+
+
+def fitted_grid(inner: Surface) -> Grid:
+    from scipy.ndimage import binary_dilation
+
+    reach = np.ceil(np.abs(inner.vertices - inner.centre).max(axis=0) / SPACING).astype(int) + 2
+    shape = tuple(2 * reach + 1)
+    nodes = inner.centre + SPACING * (np.indices(shape).reshape(3, -1).T - reach)
+    depths = np.concatenate([inner.depth(part) for part in np.array_split(nodes, 20)])
+    inside = (depths > MARGIN / 2).reshape(shape)
+    used = binary_dilation(inside, np.ones((3, 3, 3))).ravel()
+    positions, shallow = nodes[used], depths[used] < MARGIN
+    positions[shallow] = inner.project(positions[shallow], MARGIN)
+    index = np.where(used, np.cumsum(used) - 1, -1).reshape(shape)
+    return Grid(index, positions, np.maximum(depths[used], MARGIN), np.argwhere(inside))

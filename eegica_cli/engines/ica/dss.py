@@ -1,0 +1,17 @@
+"""Denoising source separation, biased toward what repeats over trials."""
+
+import numpy as np
+
+from eegica_cli.engines.ica.problem import Fit, Problem, inverse_root
+from eegica_cli.errors import EegicaError
+from eegica_cli.settings.ica import SolverSettings
+
+
+def fit(problem: Problem, settings: SolverSettings) -> Fit:
+    """Components come by the falling share of their power that is in the trial average."""
+    if len(problem.lengths) < 2 or np.ptp(problem.lengths):
+        raise EegicaError("DSS needs two or more trials of one length. Give --events and --epoch.")
+    whitener = inverse_root(problem.lagged(0))
+    total = sum(weight * trial.astype(float) for trial, weight in problem.stretches())
+    average = whitener @ total
+    return Fit(np.linalg.eigh(average @ average.T)[1].T[::-1] @ whitener)

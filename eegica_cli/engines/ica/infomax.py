@@ -1,0 +1,66 @@
+"""Infomax and extended Infomax, by maximum likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.ica.lbfgs import Geometry, Preconditioner, minimise, new_history
+from eegica_cli.engines.ica.likelihood import Evaluation, Likelihood
+from eegica_cli.engines.ica.problem import Fit, Problem
+from eegica_cli.settings.ica import SolverSettings
+
+LEAST_CURVATURE = 0.1
+# The first, coarse iterations need only every fourth sample.
+COARSE_STRIDE, COARSE_TOLERANCE, COARSE_LIMIT = 4, 1e-2, 100
+
+
+def fit(problem: Problem, settings: SolverSettings) -> Fit:
+    extended = settings.algorithm == "extended-infomax"
+    geometry = Geometry(lambda point: point.gradient, _preconditioner, lambda w, step: w + step @ w)
+    data, weights = problem.data, problem.weights
+    unmixing, history, spent = problem.start, new_history(), 0
+    with problem.mapper() as mapper:
+        if data.shape[1] >= COARSE_STRIDE * 100 * len(data):
+            thinned = None if weights is None else weights[::COARSE_STRIDE]
+            coarse = minimise(
+                Likelihood(data[:, ::COARSE_STRIDE], thinned, mapper),
+                geometry,
+                unmixing,
+                extended,
+                COARSE_TOLERANCE,
+                min(COARSE_LIMIT, settings.iteration_limit // 2),
+                history,
+            )
+            spent = coarse.iterations
+            if coarse.converged:
+                unmixing = coarse.unmixing
+            else:
+                history.clear()
+        result = minimise(
+            Likelihood(data, weights, mapper),
+            geometry,
+            unmixing,
+            extended,
+            settings.stop_at,
+            settings.iteration_limit - spent,
+            history,
+        )
+    return replace(result, iterations=result.iterations + spent)
+
+
+def _preconditioner(point: Evaluation) -> Preconditioner:
+    """Inverse of the Hessian that independent sources would give: 2 × 2 blocks."""
+    assert point.curvature is not None
+    h = point.curvature
+    diagonal = 1 + np.diag(h)
+    least = (h + h.T - np.sqrt((h - h.T) ** 2 + 4)) / 2
+    h = h + np.maximum(LEAST_CURVATURE - least, 0)
+    determinant = h * h.T - 1
+
+    def apply(matrix: Array) -> Array:
+        result = (h.T * matrix - matrix.T) / determinant
+        np.fill_diagonal(result, np.diag(matrix) / diagonal)
+        return result
+
+    return apply

@@ -1,0 +1,98 @@
+"""Preconditioned L-BFGS on relative updates (Ablin, Cardoso and Gramfort 2018)."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.ica.likelihood import Evaluation, Likelihood
+from eegica_cli.engines.ica.problem import Fit
+
+MEMORY = 20
+CURVATURE_EVERY = 5  # it costs a third matrix product, and changes slowly
+HALVINGS = 10
+# Nearly Gaussian sources can change their sign for ever. Either model suits them.
+MOST_SIGN_CHANGES = 8
+
+History = deque[tuple[Array, Array, float]]
+Preconditioner = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The set of matrices that is searched."""
+
+    gradient: Callable[[Evaluation], Array]
+    preconditioner: Callable[[Evaluation], Preconditioner]
+    move: Callable[[Array, Array], Array]  # (unmixing, step) -> unmixing
+
+
+def new_history() -> History:
+    return deque(maxlen=MEMORY)
+
+
+def minimise(
+    likelihood: Likelihood,
+    geometry: Geometry,
+    unmixing: Array,
+    switching: bool,
+    tolerance: float,
+    limit: int,
+    history: History,
+) -> Fit:
+    """With `switching`, each source takes the super- or sub-Gaussian model that suits it."""
+    signs = np.ones(len(unmixing)) if switching else None
+    changes = np.zeros(len(unmixing))
+    point = likelihood(unmixing, signs, True)
+    precondition = geometry.preconditioner(point)
+    iteration = 0
+    while True:
+        if signs is not None:
+            changed = (point.signs != signs) & (changes < MOST_SIGN_CHANGES)
+            if changed.any():
+                changes += changed
+                signs = np.where(changed, -signs, signs)
+                point = likelihood(unmixing, signs, True)
+                history.clear()
+        gradient = geometry.gradient(point)
+        residual = float(np.abs(gradient).max())
+        if residual < tolerance or iteration == limit:
+            break
+        if point.curvature is not None:
+            precondition = geometry.preconditioner(point)
+        iteration += 1
+        step = -_two_loops(gradient, precondition, history)
+        for _ in range(HALVINGS):
+            moved = geometry.move(unmixing, step)
+            trial = likelihood(moved, signs, iteration % CURVATURE_EVERY == 0)
+            change = geometry.gradient(trial) - gradient
+            # Near the end float32 no longer resolves the loss, but it does the slope.
+            rise, slope = trial.loss - point.loss, np.vdot(step, gradient + change / 2)
+            if rise < 0 or (rise < 1e-6 and slope < 0):
+                break
+            step = step / 2
+        else:
+            if not history:
+                break
+            history.clear()
+            continue
+        if (overlap := float(np.vdot(step, change))) > 0:
+            history.append((step, change, 1 / overlap))
+        unmixing, point = moved, trial
+    return Fit(unmixing, iteration, residual < tolerance, residual)
+
+
+def _two_loops(gradient: Array, precondition: Preconditioner, history: History) -> Array:
+    rest, amounts = gradient.copy(), []
+    for step, change, inverse in reversed(history):
+        amounts.append(inverse * np.vdot(step, rest))
+        rest -= amounts[-1] * change
+    direction = precondition(rest)
+    if history:
+        _, change, inverse = history[-1]
+        direction /= inverse * np.vdot(change, precondition(change))
+    for (step, change, inverse), amount in zip(history, reversed(amounts)):
+        direction += (amount - inverse * np.vdot(change, direction)) * step
+    return direction

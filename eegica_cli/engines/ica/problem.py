@@ -1,0 +1,68 @@
+"""What an algorithm is given and what it returns."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.ica.likelihood import Mapper
+from eegica_cli.errors import EegicaError
+
+CHUNK = 16_384
+
+
+@dataclass(frozen=True)
+class Fit:
+    unmixing: Array  # (k, k), applies to the whitened data
+    iterations: int = 0
+    converged: bool = True
+    residual: float = 0.0  # the value that was compared with the tolerance
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: Array  # (k, samples) float32, centred and white
+    lengths: Array  # samples in each unbroken stretch or trial, in order
+    start: Array  # (k, k) orthogonal starting point
+    weights: Array | None = None  # (samples,) how often each sample counts
+    threads: int = 1
+
+    def stretches(self) -> Iterator[tuple[Array, float]]:
+        """Each unbroken stretch (k, length) that counts, with its weight."""
+        for stop, length in zip(np.cumsum(self.lengths), self.lengths):
+            weight = 1.0 if self.weights is None else float(self.weights[stop - length])
+            if weight:
+                yield self.data[:, stop - length : stop], weight
+
+    def lagged(self, lag: int) -> Array:
+        """E[x(t + lag) x(t)'], (k, k), over pairs of samples that share a stretch."""
+        total, pairs = np.zeros((len(self.data),) * 2), 0.0
+        for stretch, weight in self.stretches():
+            for start in range(0, stretch.shape[1] - lag, CHUNK):
+                later = stretch[:, start + lag : start + lag + CHUNK]
+                total += weight * (later @ stretch[:, start : start + later.shape[1]].T)
+                pairs += weight * later.shape[1]
+        if not pairs:
+            raise EegicaError(f"No stretch of data is longer than the lag of {lag} samples.")
+        return total / pairs
+
+    def repeated(self) -> Array:
+        """The samples in float64, each as often as it counts, for solvers without weights."""
+        data = self.data if self.weights is None else np.repeat(self.data, self.weights, axis=1)
+        return data.astype(np.float64)
+
+    @contextmanager
+    def mapper(self) -> Iterator[Mapper]:
+        if self.threads == 1:
+            yield map
+        else:
+            with ThreadPoolExecutor(self.threads) as pool:
+                yield pool.map
+
+
+def inverse_root(covariance: Array) -> Array:
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors / np.sqrt(np.maximum(values, 1e-10 * values[-1]))) @ vectors.T

@@ -1,0 +1,102 @@
+"""From recorded channels to white data and back: rank, PCA and the convention of results."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegica_cli.engines import Array
+
+CHUNK = 8192
+# Shares of the largest eigenvalue of the channels' correlation matrix.
+NUMERICAL_FLOOR, SUSPECT_BELOW = 1e-11, 1e-5
+CLIFF = 100
+ROUNDING_MARGIN = 1.5
+BRIDGED_BELOW = 1e-4
+
+
+@dataclass(frozen=True)
+class Whitening:
+    whitener: Array  # (k, channels), on the recorded channels
+    dewhitener: Array  # (channels, k)
+    start: Array  # (k, k) rotation from principal components to sphered channels
+
+
+def _chunks(stretches: Sequence[Array]) -> Iterator[Array]:
+    for stretch in stretches:
+        for start in range(0, stretch.shape[1], CHUNK):
+            yield stretch[:, start : start + CHUNK]
+
+
+def moments(stretches: Sequence[Array]) -> tuple[Array, Array]:
+    """Mean (channels,) and covariance (channels, channels) of stretches (channels, samples)."""
+    count = sum(stretch.shape[1] for stretch in stretches)
+    mean = np.sum([stretch.sum(axis=1) for stretch in stretches], axis=0) / count
+    covariance = np.zeros((len(mean), len(mean)))
+    for chunk in _chunks(stretches):
+        centred = chunk - mean[:, None]
+        covariance += centred @ centred.T
+    return mean, covariance / count
+
+
+def signal_space(covariance: Array, rounding: Array) -> Array:
+    """A factor B (channels, rank) with B B' the covariance, less its ghost dimensions.
+
+    A dimension is a ghost if it is numerically empty, lies beyond a cliff in the tail of the
+    eigenvalues, or holds no more than `rounding`, the covariance of the file's rounding errors.
+    """
+    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
+    spread[spread <= 1e-9 * spread.max()] = spread.max() or 1.0
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    values, vectors = values[::-1], vectors[:, ::-1]
+    filters = vectors / spread[:, None]
+    real = values > NUMERICAL_FLOOR * values[0]
+    real &= values > ROUNDING_MARGIN * ((rounding @ filters) * filters).sum(axis=0)
+    for index in range(max(2, len(values) // 4), len(values)):
+        if values[index] < min(SUSPECT_BELOW * values[0], values[index - 1] / CLIFF):
+            real[index:] = False
+            break
+    return spread[:, None] * vectors[:, real] * np.sqrt(values[real])
+
+
+def bridged_pairs(covariance: Array) -> list[tuple[int, int]]:
+    """Pairs of channels whose difference is next to nothing."""
+    power = np.diag(covariance)
+    total = power[:, None] + power
+    close = np.triu(total - 2 * covariance < BRIDGED_BELOW * total, 1)
+    return [(int(i), int(j)) for i, j in np.argwhere(close)]
+
+
+def whiten(space: Array, derivation: Array, count: int) -> Whitening:
+    """The `count` leading principal components of derived channels, `derivation` @ recorded."""
+    axes, sizes, _ = np.linalg.svd(space, full_matrices=False)
+    axes, sizes = axes[:, :count], sizes[:count]
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(count)])
+    left, _, right = np.linalg.svd(axes[np.linspace(0, len(axes) - 1, count).round().astype(int)])
+    lengths = np.linalg.norm(derivation, axis=1, keepdims=True)  # sensor types differ by 1e7
+    back = np.linalg.pinv(derivation / lengths, rcond=1e-10) / lengths.T
+    return Whitening((axes / sizes).T @ derivation, back @ (axes * sizes), left @ right)
+
+
+def project(stretches: Sequence[Array], matrix: Array, mean: Array) -> Array:
+    """matrix @ (stretches - mean), joined, as float32 (rows, samples)."""
+    result = np.empty((len(matrix), sum(stretch.shape[1] for stretch in stretches)), np.float32)
+    at = 0
+    for chunk in _chunks(stretches):
+        result[:, at : at + chunk.shape[1]] = matrix @ (chunk - mean[:, None])
+        at += chunk.shape[1]
+    return result
+
+
+def standardise(unmixing: Array, mixing: Array) -> tuple[Array, Array]:
+    """Give each map RMS 1 and its largest weight a positive sign."""
+    peak = mixing[np.abs(mixing).argmax(axis=0), np.arange(mixing.shape[1])]
+    factor = np.sign(peak) * np.sqrt((mixing**2).mean(axis=0))
+    return unmixing * factor[:, None], mixing / factor
+
+
+def variance_shares(unmixing: Array, mixing: Array, covariance: Array, derivation: Array) -> Array:
+    """Each component's back-projected variance, as a share of the derived channels'."""
+    power = ((unmixing @ covariance) * unmixing).sum(axis=1)
+    total = np.trace(derivation @ covariance @ derivation.T)
+    return power * ((derivation @ mixing) ** 2).sum(axis=0) / total

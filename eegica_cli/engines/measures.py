@@ -1,0 +1,129 @@
+"""Spectra, evoked responses and time-frequency measures of components.
+
+Every axis is a lattice in hertz or seconds that does not depend on the sampling rate, so sessions
+recorded at different rates can be compared.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import fft
+
+from eegica_cli.engines import Array
+
+WAVELET_SIGMAS = 3.5  # half-length
+STEPS_PER_OCTAVE = 8
+TIME_STEP, MOST_TIMES = 0.02, 150
+TINY = 1e-300
+
+
+def welch(stretches: Sequence[Array], rate: float) -> tuple[Array, Array]:
+    """Whole frequencies (Hz), and the power density (components, frequencies) of stretches.
+
+    It averages detrended Hamming windows of 1 s, or of the longest stretch, that overlap by half.
+    """
+    size = round(rate)
+    length = min(size, max(stretch.shape[1] for stretch in stretches))
+    taper = 0.54 - 0.46 * np.cos(2 * np.pi * np.arange(length) / length)
+    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 2))[0]
+    total, count = np.zeros((len(stretches[0]), size // 2 + 1)), 0
+    for stretch in (each for each in stretches if each.shape[1] >= length):
+        windows = np.lib.stride_tricks.sliding_window_view(stretch, length, axis=1)
+        windows = windows[:, :: length - length // 2]
+        for first in range(0, windows.shape[1], 64):
+            block = windows[:, first : first + 64]
+            spectra = fft.rfft((block - block @ trends @ trends.T) * taper, size)
+            total += (spectra.real**2 + spectra.imag**2).sum(axis=1)
+            count += block.shape[1]
+    frequencies, below_nyquist = np.arange(size // 2 + 1.0), slice(1, (size + 1) // 2)
+    density = 2 * total / (count * rate * (taper**2).sum())
+    return frequencies[below_nyquist], density[:, below_nyquist]
+
+
+def decibels(power: Array) -> Array:
+    return 10 * np.log10(np.maximum(power, TINY))
+
+
+def wavelet_frequencies(low: float, high: float) -> Array:
+    """The frequencies 2^(j/8) Hz within a band."""
+    first, last = (STEPS_PER_OCTAVE * np.log2(edge) for edge in (low, high))
+    return 2 ** (np.arange(np.ceil(first - 1e-9), np.floor(last + 1e-9) + 1) / STEPS_PER_OCTAVE)
+
+
+def wavelet_widths(frequencies: Array, cycles: tuple[float, float]) -> Array:
+    """Each wavelet's standard deviation in time (s)."""
+    return cycles[0] * (frequencies / 3) ** cycles[1] / (2 * np.pi * frequencies)
+
+
+def wavelet_times(start: float, stop: float) -> Array:
+    step = TIME_STEP * np.ceil((stop - start) / TIME_STEP / MOST_TIMES)
+    return (step * np.arange(np.ceil(start / step - 1e-6), np.floor(stop / step + 1e-6) + 1)).round(6)
+
+
+def wavelet_transform(
+    trials: Array, sample_times: Array, frequencies: Array, times: Array, cycles: tuple[float, float]
+) -> Iterator[Array]:
+    """Morlet coefficients (trials, components, frequencies) at each of `times` in turn.
+
+    Only the wanted times are computed, each as one product of the samples with the wavelets.
+    """
+    widths = wavelet_widths(frequencies, cycles)
+    rows = np.ascontiguousarray(trials, np.float32).reshape(-1, trials.shape[2])
+    for time in times:
+        reach = WAVELET_SIGMAS * widths.max()
+        first, stop = np.searchsorted(sample_times, [time - reach, time + reach])
+        lags = (sample_times[first:stop] - time)[:, None]
+        envelope = np.exp(-0.5 * (lags / widths) ** 2)
+        wavelets = envelope * np.exp(-2j * np.pi * frequencies * lags)
+        wavelets -= envelope * wavelets.sum(axis=0) / envelope.sum(axis=0)  # blind to an offset
+        wavelets = (wavelets / envelope.sum(axis=0)).astype(np.complex64)
+        coefficients = (rows[:, first:stop] @ wavelets.view(np.float32)).view(np.complex64)
+        yield coefficients.reshape(*trials.shape[:2], -1)
+
+
+def power_and_coherence(coefficients: Iterator[Array]) -> tuple[Array, Array]:
+    """Trial-mean power and inter-trial coherence, each (components, frequencies, times)."""
+    power, coherence = [], []
+    for at_time in coefficients:
+        size = np.abs(at_time)
+        power.append(np.square(size).mean(axis=0, dtype=float))
+        coherence.append(np.abs((at_time / np.maximum(size, 1e-30)).mean(axis=0)))
+    return np.stack(power, axis=-1), np.stack(coherence, axis=-1)
+
+
+def relative_to_baseline(power: Array, times: Array) -> Array:
+    """Power (…, times) in dB against its mean before time 0."""
+    return decibels(power) - decibels(power[..., times < 0].mean(axis=-1, keepdims=True))
+
+
+def resampled(values: Array, times: Array, wanted: Array) -> Array:
+    """Values (…, times) at other times, smoothed first if those are further apart."""
+    if len(times) == len(wanted) and np.allclose(times, wanted):
+        return values
+    from scipy.interpolate import make_interp_spline
+
+    if wanted[1] - wanted[0] > 1.01 * (times[1] - times[0]):
+        values = lowpassed(values, times, 0.4 / (wanted[1] - wanted[0]), order=6)
+    return make_interp_spline(times, values, axis=-1)(wanted)
+
+
+def lowpassed(values: Array, times: Array, edge: float, order: int = 2) -> Array:
+    """A zero-phase Butterworth low-pass along the last axis; `edge` in Hz."""
+    from scipy import signal
+
+    rate = 1 / (times[1] - times[0])
+    if edge >= rate / 2:
+        return values
+    sections = signal.butter(order, edge, fs=rate, output="sos")
+    return signal.sosfiltfilt(sections, values, padlen=min(len(times) - 1, int(3 * rate / edge)))
+
+
+def standardised(rows: Array) -> Array:
+    """Rows centred and of length 1, so that their products are Pearson correlations."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), TINY)
+
+
+def correlations(rows: Array, others: Array | None = None) -> Array:
+    first = standardised(rows)
+    return (first @ (first if others is None else standardised(others)).T).clip(-1, 1)

@@ -1,0 +1,80 @@
+"""Maps as images on one disc, so that different caps can be compared and averaged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eegica_cli.engines import Array
+
+CENTRE = np.array([0.0, -18.0, 0.0])  # MNI mm: Fpz, T7 and Oz are about level with it
+PIXELS = 48
+REACH = 1.15  # of an image; 1 is the head's outline
+AXIS = np.linspace(-REACH, REACH, PIXELS)
+RADII = np.hypot(*np.meshgrid(AXIS, AXIS))
+
+
+def flatten(offsets: Array) -> Array:
+    """Offsets (n, 3) from the head's centre, seen from above: radius 1 is 90° from the vertex."""
+    sideways = np.hypot(offsets[:, 0], offsets[:, 1])
+    radius = np.arctan2(sideways, offsets[:, 2]) / (np.pi / 2)
+    return offsets[:, :2] * (radius / np.maximum(sideways, 1e-12))[:, None]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a decomposition's channels are drawn. Without points, maps are drawn as bars."""
+
+    channels: list[str]
+    modality: str
+    points: Array | None = None  # (channels, 2), NaN where unknown
+
+    @cached_property
+    def _sites(self) -> tuple[Array, Array]:
+        """Distinct places (sites, 2), and the matrix that averages channels at each."""
+        assert self.points is not None
+        known = np.flatnonzero(np.isfinite(self.points[:, 0]))
+        sites, site = np.unique(self.points[known].round(3), axis=0, return_inverse=True)
+        pooling = np.zeros((len(sites), len(self.points)))
+        pooling[site.ravel(), known] = 1
+        return sites, pooling / pooling.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _interpolation(self) -> Array:
+        from scipy.interpolate import RBFInterpolator
+
+        sites = self._sites[0]
+        pixels = np.stack(np.meshgrid(AXIS, AXIS), axis=-1).reshape(-1, 2)
+        # Beyond the outermost sensors the value stays that of the rim.
+        rim = np.hypot(*sites.T).max()
+        pixels *= np.minimum(1, rim / RADII.ravel())[:, None]
+        return RBFInterpolator(sites, np.eye(len(sites)), smoothing=1e-5)(pixels)
+
+    def images(self, maps: Array) -> Array:
+        """(channels, n) -> (n, PIXELS, PIXELS), rows from back to front.
+
+        EEG is average-referenced. A pair of planar gradiometers shows its RMS.
+        """
+        pooling = self._sites[1]
+        values = np.sqrt(pooling @ maps**2) if self.modality == "grad" else pooling @ maps
+        if self.modality == "eeg":
+            values = values - values.mean(axis=0)
+        return (self._interpolation @ values).T.reshape(-1, PIXELS, PIXELS)
+
+
+def on_head(images: Array) -> Array:
+    """The pixels within the outline (n, pixels), centred and of RMS 1."""
+    pixels = images[:, RADII <= 1]
+    pixels = pixels - pixels.mean(axis=1, keepdims=True)
+    return pixels / np.maximum(pixels.std(axis=1, keepdims=True), 1e-300)
+
+
+def polarities(vectors: Array) -> Array:
+    """Signs (n,) that make rows (n, features) most alike, whatever signs they came with."""
+    signs = np.where(np.linalg.svd(vectors, full_matrices=False)[0][:, 0] < 0, -1.0, 1.0)
+    total, own = signs @ vectors, (vectors**2).sum(axis=1)
+    while (agreement := signs * (vectors @ total) - own).min() < -1e-9 * own.max():
+        worst = agreement.argmin()
+        total -= 2 * signs[worst] * vectors[worst]
+        signs[worst] *= -1
+    return signs * (1 if total[np.abs(total).argmax()] >= 0 else -1)

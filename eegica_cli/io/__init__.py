@@ -1,0 +1,1 @@
+"""BIDS in, derivatives out, and the files of AnyWave, EEGLAB and MNE."""

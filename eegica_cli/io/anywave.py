@@ -1,0 +1,100 @@
+"""AnyWave's own files: bad channels, montages, ADES recordings, and its spelling of labels."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegica_cli.errors import EegicaError
+from eegica_cli.io.text import numbers, read_text, require
+
+TYPES = {
+    "EEG": "eeg",
+    "SEEG": "seeg",
+    "ECOG": "ecog",
+    "MEG": "mag",
+    "GRAD": "grad",
+    "EMG": "emg",
+    "ECG": "ecg",
+    "EOG": "eog",
+    "TRIGGER": "stim",
+    "REFERENCE": "ref_meg",
+    "OTHER": "misc",
+    "ICA": "misc",
+    "SOURCE": "misc",
+}
+VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6, "microv": 1e-6, "nv": 1e-9}
+LARGEST_MONTAGE = 8 * 2**20
+
+
+def spelling(name: str, recording: Path) -> str:
+    """A channel's name as AnyWave's reader of that format gives it."""
+    if recording.name.lower().endswith((".fif", ".fif.gz")):
+        return name.replace(" ", "")
+    if recording.suffix.lower() in (".edf", ".bdf"):
+        return name.split(None, 1)[-1]
+    return name
+
+
+def read_bad(path: Path) -> list[str]:
+    lines = (line.strip(" \t;,").strip('"') for line in read_text(path).split("\n"))
+    return [line for line in lines if line]
+
+
+def read_montage(path: Path) -> list[tuple[str, str, str]]:
+    """Each derivation's channel, reference (a channel, AVG or nothing) and type."""
+    from defusedxml import DefusedXmlException, ElementTree
+
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path, LARGEST_MONTAGE))
+    try:
+        root = ElementTree.fromstring(text.strip())
+    except DefusedXmlException:
+        raise EegicaError(f"{path}: XML entities are not read. Write the names out.") from None
+    except ElementTree.ParseError as error:
+        raise EegicaError(f"{path}: is not valid XML ({error}). Save it from AnyWave.") from None
+    derivations = []
+    for channel in root.findall("{*}Channel"):
+        kind = channel.findtext("{*}type", "EEG").strip().upper()
+        if kind not in TYPES:
+            raise EegicaError(f"{path}: '{kind}' is no channel type. Use one of {', '.join(TYPES)}.")
+        reference = channel.findtext("{*}reference", "").strip()
+        derivations.append((channel.get("name", "").strip(), reference, TYPES[kind]))
+    return derivations
+
+
+def read_ades(path: Path) -> Any:
+    """An ADES recording as an MNE Raw, in volts and tesla."""
+    import mne
+
+    lines = [line.strip() for line in read_text(path).strip().split("\n")]
+    if not lines[0].upper().startswith("#ADES"):
+        raise EegicaError(f"{path}: does not start with #ADES, so it is no ADES header.")
+    header, units, names, types = {}, {}, [], []
+    for number, line in enumerate(lines, 1):
+        key, _, value = (part.strip() for part in line.partition("="))
+        if not key or key.startswith("#") or key.lower() in ("date", "time", "layouts"):
+            continue
+        if key.lower() in ("samplingrate", "numberofsamples"):
+            header[key.lower()] = numbers([value], [number], str(path))[0]
+        elif key.lower() == "unit":
+            kind, _, unit = (part.strip() for part in value.partition(","))
+            units[TYPES.get(kind.upper())] = VOLTS.get(unit.casefold())
+        else:
+            names.append(key)
+            types.append(TYPES.get(value.upper() or "EEG", "misc"))
+    if len(header) < 2 or not names or not all(value > 0 for value in header.values()):
+        raise EegicaError(f"{path}: needs samplingRate, numberOfSamples and channels. Add them.")
+    samples = path.with_suffix(".dat")
+    require(samples)
+    expected = 4 * len(names) * int(header["numberofsamples"])
+    if samples.stat().st_size != expected:
+        raise EegicaError(
+            f"{samples}: has {samples.stat().st_size} bytes, but its header promises {expected}. "
+            "It is truncated, or the header is another file's. Copy both again."
+        )
+    data = np.fromfile(samples, "<f4").reshape(-1, len(names)).T.astype(float, order="C")
+    for row, kind in zip(data, types):
+        if kind not in ("mag", "grad", "ref_meg", "stim", "misc"):
+            row *= units.get(kind) or 1e-6
+    return mne.io.RawArray(data, mne.create_info(names, header["samplingrate"], types))

@@ -1,0 +1,171 @@
+"""Configuration files. Every YAML scalar is read as text, so `010` stays `010`."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from eegica_cli.errors import EegicaError, UsageError, nearest
+from eegica_cli.io.text import read_text
+from eegica_cli.settings import anywave
+from eegica_cli.settings.commands import COMMANDS, Command
+from eegica_cli.settings.common import Common, Selection
+from eegica_cli.settings.declare import Declaration, key_of, name_of
+from eegica_cli.settings.kinds import path as path_kind
+
+LARGEST_FILE, MOST_VALUES, DEEPEST = 2**20, 100_000, 12
+INPUT = {"input": Declaration(None, path_kind(), "")}
+STEPS = {name: command for name, command in COMMANDS.items() if command.level}
+
+
+@dataclass(frozen=True)
+class Located:
+    """A value and its line. Lists and mappings hold `Located` values in turn."""
+
+    value: Any
+    line: int
+
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {key: item.plain() for key, item in self.value.items()}
+        return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
+
+
+@dataclass(frozen=True)
+class Study:
+    shared: dict[str, Any]  # `input` and the common options
+    steps: list[tuple[Command, dict[str, Any]]]
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path, self.count = path, 0
+
+    def error(self, line: int, text: str) -> UsageError:
+        return UsageError(f"{self.path}, line {line}: {text}")
+
+    def load(self) -> Located:
+        try:
+            text = read_text(self.path, LARGEST_FILE)
+            if self.path.suffix.lower() == ".json":
+                text = text.replace("\t", " ").replace("\\/", "/")
+            node = yaml.compose(text, yaml.BaseLoader)
+        except EegicaError as error:
+            raise UsageError(str(error)) from None
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            remedy = "Indent with spaces, and quote text that has a colon."
+            raise self.error(line, f"is not valid YAML: {error.problem}. {remedy}") from None
+        except (yaml.YAMLError, RecursionError):
+            raise self.error(1, "is not valid YAML, or is nested too deeply.") from None
+        return self.convert(node, 0) if node else Located({}, 1)
+
+    def convert(self, node: yaml.Node, depth: int) -> Located:
+        line, self.count = node.start_mark.line + 1, self.count + 1
+        if self.count > MOST_VALUES or depth > DEEPEST:
+            raise self.error(line, "has too many values or levels. Write its aliases out.")
+        if node.tag.rpartition(":")[2] not in ("str", "seq", "map", "int", "float", "bool", "null"):
+            raise self.error(line, f"the tag {node.tag} is not read. Remove it.")
+        if isinstance(node, yaml.ScalarNode):
+            empty = not node.style and node.value.lower() in ("", "~", "null")
+            return Located(None if empty else node.value.strip(), line)
+        if isinstance(node, yaml.SequenceNode):
+            return Located([self.convert(item, depth + 1) for item in node.value], line)
+        merged: dict[str, Located] = {}
+        own: dict[str, Located] = {}
+        for key, value in node.value:
+            item, at = self.convert(value, depth + 1), key.start_mark.line + 1
+            name = " ".join(str(key.value).lower().split())
+            if name == "<<":
+                for source in reversed(item.value) if isinstance(item.value, list) else [item]:
+                    merged |= self.mapping(source)
+            elif name_of(name) in map(name_of, own):
+                raise self.error(at, f"'{name}' is given twice. Keep one.")
+            else:
+                own[name] = Located(item.value, at)
+        return Located(merged | own, line)
+
+    def mapping(self, item: Located) -> dict[str, Located]:
+        if not isinstance(item.value, dict | None):
+            raise self.error(item.line, "expected `key: value` pairs here.")
+        return item.value or {}
+
+    def options(self, item: Located, known: dict[str, Declaration], *others: str) -> dict[str, Any]:
+        options: dict[str, Any] = {}
+        entries = self.mapping(item)
+        values = {key: entry.plain() for key, entry in entries.items()}
+        if "highpass" in known:
+            try:
+                values = anywave.translate(values)
+            except UsageError as error:
+                raise self.error(item.line, str(error)) from None
+        for key, value in values.items():
+            line = entries.get(key, item).line
+            if name_of(key) not in known:
+                hint = nearest(key, [*map(key_of, known), *others])
+                if value is None and ("=" in key or ":" in key):
+                    hint = " Quote text that has commas, and put a space after a key's colon."
+                raise self.error(line, f"'{key}' is not a key here.{hint}")
+            options[name_of(key)] = self.value(known[name_of(key)], value, key, line)
+        return options
+
+    def value(self, declaration: Declaration, value: Any, key: str, line: int) -> Any:
+        kind = declaration.kind
+        if kind.is_path and isinstance(value, str) and value not in kind.choices:
+            if not kind.metavar.startswith("NAME") or "." in value or "/" in value:
+                value = os.path.join(self.path.parent, os.path.expanduser(value))
+        try:
+            return declaration.parse(value)
+        except ValueError as error:
+            raise self.error(line, f"{key}: {error}") from None
+
+    def study(self, top: Located) -> Study:
+        keys = dict(self.mapping(top))
+        steps, select = keys.pop("steps", Located(None, 1)), keys.pop("select", Located({}, 1))
+        keys.pop("versions", None)  # what a resolved configuration was run with
+        shared = self.options(Located(keys, 1), INPUT | Common.declarations(), "steps", "select")
+        shared |= self.options(select, Selection.declarations())
+        if not isinstance(steps.value, list) or not steps.value:
+            raise self.error(steps.line, "needs `steps:` with a list, such as `- ica: {}`.")
+        return Study(shared, [self.step(item) for item in steps.value])
+
+    def step(self, item: Located) -> tuple[Command, dict[str, Any]]:
+        named = {item.value: Located({}, item.line)} if isinstance(item.value, str) else item.value
+        if not isinstance(named, dict) or len(named) != 1:
+            raise self.error(item.line, "a step is one command, with its keys indented below it.")
+        ((name, body),) = named.items()
+        command = STEPS.get(" ".join(name.lower().replace("_", " ").replace("-", " ").split()))
+        if command is None:
+            raise self.error(body.line, f"'{name}' is not a step.{nearest(name, STEPS)}")
+        options = self.options(body, command.declarations())
+        try:
+            command.check(options)
+        except UsageError as error:
+            raise self.error(body.line, f"{command.name}: {error}") from None
+        return command, options
+
+
+def read_study(path: Path) -> Study:
+    """A whole study, checked throughout."""
+    reader = _Reader(path.absolute())
+    return reader.study(reader.load())
+
+
+def read_options(path: Path, command: Command) -> dict[str, Any]:
+    """One command's options: a flat file of them, its step in a study, or AnyWave's JSON."""
+    reader = _Reader(path.absolute())
+    top = reader.load()
+    keys = reader.mapping(top)
+    if "steps" in keys:
+        study = reader.study(top)
+        own = [options for step, options in study.steps if step is command]
+        if len(own) > 1:
+            raise UsageError(f"{path}: has several `{command.name}` steps. Use `eegica run`.")
+        return study.shared | (own[0] if own else {})
+    return reader.options(top, INPUT | command.declarations())
+
+
+def study_text(content: dict[str, Any]) -> str:
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)

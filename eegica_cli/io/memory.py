@@ -1,0 +1,53 @@
+"""How much memory there is, so that work that cannot fit is refused before it is loaded."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from eegica_cli.errors import EegicaError
+from eegica_cli.io.dataset import Recording
+
+PROCESS_BYTES = 300e6
+COPIES = 2.2  # the data in float64, and two float32 copies of its whitened form
+
+
+def available() -> float:
+    """Bytes that this process can still take, within the machine's, its group's and its limit."""
+    room = [float(psutil.virtual_memory().available)]
+    process = psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        room.append(limit - process.memory_info().vms)
+    for limit_file in _group_limits():
+        if limit_file.is_file() and (text := limit_file.read_text().strip()).isdigit():
+            room.append(int(text) - process.memory_info().rss)
+    return min(room)
+
+
+def _group_limits() -> list[Path]:
+    """Files that may hold a container's or a Slurm job's limit."""
+    top, own = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+    files = [top / "memory.max", top / "memory/memory.limit_in_bytes"]
+    for line in own.read_text().splitlines() if own.exists() else []:
+        if line.startswith("0::/"):
+            group = Path(line[4:])
+            files += [top / level / "memory.max" for level in (group, *group.parents)]
+    return files
+
+
+def require_room(needed: float, what: object, remedy: str) -> None:
+    if needed > (room := available()):
+        raise EegicaError(
+            f"{what}: needs about {needed / 1e9:.2g} GB of memory, "
+            f"and {max(room, 0) / 1e9:.2g} GB are free. {remedy}"
+        )
+
+
+def bytes_in_memory(recordings: Iterable[Recording]) -> float:
+    """A bound on what fitting these takes, from the size of their files at 2 bytes a sample."""
+    size = 0
+    for recording in recordings:
+        with suppress(EegicaError, OSError):  # opening it will say why
+            size += sum(file.stat().st_size for file in recording.data_files())
+    return size * 4 * COPIES

@@ -1,0 +1,267 @@
+"""The output folder: records of how results were made, and whether they still hold.
+
+A result is a set of files and one JSON record, which lists them with their checksums and is
+renamed into place last. So a half-written result is never taken for a whole one.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from eegica_cli import __version__
+from eegica_cli.errors import EegicaError
+from eegica_cli.io.dataset import Dataset
+from eegica_cli.io.tables import json_text, jsonable, write_json
+from eegica_cli.io.text import read_json, read_text, require
+
+FORMAT_VERSION = 1
+BIDS_VERSION = "1.10.0"
+EDITABLE = "_components.tsv"
+IGNORED = (
+    "group/ figures/ *.html eegica_config.yaml *.mat *_ica.fif *_epo.* *_decomposition.json "
+    "*_components.* *_dipoles.* *_labels.* *_reliability.* *_bootstraps.* *_ciac.*"
+)
+Record = dict[str, Any]
+
+
+def digest(*parts: Any) -> str:
+    """A short fingerprint of JSON-like values and bytes."""
+    state = hashlib.sha256()
+    for part in parts:
+        is_bytes = isinstance(part, bytes)
+        state.update(part if is_bytes else json.dumps(jsonable(part), sort_keys=True).encode())
+    return state.hexdigest()[:20]
+
+
+def _stamp(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def checksum(path: Path) -> str:
+    stamp = _stamp(path)
+    # Small files are read anew: two writes within one clock tick have the same stamp.
+    return _hash_file(path, stamp) if stamp[0] > 2**20 else _hash_file.__wrapped__(path, stamp)
+
+
+@lru_cache(maxsize=4096)
+def _hash_file(path: Path, stamp: tuple[int, int, int]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _file_entry(path: Path, known: Mapping[str, Any] | None) -> dict[str, Any]:
+    require(path)
+    stamp = list(_stamp(path))
+    unchanged = known and known.get("Stamp") == stamp and stamp[0] > 2**20
+    return {"SHA256": known["SHA256"] if known and unchanged else checksum(path), "Stamp": stamp}
+
+
+@cache
+def software() -> dict[str, str]:
+    libraries = ("numpy", "scipy", "mne", "scikit-learn")
+    return {"eegica": __version__, **{name: version(name) for name in libraries}}
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name that becomes `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        yield temporary
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def replace_text(path: Path, text: str) -> None:
+    if not path.is_file() or path.read_bytes() != text.encode(errors="backslashreplace"):
+        with replacing(path) as temporary:
+            temporary.write_text(text, "utf-8", "backslashreplace", newline="\n")
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+    dataset: Dataset
+
+    def private(self, *parts: str) -> Path:
+        """A place for caches, locks and jobs. Deleting it loses no result."""
+        return self.root.joinpath(".eegica", *parts)
+
+    def name(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix()
+
+    def source_name(self, path: Path) -> str:
+        base = self.dataset.base
+        return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
+
+    def prepare(self) -> None:
+        """Make the folder, as a BIDS derivative dataset if the input is BIDS."""
+        try:
+            self.private("locks").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise EegicaError(
+                f"{self.root}: cannot be written ({error.strerror}). Choose a folder with --output."
+            ) from None
+        if not self.dataset.root:
+            return
+        description = self.root / "dataset_description.json"
+        if not description.exists():
+            content = {
+                "Name": "Independent component analysis",
+                "BIDSVersion": BIDS_VERSION,
+                "DatasetType": "derivative",
+                "GeneratedBy": [{"Name": "eegica", "Version": __version__}],
+                "DatasetLinks": {"raw": os.path.relpath(self.dataset.root, self.root)},
+            }
+            replace_text(description, json_text(content))
+        ignore = self.root / ".bidsignore"
+        present = read_text(ignore).splitlines() if ignore.exists() else []
+        replace_text(ignore, "\n".join(dict.fromkeys(present + IGNORED.split())) + "\n")
+
+    def lock(self, path: Path) -> FileLock:
+        return FileLock(self.private("locks", digest(self.name(path))))
+
+    def failure_file(self, path: Path) -> Path:
+        return self.private("failed", digest(self.name(path)))
+
+    def is_running(self, path: Path) -> bool:
+        lock = self.lock(path)
+        try:
+            if os.path.exists(lock.lock_file):
+                lock.acquire(blocking=False)
+                lock.release()
+        except Timeout:
+            return True
+        except OSError:
+            pass  # a read-only folder, in which nothing runs
+        return False
+
+    def record(self, path: Path) -> Record | None:
+        """The record at `path`; None if it is absent or damaged."""
+        try:
+            record = read_json(path)
+        except EegicaError:
+            return None
+        if not {"FormatVersion", "Step", "Settings", "Inputs", "Files"} <= record.keys():
+            return None
+        if record["FormatVersion"] > FORMAT_VERSION:
+            raise EegicaError(f"{path}: was written by a later eegica. Upgrade to read it.")
+        return record
+
+    def inputs(
+        self, files: Iterable[Path], results: Iterable[Path], earlier: Record | None = None
+    ) -> Record:
+        """The present state of source files and of earlier results."""
+        known = earlier["Inputs"]["Files"] if earlier else {}
+        sources = {self.source_name(path): path for path in files}
+        return {
+            "Files": {name: _file_entry(path, known.get(name)) for name, path in sources.items()},
+            "Results": {
+                self.name(path): (self.record(path) or {}).get("Fingerprint") for path in results
+            },
+        }
+
+    def damage(self, record: Record) -> str:
+        """Why a result's files are not those that were written, or nothing."""
+        for name, known in record["Files"].items():
+            path = self.root / name
+            if not path.is_file():
+                return f"{path.name} is missing"
+            if not name.endswith(EDITABLE) and _file_entry(path, known)["SHA256"] != known["SHA256"]:
+                return f"{path.name} is damaged or was edited"
+        return ""
+
+    def staleness(self, path: Path, seen: dict[Path, str] | None = None) -> str:
+        """Why the result at `path` no longer holds, or nothing."""
+        seen = {} if seen is None else seen
+        if path not in seen:
+            seen[path] = ""
+            seen[path] = self._staleness(path, seen)
+        return seen[path]
+
+    def _staleness(self, path: Path, seen: dict[Path, str]) -> str:
+        record = self.record(path)
+        if record is None:
+            return f"{path.name} is {'damaged' if path.exists() else 'missing'}"
+        files = [self.dataset.base / name for name in record["Inputs"]["Files"]]
+        results = [self.root / name for name in record["Inputs"]["Results"]]
+        try:
+            # A source that has appeared since, such as a new .bad file, counts too.
+            for name in record.get("Recordings", []):
+                files += self.dataset.recording(name).files()
+            reason = difference(record["Inputs"], self.inputs(files, results, record))
+        except EegicaError as error:
+            reason = str(error).split(". ")[0]
+        deeper = (self.staleness(result, seen) for result in results)
+        return reason or self.damage(record) or next(filter(None, deeper), "")
+
+    def current(self, path: Path, command: str) -> Record:
+        """The record of a result that later work needs. `command` is the one that makes it."""
+        if not path.exists():
+            raise EegicaError(f"{path}: is not there yet. First run: {command}")
+        if reason := self.staleness(path):
+            raise EegicaError(f"{path}: is stale ({reason}). Run again: {command}")
+        record = self.record(path)
+        assert record
+        return record
+
+    @contextmanager
+    def staging(self, path: Path) -> Iterator[Path]:
+        """An empty folder to write a result in. The caller holds the result's lock."""
+        stage = self.private("staging", digest(self.name(path)))
+        shutil.rmtree(stage, ignore_errors=True)
+        stage.mkdir(parents=True)
+        try:
+            yield stage
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
+    def commit(self, stage: Path, folder: Path, path: Path, record: Record) -> Record:
+        """Move staged files to `folder`, then their record to `path`, in place of the earlier."""
+        earlier = self.record(path)
+        staged_record = stage / path.name
+        columns = read_json(staged_record) if staged_record.exists() else {}
+        files = sorted(file for file in stage.rglob("*") if file.is_file() and file != staged_record)
+        targets = [folder / file.relative_to(stage) for file in files]
+        listed = {self.name(target): {"SHA256": checksum(f)} for f, target in zip(files, targets)}
+        record = jsonable({**columns, "FormatVersion": FORMAT_VERSION, **record, "Files": listed})
+        write_json(staged_record, record)
+        for file, target in zip([*files, staged_record], [*targets, path]):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("r+b") as written:
+                os.fsync(written.fileno())  # a full network disk may say so only now
+        for file, target in zip([*files, staged_record], [*targets, path]):
+            os.replace(file, target)
+        for name in (earlier["Files"] if earlier else {}).keys() - listed.keys():
+            if ".." not in Path(name).parts and not Path(name).is_absolute():
+                (self.root / name).unlink(missing_ok=True)
+        return record
+
+
+def identity(inputs: Record) -> dict[str, Any]:
+    """Inputs by their content alone."""
+    return {name: entry["SHA256"] for name, entry in inputs["Files"].items()} | inputs["Results"]
+
+
+def difference(earlier: Record, now: Record) -> str:
+    """The first input that differs, or nothing."""
+    before, after = identity(earlier), identity(now)
+    for name in {**before, **after}:
+        if before.get(name) != after.get(name):
+            verb = "is new" if name not in before else "has changed" if after.get(name) else "is gone"
+            return f"{Path(name).name} {verb}"
+    return ""

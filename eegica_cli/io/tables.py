@@ -1,0 +1,66 @@
+"""Writing tables, each with the JSON sidecar that describes its columns."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegica_cli.io.columns import describe
+from eegica_cli.io.text import FORMULA
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.6g}" if math.isfinite(value) else "n/a"
+    text = " ".join(("" if value is None else str(value)).splitlines())
+    return f"'{text}" if FORMULA.match(text) else text or "n/a"
+
+
+def write_tsv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(map(cell, columns))
+        writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))
+
+
+def write_table(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
+    write_tsv(path, columns)
+    kind = path.stem.rpartition("_")[2]
+    write_json(path.with_suffix(".json"), {name: describe(kind, name) for name in columns})
+
+
+def by_column(rows: Sequence[Mapping[str, Any]], names: str = "") -> dict[str, list[Any]]:
+    """Rows as columns; `names` gives the header of a table that may be empty."""
+    keys = dict.fromkeys([*names.split(), *(key for row in rows for key in row)])
+    return {key: [row.get(key) for row in rows] for key in keys}
+
+
+def xyz(points: Any, prefix: str = "", suffix: str = "") -> dict[str, Any]:
+    """Points (n, 3) as three columns, or one point as three cells."""
+    return {f"{prefix}{axis}{suffix}": values for axis, values in zip("xyz", np.transpose(points))}
+
+
+def jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def json_text(content: Any) -> str:
+    return json.dumps(jsonable(content), indent=2, ensure_ascii=False) + "\n"
+
+
+def write_json(path: Path, content: Any) -> None:
+    path.write_text(json_text(content), encoding="utf-8", errors="backslashreplace")

@@ -1,0 +1,65 @@
+"""The template head that ships inside MNE: fsaverage, whose MRI frame is MNI. Lengths are mm."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.dipoles.surfaces import Surface
+
+FOLDER = Path(mne.__file__).parent / "data" / "fsaverage"
+CENTRE = np.array([0.0, -20.0, 8.0])
+OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+def surface_of(bem_surface: Any, centre: Array) -> Surface:
+    return Surface(1000 * bem_surface["rr"].astype(float), bem_surface["tris"], centre)
+
+
+@cache
+def inner_skull() -> Surface:
+    (found,) = mne.read_bem_surfaces(FOLDER / "fsaverage-inner_skull-bem.fif", verbose="error")
+    return surface_of(found, CENTRE)
+
+
+@cache
+def scalp() -> Surface:
+    (found,) = mne.read_bem_surfaces(FOLDER / "fsaverage-head.fif", verbose="error")
+    return surface_of(found, CENTRE)
+
+
+def in_millimetres(transform: Any) -> Array:
+    """One of MNE's transforms as an affine in mm."""
+    affine = np.array(transform["trans"])
+    affine[:3, 3] *= 1000
+    return affine
+
+
+@cache
+def head_to_mni() -> Array:
+    return in_millimetres(mne.read_trans(FOLDER / "fsaverage-trans.fif", verbose="error"))
+
+
+def plain_name(name: str) -> str:
+    """`EEG Fp1-REF`, `Fp1.` and `FP1` are all `fp1`, and `T3` is `t7`."""
+    text = re.sub(r"^(eeg|e|pol|\d+)[\s_:-]+", "", name.strip().lower())
+    text = re.split(r"[\s_:/-]", text)[0].strip(".")
+    return OLD_NAMES.get(text, text)
+
+
+def montage_points(montage: Any) -> dict[str, Array]:
+    return {name: 1000 * point for name, point in montage.get_positions()["ch_pos"].items()}
+
+
+@cache
+def standard_positions() -> dict[str, Array]:
+    """The 10-05 positions, with mastoids and earlobes, by plain name."""
+    return {
+        name.lower(): point
+        for montage in ("colin27_1005", "fsaverage_1005")
+        for name, point in montage_points(mne.channels.make_standard_montage(montage)).items()
+    }

@@ -1,0 +1,203 @@
+"""The one place where text is read: encodings, tables and JSON as people really save them."""
+
+import codecs
+import csv
+import json
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.messages import warn
+
+LARGEST_TEXT = 256 * 2**20
+MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A spreadsheet would run such a cell. We write it behind an apostrophe, and read it without.
+FORMULA = re.compile(r"[=@]|[+-].*[(|]")
+
+
+def require(path: Path) -> None:
+    """Raise unless the file's content is here."""
+    if path.is_symlink() and not path.exists():
+        raise EegicaError(
+            f"{path}: is a link to content that is not here. Fetch it, e.g. with `datalad get`."
+        )
+    if not path.exists():
+        raise EegicaError(f"{path}: no such file. Check the path.")
+    if path.is_file() and path.stat().st_size < 1024:
+        start = path.read_bytes()
+        if start.startswith((b"/annex/objects/", b"version https://git-lfs")):
+            raise EegicaError(
+                f"{path}: is a pointer to content that is not here. "
+                "Fetch it with `datalad get` or `git lfs pull`."
+            )
+
+
+def read_text(path: Path, limit: int = LARGEST_TEXT) -> str:
+    """The file's text with plain line ends, whatever its encoding."""
+    require(path)
+    if not path.is_file() or path.stat().st_size > limit:
+        raise EegicaError(f"{path}: is not a text file of at most {limit / 2**20:g} MB.")
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) / 4:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise EegicaError(f"{path}: its {encoding} text is damaged. Save it again.") from None
+        warn(f"{path.name} is not UTF-8, and was read as Windows-1252.")
+        text = raw.decode("cp1252", errors="replace")
+    text = re.sub("[\ufeff\u200b]", "", text).replace("\xa0", " ").rstrip("\x1a\0")
+    if "\0" in text:
+        raise EegicaError(f"{path}: is not a text file. Save it as plain text.")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise EegicaError(f"{path}: is not valid JSON ({error}). Correct it there.") from None
+    if not isinstance(content, dict):
+        raise EegicaError(f"{path}: must hold a JSON object, {{…}}.")
+    return content
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in MISSING
+
+
+def numbers(cells: Sequence[str], lines: Sequence[int], where: str) -> list[float]:
+    """One column's numbers, NaN where missing. The column as a whole says what a comma means."""
+    cells = [re.sub(r"[\s\u202f']", "", cell).replace("−", "-") for cell in cells]
+    commas = [cell for cell in cells if "," in cell]
+    decimal = any(not re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", cell) for cell in commas)
+    has_points = any("." in cell for cell in cells)
+    values = []
+    for cell, line in zip(cells, lines):
+        plain = cell
+        if "," in cell and not decimal and not has_points:
+            raise EegicaError(
+                f"{where}, line {line}: '{cell}' may be a decimal or a thousands comma. "
+                "Save the file with decimal points."
+            )
+        if decimal and re.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d+", cell):
+            plain = cell.replace(".", "")
+        try:
+            value = math.nan if is_missing(cell) else float(plain.replace(",", "." * decimal))
+        except ValueError:
+            value = math.inf
+        if math.isinf(value):
+            raise EegicaError(f"{where}, line {line}: '{cell}' is not a number. Correct it.")
+        values.append(value)
+    return values
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    columns: dict[str, list[str]]  # by `column_key`
+    lines: list[int]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, name: str) -> list[str]:
+        """A column's cells; all empty if it is absent."""
+        return self.columns.get(column_key(name), [""] * len(self))
+
+    def numbers(self, name: str) -> list[float]:
+        return numbers(self[name], self.lines, f"{self.path}, column {name}")
+
+    def integers(self, name: str) -> list[int]:
+        values = self.numbers(name)
+        for value, cell, line in zip(values, self[name], self.lines):
+            if not value.is_integer():
+                raise self.error(line, f"{name} '{cell}' is not a whole number. Correct it.")
+        return [int(value) for value in values]
+
+    def truths(self, name: str) -> list[bool]:
+        return [cell.lower() == "true" for cell in self[name]]
+
+    def marked_bad(self) -> list[bool]:
+        """The `status` column."""
+        for cell, line in zip(self["status"], self.lines):
+            if cell.lower() not in ("good", "bad") and not is_missing(cell):
+                raise self.error(line, f"status '{cell}' is unclear. Write good or bad.")
+        return [cell.lower() == "bad" for cell in self["status"]]
+
+    def rows(self) -> list[dict[str, str]]:
+        return [dict(zip(self.columns, cells)) for cells in zip(*self.columns.values())]
+
+    def error(self, line: int, text: str) -> EegicaError:
+        return EegicaError(f"{self.path}, line {line}: {text}")
+
+
+def column_key(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", name.strip().lower())
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    return [cell[1:] if cell[:1] == "'" and FORMULA.match(cell[1:]) else cell for cell in cells]
+
+
+def read_table(path: Path, *required: str) -> Table:
+    """A table whose header is the first line that names all the required columns."""
+    lines = read_text(path).split("\n")
+    for at, line in enumerate(lines[:100]):
+        for delimiter in "\t;,| ":
+            names = [column_key(cell) for cell in split_line(line, delimiter)]
+            # A title may mention a column, but is not a row of short names.
+            prose = delimiter == " " and ("\t" in line or any("\t" in x for x in lines[at : at + 9]))
+            if set(required) <= set(names) and any(names) and not prose:
+                return _body(path, lines, at, delimiter, names)
+    raise EegicaError(
+        f"{path}: has no header with the columns {listing(required)}. Add that as its first line."
+    )
+
+
+def _body(path: Path, lines: list[str], at: int, delimiter: str, names: list[str]) -> Table:
+    table = Table(path, {name: [] for name in names if name}, [])
+    if len(table.columns) < sum(map(bool, names)):
+        raise table.error(at + 1, "two columns have one name. Rename one.")
+    index = at + 1
+    while index < len(lines):
+        line, number = lines[index], index + 1
+        index += 1
+        # A quoted cell may go on over several lines.
+        while line.count('"') % 2 and re.search(f'(^|[{delimiter}])"[^"]*$', line):
+            if index == len(lines) or index - number > 20:
+                raise table.error(number, "a quotation mark is never closed. Remove it.")
+            line, index = f"{line} {lines[index]}", index + 1
+        cells = split_line(line, delimiter)
+        if not any(cells) or [column_key(cell) for cell in cells] == names:
+            continue
+        if line.startswith("#") and not any(cells[1:]):
+            continue
+        if any(cells[len(names) :]):
+            raise table.error(number, "has more cells than the header. Check its separators.")
+        if len(cells) == 1 and len(names) > 1 and len(re.split(r"[\s;,]+", cells[0])) == len(names):
+            raise table.error(number, "is not separated like the header. Use tabs throughout.")
+        table.lines.append(number)
+        for name, cell in zip(names, cells + [""] * len(names)):
+            if name:
+                table.columns[name].append(cell)
+    return table

@@ -1,0 +1,1 @@
+"""Each step's settings, declared once. Standard library only, so that `--help` is quick."""

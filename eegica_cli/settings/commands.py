@@ -1,0 +1,78 @@
+"""The table of commands, from which the command line, YAML steps and the reference are built."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from eegica_cli.errors import UsageError
+from eegica_cli.settings import components, mpa, pipeline, relica, study
+from eegica_cli.settings.ciac import CiacSettings
+from eegica_cli.settings.common import Common, Placement, Positioned
+from eegica_cli.settings.declare import Declaration, Settings, name_of, reject_unknown
+from eegica_cli.settings.ica import IcaSettings
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    settings: type[Settings]
+    level: str  # participant, group, or "" for what is no step of a study
+    help: str
+    shared: tuple[type[Settings], ...] = (Common,)
+    argument: str = "INPUT"
+
+    @property
+    def function(self) -> str:
+        """Its name in `eegica_cli.workflows`."""
+        return self.name.replace(" ", "_")
+
+    def declarations(self) -> dict[str, Declaration]:
+        groups = (self.settings, *self.shared)
+        return {name: each for group in groups for name, each in group.declarations().items()}
+
+    def check(self, options: Mapping[str, Any]) -> None:
+        """Raise UsageError unless these options are right for the command."""
+        reject_unknown(options, self.declarations())
+        for group in (self.settings, *self.shared):
+            group.among(options)
+        desc = {name_of(key): value for key, value in options.items()}.get("desc")
+        if len(Common(desc=desc or ()).desc) > 1 and not self.name.startswith(("mpa", "status")):
+            raise UsageError("--desc: this command takes one decomposition.")
+
+
+_ONE, _ALL, _PLACED = "participant", "group", (Placement, Common)
+_TABLE = [
+    Command("ica", IcaSettings, _ONE, "Decompose recordings, or import a decomposition.", _PLACED),
+    Command("dipoles", components.DipoleSettings, _ONE, "Fit a dipole to each component."),
+    Command("label", Positioned, _ONE, "Classify components with ICLabel."),
+    Command("plot", components.PlotSettings, _ONE, "Draw maps, properties and dipoles."),
+    Command("relica run", relica.RelicaSettings, _ONE, "Bootstrap the decomposition.", _PLACED),
+    Command("relica load", relica.CollectSettings, _ONE, "Show results, or read a job or file."),
+    Command("relica plot", relica.RelicaPlotSettings, _ONE, "Draw clusters and their maps."),
+    Command("ciac", CiacSettings, _ONE, "Find the components of a cochlear implant's artifact."),
+    Command("apply", components.ApplySettings, _ONE, "Write recordings with components removed."),
+    Command("study precluster", study.PreclusterSettings, _ALL, "Select and measure components."),
+    Command("study cluster", study.ClusterSettings, _ALL, "Cluster the components."),
+    Command("study corrmap", study.CorrmapSettings, _ALL, "Find maps that match a template."),
+    Command("study edit", study.EditSettings, _ALL, "Edit clusters, or list the edits."),
+    Command("study stats", study.StatsSettings, _ALL, "Test conditions and groups."),
+    Command("study plot", study.StudyPlotSettings, _ALL, "Draw clusters and their measures."),
+    Command("mpa project", mpa.ProjectSettings, _ALL, "Project a measure into the brain."),
+    Command("mpa domains", mpa.DomainSettings, _ALL, "Group significant voxels into domains."),
+    Command("mpa compare", mpa.CompareSettings, _ALL, "Test conditions and groups in a region."),
+    Command("mpa subjects", mpa.SubjectsSettings, _ALL, "Compare subjects and sessions."),
+    Command("mpa trials", mpa.Region, _ALL, "Export a region's single trials for classifiers."),
+    Command("mpa plot", mpa.MpaPlotSettings, _ALL, "Draw projections and domains."),
+    Command("report", Settings, _ALL, "Write HTML pages of all that has been computed."),
+    Command("run", pipeline.RunSettings, "", "Run the steps of a YAML file.", argument="CONFIG"),
+    Command("status", Settings, "", "Show what is done, stale, failed, running or missing."),
+    Command("collect", relica.CollectSettings, "", "Collect a cluster job or a bundle's results."),
+    Command("simulate", pipeline.SimulateSettings, "", "Write a study of known sources.", (), "DIR"),
+    Command("demo", pipeline.DemoSettings, "", "Take a simulated study through it all.", (), "DIR"),
+]
+COMMANDS = {command.name: command for command in _TABLE}
+GROUPS = {
+    "relica": "Measure how reliable each component is.",
+    "study": "Cluster components across subjects and sessions.",
+    "mpa": "Measure projection: group results at every brain location.",
+}

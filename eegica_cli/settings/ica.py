@@ -1,0 +1,122 @@
+"""Settings of `eegica ica`."""
+
+from dataclasses import dataclass
+
+from eegica_cli.errors import UsageError
+from eegica_cli.settings.declare import Settings, setting
+from eegica_cli.settings.kinds import (
+    NAMES,
+    POSITIVE,
+    SWITCH,
+    WINDOW,
+    choice,
+    integer,
+    number,
+    or_auto,
+    path,
+    text,
+)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    module: str  # in engines/ica, with a function `fit(problem, settings)`
+    title: str
+    reference: str
+    max_iter: int = 0
+    tolerance: float = 0.0
+    ordered: bool = False  # has its own order of components
+    temporal: bool = False  # needs the order of samples
+    portable: bool = True  # needs only NumPy and SciPy
+
+
+ALGORITHMS = {
+    "infomax": Algorithm("infomax", "Infomax", "Bell and Sejnowski 1995", 2000, 1e-4),
+    "extended-infomax": Algorithm("infomax", "extended Infomax", "Lee et al. 1999", 2000, 1e-4),
+    "picard": Algorithm("picard", "Picard-O", "Ablin et al. 2018", 2000, 1e-4),
+    "fastica": Algorithm("fastica", "FastICA", "Hyvärinen 1999", 1000, 1e-4, portable=False),
+    "amica": Algorithm("amica", "AMICA", "Palmer et al. 2008", 2000, 1e-9, portable=False),
+    "sobi": Algorithm("sobi", "SOBI", "Belouchrani et al. 1997", 1000, 1e-5, temporal=True),
+    "cca": Algorithm("cca", "BSS-CCA", "De Clercq et al. 2006", ordered=True, temporal=True),
+    "dss": Algorithm(
+        "dss", "DSS", "de Cheveigné and Simon 2008", ordered=True, temporal=True
+    ),
+}
+MODALITIES = ("eeg", "meg", "grad", "seeg", "ecog", "dbs", "emg")
+FILE_NAME_PART = text("TEXT", r"[^/\\\x00-\x1f]{1,150}", "part of a file name, without slashes")
+
+
+@dataclass(frozen=True)
+class SolverSettings(Settings):
+    algorithm: str = setting("infomax", choice(*ALGORITHMS), "The algorithm.")
+    max_iter: int | None = setting(None, integer(1), "Iteration limit; else the algorithm's own.")
+    tolerance: float | None = setting(None, POSITIVE, "When to stop; else the algorithm's own.")
+    lags: int = setting(100, integer(1, 10_000), "sobi: number of lags.", "samples")
+    cca_lag: int = setting(1, integer(1, 10_000), "cca: the lag.", "samples")
+    contrast: str = setting("logcosh", choice("logcosh", "exp", "cube"), "fastica: the contrast.")
+    mixtures: int = setting(3, integer(1, 20), "amica: mixture components of each density.")
+
+    @property
+    def iteration_limit(self) -> int:
+        return self.max_iter or ALGORITHMS[self.algorithm].max_iter
+
+    @property
+    def stop_at(self) -> float:
+        return self.tolerance or ALGORITHMS[self.algorithm].tolerance
+
+
+@dataclass(frozen=True)
+class DataSettings(Settings):
+    highpass: float = setting(1.0, number(0), "High-pass edge; 0 is off.", "Hz")
+    lowpass: float = setting(0.0, number(0), "Low-pass edge; 0 is off.", "Hz")
+    notch: float = setting(0.0, number(0), "Notch frequency; 0 is off.", "Hz")
+    reference: str = setting("none", choice("none", "average"), "Re-reference before fitting.")
+    keep_bad: bool = setting(False, SWITCH, "Keep channels that are marked bad.")
+    modality: str | None = setting(
+        None, choice(*MODALITIES, "ieeg"), "Channel type; else the recording's main one."
+    )
+    channels: tuple[str, ...] = setting((), NAMES, "Channels to take, or pairs A1-A2.")
+    montage: str | None = setting(
+        None,
+        path("FILE.mtg", ("bipolar", "none")),
+        "Derivations to fit on; else a lone recording's .mtg side file.",
+    )
+    electrode: str | None = setting(None, text("NAME"), "One SEEG electrode.")
+    use_markers: tuple[str, ...] = setting((), NAMES, "Fit only on the spans of these markers.")
+    skip_markers: tuple[str, ...] = setting((), NAMES, "Leave out the spans of these markers.")
+    marker_file: str | None = setting(None, path("FILE.mrk"), "Markers, in place of the side file.")
+    decimate: int | str = setting(1, or_auto(integer(1, 1000)), "Keep every Nth sample.")
+    events: tuple[str, ...] = setting((), NAMES, "Fit on trials around these events.")
+    epoch: tuple[float, float] | None = setting(None, WINDOW, "Extent of a trial.", "s")
+
+    def check(self) -> None:
+        if 0 < self.lowpass <= self.highpass:
+            raise UsageError("--lowpass must be above --highpass.")
+        if self.epoch and not self.events:
+            raise UsageError("--epoch needs --events, the events that trials are cut around.")
+
+
+@dataclass(frozen=True)
+class IcaSettings(DataSettings, SolverSettings):
+    components: int | None = setting(None, integer(1), "Number of components; else the rank.")
+    pool: str = setting("runs", choice("none", "runs", "tasks"), "What to fit together.")
+    from_: str | None = setting(
+        None, path(), "Import an AnyWave .mat, EEGLAB .set or MNE -ica.fif, and fit nothing."
+    )
+    anywave: bool = setting(
+        False, SWITCH, "Copy the .mat to where AnyWave's BIDS browser looks.", shapes_result=False
+    )
+    save_sources: bool = setting(
+        False, SWITCH, "Also write the components' time courses.", shapes_result=False
+    )
+    output_file: str | None = setting(None, FILE_NAME_PART, "Start of the .mat file's name.")
+    output_prefix: str | None = setting(None, FILE_NAME_PART, "Prefix of the .mat file's name.")
+    output_suffix: str = setting("_ica", FILE_NAME_PART, "End of the .mat file's name.")
+
+    def check(self) -> None:
+        super().check()
+        if self.from_ and (self.components or self.channels or self.electrode or self.montage):
+            raise UsageError(
+                "--from takes channels and components from its file. "
+                "Leave out --components, --channels, --electrode and --montage."
+            )

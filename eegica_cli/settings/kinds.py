@@ -1,0 +1,172 @@
+"""The kinds of value that a setting can have, read alike from flags, YAML and Python."""
+
+import math
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from eegica_cli.errors import nearest
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`parse` takes text or a parsed value, and raises ValueError with the reason."""
+
+    parse: Callable[[Any], Any]
+    metavar: str
+    limits: str = ""
+    words: int = 1  # on the command line; 0 for a switch
+    repeatable: bool = False
+    choices: tuple[str, ...] = ()
+    is_path: bool = False
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, list | tuple | dict):
+        raise ValueError("takes one value")
+    return str(value).strip()
+
+
+def _float(value: Any) -> float:
+    text = _scalar(value).replace("−", "-")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError(f"'{text}' is ambiguous: write it without the comma, or with a point")
+    try:
+        parsed = float(text.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"'{text}' is not a number") from None
+    if not math.isfinite(parsed):
+        raise ValueError(f"'{text}' is not a finite number")
+    return parsed
+
+
+def number(low: float = -math.inf, high: float = math.inf, above: bool = False) -> Kind:
+    """A real number in [low, high], or in (low, high] with `above`."""
+    lower = f"{'>' if above else '≥'} {low:g}" if low > -math.inf else ""
+    limits = " and ".join(filter(None, [lower, f"≤ {high:g}" if high < math.inf else ""]))
+
+    def parse(value: Any) -> float:
+        parsed = _float(value)
+        if not low <= parsed <= high or (above and parsed == low):
+            hint = f" (a fraction: {parsed / 100:g})" if high == 1 and 1 < parsed <= 100 else ""
+            raise ValueError(f"must be {limits}, not {parsed:g}{hint}")
+        return parsed
+
+    return Kind(parse, "X", limits)
+
+
+def integer(low: int = 0, high: float = math.inf) -> Kind:
+    bounded = number(low, high)
+
+    def parse(value: Any) -> int:
+        parsed = bounded.parse(value)
+        if parsed != int(parsed):
+            raise ValueError(f"'{value}' is not a whole number")
+        return int(parsed)
+
+    return Kind(parse, "N", bounded.limits)
+
+
+def seconds(low: float = -math.inf, above: bool = False) -> Kind:
+    bounded = number(low, above=above)
+    divisors = {None: 1, "s": 1, "ms": 1000, "min": 1 / 60, "h": 1 / 3600}
+
+    def parse(value: Any) -> float:
+        match = re.fullmatch(r"(.*?)\s*(ms|s|min|h)?", _scalar(value), re.DOTALL)
+        assert match
+        return bounded.parse(_float(match[1]) / divisors[match[2]])
+
+    return Kind(parse, "TIME", bounded.limits)
+
+
+def several(kind: Kind, metavar: str, rising: bool = False) -> Kind:
+    """As many values as `metavar` has words."""
+    count = len(metavar.split())
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        parts = value if isinstance(value, list | tuple) else _scalar(value).split()
+        if len(parts) != count:
+            raise ValueError(f"takes {count} values: {metavar}")
+        parsed = tuple(kind.parse(part) for part in parts)
+        if rising and parsed[0] >= parsed[1]:
+            raise ValueError("the first value must be below the second")
+        return parsed
+
+    return Kind(parse, metavar, words=count)
+
+
+def choice(*choices: str) -> Kind:
+    def parse(value: Any) -> str:
+        text = _scalar(value).lower()
+        if text not in choices:
+            raise ValueError(
+                f"'{value}' is not one of {', '.join(choices)}.{nearest(text, choices)}"
+            )
+        return text
+
+    return Kind(parse, "|".join(choices), choices=choices)
+
+
+def list_of(kind: Kind, split: bool = True) -> Kind:
+    """Repeatable; with `split`, one word may also hold several values between commas."""
+
+    def parse(value: Any) -> tuple[Any, ...]:
+        items = list(value) if isinstance(value, list | tuple | range) else [value]
+        if split:
+            items = [part for item in items for part in _scalar(item).split(",") if part.strip()]
+        return tuple(dict.fromkeys(kind.parse(item) for item in items))
+
+    metavar = kind.metavar + ",…" * split
+    return replace(kind, parse=parse, metavar=metavar, repeatable=True, choices=())
+
+
+def or_auto(kind: Kind) -> Kind:
+    def parse(value: Any) -> Any:
+        return "auto" if _scalar(value).lower() == "auto" else kind.parse(value)
+
+    return replace(kind, parse=parse, metavar=f"{kind.metavar}|auto")
+
+
+def text(metavar: str = "TEXT", pattern: str = r"[^\x00-\x1f]+", rule: str = "text") -> Kind:
+    def parse(value: Any) -> str:
+        if not re.fullmatch(pattern, _scalar(value)):
+            raise ValueError(f"{value!r} must be {rule}")
+        return _scalar(value)
+
+    return Kind(parse, metavar)
+
+
+def path(metavar: str = "FILE", names: tuple[str, ...] = ()) -> Kind:
+    """A path, made absolute, or one of a few reserved names."""
+
+    def parse(value: Any) -> str:
+        given = _scalar(value)
+        if not given:
+            raise ValueError("is empty")
+        return given if given in names else os.path.abspath(os.path.expanduser(given))
+
+    return Kind(parse, "|".join([*names, metavar]), choices=names, is_path=True)
+
+
+def _switch(value: Any) -> bool:
+    word = _scalar(value).lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"'{value}' is neither true nor false")
+    return word in ("true", "yes", "on", "1")
+
+
+def _name_or_file(value: Any) -> str:
+    given = _scalar(value)
+    return path().parse(given) if "." in given or os.sep in given else given
+
+
+SWITCH = Kind(_switch, "", words=0)
+FRACTION = number(0, 1)
+POSITIVE = number(0, above=True)
+WINDOW = several(seconds(), "START STOP", rising=True)
+LABEL = text("LABEL", r"[0-9a-zA-Z]{1,64}", "letters and digits only")
+NAMES = list_of(text("NAME"))
+INDICES = list_of(integer())
+NAME_OR_FILE = Kind(_name_or_file, "NAME|FILE", is_path=True)

@@ -1,0 +1,113 @@
+"""Settings of `eegica mpa`."""
+
+from dataclasses import dataclass
+
+from eegica_cli.errors import UsageError
+from eegica_cli.settings.common import Figures
+from eegica_cli.settings.declare import setting
+from eegica_cli.settings.kinds import (
+    FRACTION,
+    INDICES,
+    SWITCH,
+    choice,
+    integer,
+    list_of,
+    number,
+    path,
+    several,
+)
+from eegica_cli.settings.measures import (
+    ACTIVITY_MEASURE,
+    EVENT_RELATED,
+    Design,
+    Measure,
+    Named,
+    Testing,
+)
+
+
+@dataclass(frozen=True)
+class ProjectSettings(Design):
+    measure: Measure = setting(None, ACTIVITY_MEASURE, "The measure to project.", required=True)
+    spacing: float = setting(8.0, number(3, 40), "Spacing of the grid.", "mm")
+    sigma: float = setting(12.0, number(2, 60), "Standard deviation of the Gaussian.", "mm")
+    cutoff: float = setting(3.0, number(1, 6), "Where the Gaussian is cut.", "σ")
+    surrogates: int = setting(2000, integer(20, 20_000), "Number of surrogates.")
+    null: str = setting(
+        "components",
+        choice("components", "subjects"),
+        "Draw measures from all components, or shuffle them within each subject.",
+    )
+    p: float = setting(0.01, number(0, 1, above=True), "Threshold of a voxel's p-value.")
+    fdr: float | None = setting(
+        None, number(0, 1, above=True), "False discovery rate, in place of --p."
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.measure.name in EVENT_RELATED and not self.conditions:
+            raise UsageError(f"--measure {self.measure.name} needs --conditions and --epoch.")
+        if self.sigma * self.cutoff < self.spacing:
+            raise UsageError("--sigma times --cutoff must be at least --spacing.")
+        if self.fdr is None and self.p < 1 / (self.surrogates + 1):
+            raise UsageError("No voxel can reach this --p with so few --surrogates. Raise either.")
+
+
+@dataclass(frozen=True)
+class Projected(Named):
+    measure: Measure | None = setting(
+        None, ACTIVITY_MEASURE, "Which projection, if there are several.", shapes_result=False
+    )
+
+
+@dataclass(frozen=True)
+class DomainSettings(Projected):
+    max_correlation: float | None = setting(
+        None, FRACTION, "Most between exemplars; else 0.7 (erp), 0.8, or 0.9 (spectrum)."
+    )
+    outlier_correlation: float = setting(
+        0.6, number(-1, 1), "A voxel less like any exemplar is an outlier; -1 is off."
+    )
+    connected: bool = setting(False, SWITCH, "Split domains into connected parts.")
+    min_voxels: int = setting(4, integer(1), "Smallest connected part.")
+    atlas: str | None = setting(None, path(), "NIfTI atlas in MNI space: labels, or 4-D maps.")
+    atlas_labels: str | None = setting(None, path(), "Its table of `index` and `name`.")
+
+
+@dataclass(frozen=True)
+class Region(Projected):
+    domain: int | None = setting(None, integer(), "A domain.")
+    roi: str | None = setting(None, path(), "A NIfTI mask in MNI space.")
+    sphere: tuple[float, ...] | None = setting(
+        None, several(number(), "X Y Z RADIUS"), "A sphere in MNI space.", "mm"
+    )
+
+    def check(self) -> None:
+        if sum(part is not None for part in (self.domain, self.roi, self.sphere)) > 1:
+            raise UsageError("Give one of --domain, --roi and --sphere.")
+
+
+@dataclass(frozen=True)
+class CompareSettings(Testing, Region):
+    voxels: bool = setting(False, SWITCH, "Test at every voxel, and not in each domain.")
+
+    def check(self) -> None:
+        super().check()
+        if self.voxels and self.correction == "cluster":
+            raise UsageError("--voxels is corrected by FDR. Leave out --correction cluster.")
+
+
+@dataclass(frozen=True)
+class SubjectsSettings(Region):
+    by: str = setting("measure", choice("measure", "density"), "What sessions are compared by.")
+    permutations: int = setting(10_000, integer(20, 1_000_000), "Number of permutations.")
+
+
+@dataclass(frozen=True)
+class MpaPlotSettings(Figures, Projected):
+    type: tuple[str, ...] = setting(
+        (),
+        list_of(choice("density", "convergence", "similarity", "domains", "domain", "subjects")),
+        "What to draw; else all that has been computed.",
+    )
+    domain: tuple[int, ...] = setting((), INDICES, "Domains to draw in detail; else all.")

@@ -1,0 +1,38 @@
+"""Settings of the commands that span a whole study."""
+
+from dataclasses import dataclass
+
+from eegica_cli.errors import UsageError
+from eegica_cli.settings.declare import Settings, setting
+from eegica_cli.settings.kinds import SWITCH, choice, integer, number, path, seconds
+
+
+@dataclass(frozen=True)
+class RunSettings(Settings):
+    input: str | None = setting(None, path("PATH"), "The dataset, in place of the file's.")
+    on: str | None = setting(None, choice("local", "slurm", "nsg"), "Where ica and relica run.")
+    level: str | None = setting(
+        None, choice("participant", "group"), "Run only the steps of this level."
+    )
+
+
+@dataclass(frozen=True)
+class SimulateSettings(Settings):
+    subjects: int = setting(8, integer(1, 2000), "Number of subjects.")
+    sessions: int = setting(1, integer(1, 50), "Sessions of each subject.")
+    runs: int = setting(1, integer(1, 50), "Runs of each session.")
+    groups: int = setting(2, integer(1, 2), "Number of groups.")
+    channels: int = setting(32, integer(19, 64), "Number of EEG channels.")
+    duration: float = setting(240.0, seconds(10), "Length of a run.", "s")
+    rate: float = setting(200.0, number(100, 5000), "Sampling rate.", "Hz")
+    implant: bool = setting(False, SWITCH, "Add tones and a cochlear implant's artifact.")
+    seed: int = setting(0, integer(0, 2**32 - 1), "Seed of every random draw.")
+
+    def check(self) -> None:
+        if self.duration * self.rate * self.channels > 5e8:
+            raise UsageError("A run of this size would not fit in memory. Lower --duration.")
+
+
+@dataclass(frozen=True)
+class DemoSettings(Settings):
+    jobs: int | None = setting(None, integer(1, 4096), "Cores to use; else all.")

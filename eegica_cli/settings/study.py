@@ -1,0 +1,131 @@
+"""Settings of `eegica study`."""
+
+from dataclasses import dataclass
+
+from eegica_cli.errors import UsageError
+from eegica_cli.settings.common import Figures, Positioned
+from eegica_cli.settings.declare import setting
+from eegica_cli.settings.kinds import (
+    FRACTION,
+    INDICES,
+    POSITIVE,
+    SWITCH,
+    choice,
+    integer,
+    list_of,
+    number,
+    or_auto,
+    text,
+)
+from eegica_cli.settings.measures import (
+    ACTIVITY,
+    ACTIVITY_MEASURE,
+    EVENT_RELATED,
+    MEMBER,
+    RANGES,
+    Design,
+    Measure,
+    Named,
+    Testing,
+    measure_kind,
+)
+
+ANY_MEASURE = measure_kind(tuple(RANGES))
+
+
+@dataclass(frozen=True)
+class PreclusterSettings(Design):
+    measure: tuple[Measure, ...] = setting(
+        (),
+        list_of(ANY_MEASURE, split=False),
+        "Keys: dims, weight, norm, fmin, fmax, tmin, tmax, form. "
+        "Else dipoles:weight=10, spectrum and, with trials, erp and ersp.",
+    )
+    final_dims: int | None = setting(None, integer(1), "Reduce the whole array by a second PCA.")
+    parent: str | None = setting(
+        None,
+        text("[NAME:]CLUSTER", r"([0-9a-zA-Z]+:)?\d+", "a cluster, such as 3 or main:3"),
+        "Take only this cluster's members, to cluster them again.",
+    )
+
+    def check(self) -> None:
+        super().check()
+        for measure in self.measure:
+            if measure.name in EVENT_RELATED and not self.conditions and not self.parent:
+                raise UsageError(f"--measure {measure.name} needs --conditions and --epoch.")
+
+
+@dataclass(frozen=True)
+class ClusterSettings(Named):
+    clusters: int | str = setting("auto", or_auto(integer(2)), "Number of clusters.")
+    method: str = setting(
+        "kmeans", choice("kmeans", "one-per-session", "affinity-product"), "How to cluster."
+    )
+    outliers: float | None = setting(None, POSITIVE, "Set aside components this far out.", "SD")
+    dipole_weight: float = setting(0.8, FRACTION, "affinity-product: share of dipole distance.")
+    repeats: int = setting(10, integer(0, 1000), "Repeated clusterings, for consistency.")
+    resamples: int = setting(50, integer(0, 10_000), "Resamplings of subjects, for stability.")
+
+
+@dataclass(frozen=True)
+class CorrmapSettings(Figures, Positioned, Named):
+    template: str = setting(None, MEMBER, "The template component: 01:4.", required=True)
+    threshold: float | str = setting("auto", or_auto(FRACTION), "Least absolute correlation.")
+    max_components: int = setting(2, integer(1), "Most components from one dataset.")
+
+
+@dataclass(frozen=True)
+class EditSettings(Named):
+    create: str | None = setting(None, text("LABEL"), "Make a cluster of this label from --member.")
+    rename: str | None = setting(None, text("LABEL"), "Give --cluster this label.")
+    merge: tuple[int, ...] = setting((), INDICES, "Merge these clusters into the first.")
+    reassign: bool = setting(False, SWITCH, "Move --member to --cluster.")
+    remove: bool = setting(False, SWITCH, "Make --member an outlier.")
+    reject_outliers: float | None = setting(
+        None, POSITIVE, "Make outliers of those this far out, in --cluster or all.", "SD"
+    )
+    undo: bool = setting(False, SWITCH, "Take back the last edit.")
+    cluster: int | None = setting(None, integer(), "The cluster that the edit concerns.")
+    member: tuple[str, ...] = setting((), list_of(MEMBER), "The components that it concerns.")
+
+    @property
+    def actions(self) -> list[str]:
+        names = ("create", "rename", "merge", "reassign", "remove", "reject_outliers", "undo")
+        return [name for name in names if getattr(self, name)]
+
+    def check(self) -> None:
+        if len(self.actions) > 1:
+            raise UsageError("Give one edit at a time.")
+        if (self.rename or self.reassign) and self.cluster is None:
+            raise UsageError("This edit needs --cluster.")
+        if (self.reassign or self.remove) and not self.member:
+            raise UsageError("This edit needs --member, such as --member 01:4.")
+        if len(self.merge) == 1:
+            raise UsageError("--merge takes two clusters or more: --merge 2,5.")
+
+
+@dataclass(frozen=True)
+class StatsSettings(Testing):
+    measure: Measure = setting(None, ACTIVITY_MEASURE, "The measure to test.", required=True)
+    cluster: tuple[int, ...] = setting((), INDICES, "Clusters to test; else all.")
+    unit: str = setting(
+        "subject", choice("subject", "component", "trial"), "What counts as one observation."
+    )
+
+    def check(self) -> None:
+        if self.unit == "trial" and self.measure.name == "itc":
+            raise UsageError("ITC is a property of many trials. Leave out --unit trial.")
+
+
+@dataclass(frozen=True)
+class StudyPlotSettings(Figures, Named):
+    cluster: tuple[int, ...] = setting((), INDICES, "Clusters to draw; else all.")
+    member: str | None = setting(None, MEMBER, "Draw this component alone.")
+    measure: tuple[Measure, ...] = setting(
+        (),
+        list_of(measure_kind(("map", "dipoles", *ACTIVITY)), split=False),
+        "Panels to draw, with ranges; else all that the design allows.",
+    )
+    layout: str = setting("overlay", choice("overlay", "side"), "Curves of conditions and groups.")
+    lowpass: float = setting(0.0, number(0), "Display filter of ERPs; 0 is off.", "Hz")
+    limit: float | None = setting(None, POSITIVE, "Limit of ERP (µV), ERSP (dB) and ITC scales.")

@@ -1,0 +1,59 @@
+"""One component's properties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.dipoles.fit import Dipoles
+from eegica_cli.engines.measures import decibels
+from eegica_cli.engines.scalp import Layout
+from eegica_cli.viz import brain, maps, style
+
+SECONDS_SHOWN = 15
+
+
+@dataclass(frozen=True)
+class Activity:
+    course: Array  # (samples,)
+    rate: float
+    frequencies: Array
+    power: Array
+    trials: Array  # (trials, times)
+    times: Array
+    locked: bool  # whether the trials are cut around events
+
+
+def properties(
+    layout: Layout,
+    weights: Array,
+    activity: Activity,
+    unit: str,
+    dipoles: Dipoles | None,
+    index: int,
+    title: str,
+) -> Figure:
+    rows = ["msi", "msa", "ccc"] + ["xyz"] * bool(dipoles)
+    heights = [2.4, 0.9, 1.5, 2.6][: len(rows)]
+    figure = style.figure(11, sum(heights) + 1.2, title)
+    axes = figure.subplot_mosaic("\n".join(rows), height_ratios=heights)
+    maps.draw_map(axes["m"], layout, weights, "map")
+    axes["s"].plot(activity.frequencies, decibels(activity.power), color=style.ACCENT)
+    axes["s"].set(title="spectrum", xlabel="Hz", ylabel=f"dB ({unit}²/Hz)")
+    axes["s"].set_xlim(0, min(100, activity.frequencies[-1]))
+    limit, times = style.symmetric_limit(activity.trials, 99), activity.times
+    extent = (times[0], times[-1], 0, len(activity.trials))
+    image = axes["i"].imshow(
+        activity.trials, style.DIVERGING, vmin=-limit, vmax=limit, aspect="auto", extent=extent, origin="lower"
+    )
+    figure.colorbar(image, ax=axes["i"], label=unit)
+    axes["i"].set(title="trials" if activity.locked else "consecutive pieces")
+    axes["a"].plot(times, activity.trials.mean(axis=0), color=style.INK, linewidth=0.8)
+    axes["a"].set(xlabel="s", ylabel=f"mean, {unit}", xlim=extent[:2])
+    course = activity.course[: int(SECONDS_SHOWN * activity.rate)]
+    axes["c"].plot(np.arange(len(course)) / activity.rate, course, color=style.INK, linewidth=0.5)
+    axes["c"].set(title="start of the time course", xlabel="s", ylabel=unit, xmargin=0)
+    if dipoles:
+        brain.draw_dipoles([axes[key] for key in "xyz"], dipoles, [index])
+    return figure

@@ -1,0 +1,86 @@
+"""Scalp maps, and bars along the contacts where there is no scalp."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.scalp import AXIS, REACH, Layout
+from eegica_cli.io.contacts import split_contact
+from eegica_cli.viz import style
+
+PER_PAGE, BARS_PER_PAGE = 32, 12
+
+
+def draw_image(axes: Any, image: Array, title: str = "", points: Array | None = None) -> None:
+    limit = style.symmetric_limit(image)
+    drawn = axes.imshow(
+        image,
+        style.DIVERGING,
+        vmin=-limit,
+        vmax=limit,
+        origin="lower",
+        extent=(-REACH, REACH, -REACH, REACH),
+        interpolation="bilinear",
+    )
+    rim = Circle((0, 0), REACH, transform=axes.transData)
+    drawn.set_clip_path(rim)
+    if np.ptp(image) > 0:
+        lines = axes.contour(AXIS, AXIS, image, 6, colors="k", linewidths=0.3, alpha=0.4)
+        lines.set_clip_path(rim)
+    axes.add_patch(Circle((0, 0), 1, fill=False, color=style.INK, linewidth=0.8))
+    axes.plot([-0.14, 0, 0.14], [0.99, 1.2, 0.99], color=style.INK, linewidth=0.8)
+    if points is not None:
+        axes.plot(*points[np.hypot(*points.T) <= REACH].T, ".", color=style.INK, markersize=0.8)
+    axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.25), title=title)
+    axes.set_axis_off()
+
+
+def draw_bars(axes: Any, channels: Sequence[str], weights: Array, title: str) -> None:
+    contacts = [split_contact(name) or (name, 0) for name in channels]
+    order = sorted(range(len(channels)), key=contacts.__getitem__)
+    values = weights[order]
+    axes.bar(range(len(order)), values, color=np.where(values > 0, "#b2182b", "#2166ac"))
+    groups = [(name, len(list(each))) for name, each in groupby(contacts[at][0] for at in order)]
+    if len(order) <= 24:
+        axes.set_xticks(range(len(order)), [channels[at] for at in order], rotation=90, fontsize=7)
+    else:
+        ends = np.cumsum([size for _, size in groups])
+        axes.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, [name for name, _ in groups], fontsize=7)
+        for end in ends[:-1]:
+            axes.axvline(end - 0.5, color=style.MUTED, linewidth=0.4)
+    axes.set(title=f"{title}  ·  peak {channels[int(np.abs(weights).argmax())]}", yticks=[0])
+    axes.margins(x=0.01)
+
+
+def draw_map(axes: Any, layout: Layout, weights: Array, title: str = "") -> None:
+    if layout.points is None:
+        draw_bars(axes, layout.channels, weights, title)
+    else:
+        draw_image(axes, layout.images(weights[:, None])[0], title, layout.points)
+
+
+def sheet(layout: Layout, maps: Array, titles: Sequence[str], title: str) -> Figure:
+    """All columns of maps (channels, n) on one figure."""
+    columns, size = (2, (5.5, 1.5)) if layout.points is None else (8, (1.7, 1.8))
+    figure, axes = style.panels(len(titles), columns, size, title)
+    for each, weights, text in zip(axes, maps.T, titles):
+        draw_map(each, layout, weights, text)
+    return figure
+
+
+def pages(layout: Layout, maps: Array, titles: Sequence[str], title: str) -> Iterator[Figure]:
+    step = BARS_PER_PAGE if layout.points is None else PER_PAGE
+    for first in range(0, len(titles), step):
+        yield sheet(layout, maps[:, first : first + step], titles[first : first + step], title)
+
+
+def image_sheet(images: Sequence[Array], titles: Sequence[str], title: str, columns: int = 6) -> Figure:
+    figure, axes = style.panels(len(titles), columns, (1.9, 2.1), title)
+    for each, image, text in zip(axes, images, titles):
+        draw_image(each, image, text)
+    return figure

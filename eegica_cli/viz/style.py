@@ -1,0 +1,73 @@
+"""One look for all figures, and their saving and showing."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from eegica_cli.engines import Array
+from eegica_cli.messages import warn
+
+DIVERGING = "RdBu_r"
+INK, MUTED, ACCENT, ALERT = "#222831", "#8a919c", "#1f6feb", "#d62728"
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a `$` in a dataset's label is a dollar sign
+    "text.usetex": False,
+    "svg.hashsalt": "eegica",
+}
+WINDOWLESS = ("agg", "pdf", "ps", "svg", "cairo", "pgf", "template")
+
+
+def applied() -> Any:
+    return matplotlib.rc_context(SETTINGS)
+
+
+def colour(index: int) -> Any:
+    """Twenty colours that can be told apart, the strong ten first."""
+    return matplotlib.colormaps["tab20"](2 * (index % 10) + index // 10 % 2)
+
+
+def figure(width: float, height: float, title: str) -> Figure:
+    result = Figure((width, height), layout="constrained")
+    result.suptitle(title, wrap=True)
+    return result
+
+
+def panels(count: int, columns: int, size: tuple[float, float], title: str) -> tuple[Figure, list[Any]]:
+    """A figure with `count` axes of this size in inches, laid out by rows."""
+    columns = max(1, min(columns, count))
+    rows = max(1, -(-count // columns))
+    result = figure(max(6, columns * size[0]), rows * size[1] + 0.45, title)
+    return result, [result.add_subplot(rows, columns, at + 1) for at in range(count)]
+
+
+def symmetric_limit(values: Array, percentile: float = 100) -> float:
+    finite = np.abs(values[np.isfinite(values)])
+    return float(np.percentile(finite, percentile)) or 1.0 if finite.size else 1.0
+
+
+def save(drawn: Figure, path: Path) -> None:
+    options: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if path.suffix == ".tiff" else {}
+    drawn.savefig(path, dpi=200 if options else 120, **options)
+
+
+def show(figures: Iterable[Figure]) -> None:
+    """Open windows, and return when they are closed."""
+    from matplotlib import pyplot
+
+    if pyplot.get_backend().lower() in WINDOWLESS:
+        warn("No window can be opened here, so the figures are only saved.")
+        return
+    for each in figures:
+        pyplot.figure(each)
+    pyplot.show()
+    pyplot.close("all")

@@ -1,0 +1,205 @@
+"""`eegica apply`: recordings with components removed, and the components' time courses."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegica_cli.engines import Array
+from eegica_cli.errors import listing
+from eegica_cli.io import export, memory
+from eegica_cli.io.dataset import Recording
+from eegica_cli.io.decomposition import Decomposition
+from eegica_cli.io.recording import Opened, open_recording
+from eegica_cli.io.signals import load_signals
+from eegica_cli.io.store import Record
+from eegica_cli.io.tables import write_tsv
+from eegica_cli.io.text import read_table, read_text
+from eegica_cli.messages import note, warn
+from eegica_cli.settings.components import ApplySettings
+from eegica_cli.workflows.context import Context, Plan
+from eegica_cli.workflows.finding import Target, targets
+from eegica_cli.workflows.results import Outcome
+
+CHUNK = 65_536
+
+
+def apply(context: Context, settings: ApplySettings) -> list[Outcome]:
+    chosen = targets(context)
+    if settings.exclude and len(chosen) > 1:
+        warn("--exclude takes the same numbers from every decomposition, whatever they are there.")
+    tasks = [
+        context.task(each.base, _apply, target, each, settings, memory=memory.bytes_in_memory([each]))
+        for target in chosen
+        for each in target.pool.recordings
+    ]
+    return context.run(tasks)
+
+
+def _apply(context: Context, target: Target, recording: Recording, settings: ApplySettings) -> Outcome:
+    decomposition = target.read(context)
+    if not settings.sources:
+        return _write_clean(context, decomposition, recording, settings)
+    sources = write_sources(context, decomposition, recording)
+    if not settings.exclude and not settings.exclude_from:
+        return sources
+    outcome = _write_clean(context, decomposition, recording, settings)
+    outcome.files += sources.files
+    return outcome
+
+
+def _excluded(
+    context: Context, decomposition: Decomposition, settings: ApplySettings
+) -> tuple[list[int], list[Path]]:
+    """The components to remove, and the records of the results that chose them."""
+    decomposition.check_components(settings.exclude, "--exclude")
+    chosen, results = set(settings.exclude), []
+    for source in settings.exclude_from:
+        if source == "table":
+            table = decomposition.table()
+            marks = table.marked_bad()
+        else:
+            suffix = "labels" if source == "label" else "ciac"
+            results.append(decomposition.file(f"{suffix}.json"))
+            context.store.current(results[-1], context.line(source))
+            table = read_table(decomposition.file(f"{suffix}.tsv"), "component")
+            marks = table.truths("selected")
+            if source == "label":
+                likeliest = np.max([table.numbers(name) for name in settings.classes], axis=0)
+                marks = list(likeliest >= settings.threshold)
+        chosen.update(each for each, marked in zip(table.integers("component"), marks) if marked)
+    return sorted(chosen), results
+
+
+def _plan(
+    context: Context,
+    decomposition: Decomposition,
+    recording: Recording,
+    desc: str,
+    settings: Record,
+    results: list[Path],
+) -> Plan:
+    by_modality = {"meg": "meg", "grad": "meg", "eeg": "eeg", "emg": "eeg"}
+    suffix = recording.datatype or by_modality.get(decomposition.modality, "ieeg")
+    path = context.store.root / recording.folder / f"{recording.base}_desc-{desc}_{suffix}.json"
+    settings = settings | {"decomposition": decomposition.stem}
+    return Plan(path, "apply", settings, recording.marker_files(), [decomposition.path, *results])
+
+
+def _write_clean(
+    context: Context, decomposition: Decomposition, recording: Recording, settings: ApplySettings
+) -> Outcome:
+    excluded, results = _excluded(context, decomposition, settings)
+    plan = _plan(context, decomposition, recording, "clean", settings.recorded(), results)
+    if "table" in settings.exclude_from:
+        plan = replace(plan, files=[*plan.files, decomposition.file("components.tsv")])
+
+    def make(stage: Path) -> Record:
+        opened = open_recording(recording, decomposition.settings.marker_file)
+        size = 8 * len(opened.types) * opened.raw.n_times
+        memory.require_room(4 * size, recording.path, "Use a machine with more memory.")
+        data = opened.read(list(opened.types))
+        rows = [opened.raw.ch_names.index(name) for name in decomposition.channels]
+        maps, filters = decomposition.mixing[:, excluded], decomposition.unmixing[excluded]
+        for start in range(0, data.shape[1] if excluded else 0, CHUNK):
+            block = data[:, start : start + CHUNK]
+            block[rows] -= maps @ (filters @ block[rows])
+        if not excluded:
+            note("No component is excluded, so the result equals the input.")
+        elif decomposition.record["Rereferenced"]:
+            warn(
+                "The fit was on re-referenced channels, so what all channels share is still in "
+                "the result. Re-reference it in the same way before you use it."
+            )
+        types = opened.types | dict(zip(decomposition.channels, decomposition.record["ChannelTypes"]))
+        fields = _write_recording(stage / plan.path.name, opened, data, types, opened.raw.info)
+        text = f"removed components: {listing(excluded)}"
+        return fields | {"Summary": text, "ExcludedComponents": excluded}
+
+    return context.produce(plan, make)
+
+
+def write_sources(context: Context, decomposition: Decomposition, recording: Recording) -> Outcome:
+    desc = decomposition.stem.rpartition("_desc-")[2] + "Sources"
+    plan = _plan(context, decomposition, recording, desc, {}, [])
+
+    def make(stage: Path) -> Record:
+        settings = decomposition.settings
+        opened = open_recording(recording, settings.marker_file)
+        (run,) = load_signals([opened], decomposition.channels, settings, keep_bad_spans=True).runs
+        sources = np.zeros((len(decomposition), run.data.shape[1]))
+        for start, stop in run.spans:
+            sources[:, start:stop] = decomposition.unmixing @ run.data[:, start:stop]
+        magnetic = decomposition.modality in ("meg", "grad")
+        kind = "misc" if magnetic else decomposition.modality
+        types = {f"IC{index:03d}": kind for index in range(len(sources))}
+        info = mne.create_info(list(types), opened.rate, kind)
+        fields = _write_recording(stage / plan.path.name, opened, sources, types, info)
+        counts = [key for key in fields if key.endswith("ChannelCount")]
+        filters = {name: getattr(settings, name) for name in ("highpass", "lowpass", "notch")}
+        return {key: value for key, value in fields.items() if key not in counts} | {
+            "SoftwareFilters": {"FIR": filters},
+            "Summary": f"time courses of {len(sources)} components",
+        }
+
+    return context.produce(plan, make)
+
+
+def _write_recording(path: Path, opened: Opened, data: Array, types: dict[str, str], info: Any) -> Record:
+    """Write data beside the sidecar `path`, with the input's other sidecars. Returns its fields."""
+    stem, _, suffix = path.stem.rpartition("_")
+    recording, raw = opened.recording, opened.raw
+    same_channels = list(types) == raw.ch_names
+    with mne.use_log_level("error"):
+        info = info.copy()
+        info["bads"] = [name for name in types if name in opened.bads]
+        if opened.epochs is not None:
+            epochs = opened.epochs
+            trials = data.reshape(len(data), len(epochs), -1).transpose(1, 0, 2)
+            mne.EpochsArray(
+                trials, info, epochs.events, epochs.tmin, epochs.event_id, proj=False, metadata=epochs.metadata
+            ).save(path.with_name(f"{stem}_epo.fif"))
+        elif suffix == "meg" or {"mag", "grad"} & set(types.values()):
+            result = mne.io.RawArray(data, info, raw.first_samp)
+            onsets, durations, labels = (
+                [getattr(event, name) for event in opened.events]
+                for name in ("onset", "duration", "label")
+            )
+            result.set_annotations(mne.Annotations(onsets, durations, labels))
+            result.save(path.with_suffix(".fif"), split_naming="bids" if suffix == "meg" else "neuromag")
+        else:
+            export.write_brainvision(path.with_suffix(".vhdr"), data, opened.rate, types, opened.events)
+    export.write_channels(path.with_name(f"{stem}_channels.tsv"), types, opened.bads)
+    if same_channels and (listed := recording.sidecar("channels")):
+        _carry_columns(listed, path.with_name(f"{stem}_channels.tsv"), opened)
+    _write_events(opened, path.with_name(f"{stem}_events.tsv"))
+    fields = {key: value for key, value in opened.metadata.items() if value is not None}
+    if recording.root:
+        fields["Sources"] = [f"bids:raw:{recording.path.relative_to(recording.root).as_posix()}"]
+    return fields | {"SamplingFrequency": opened.rate}
+
+
+def _carry_columns(source: Path, target: Path, opened: Opened) -> None:
+    """Keep what the input's channels.tsv says, except for units and status."""
+    theirs, ours = read_table(source, "name"), read_table(target, "name")
+    rows = {opened.find(row["name"]): row for row in theirs.rows()}
+    columns = dict(ours.columns)
+    for name in (name for name in theirs.columns if name not in ("name", "units", "status")):
+        cells = [rows.get(each, {}).get(name) or own for each, own in zip(ours["name"], ours[name])]
+        columns[name] = [cell.upper() for cell in cells] if name == "type" else cells
+    write_tsv(target, columns)
+
+
+def _write_events(opened: Opened, path: Path) -> None:
+    source = opened.recording.sidecar("events")
+    if source is None:
+        if opened.events:
+            export.write_events(path, opened.events)
+        return
+    table = read_table(source, "onset")
+    columns = {name: map(export.exact, table.numbers(name)) for name in ("onset", "duration")}
+    write_tsv(path, columns | {k: v for k, v in table.columns.items() if k not in columns})
+    if described := opened.recording.sidecar("events", ".json"):
+        path.with_suffix(".json").write_text(read_text(described), "utf-8")

@@ -1,0 +1,79 @@
+"""From a command and its options to the function that does the work."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from eegica_cli import messages
+from eegica_cli.errors import EegicaError, UsageError
+from eegica_cli.io.config import read_options
+from eegica_cli.settings.commands import Command
+from eegica_cli.settings.declare import name_of
+from eegica_cli.workflows.context import Context, Pending, announce, explain, one_blas_thread
+from eegica_cli.workflows.results import Outcome, Summary
+
+# The module whose function, named after the command, takes (context, settings).
+MODULES = {
+    "ica": "decompose",
+    "apply": "cleaning",
+    "dipoles": "localise",
+    "label": "labelling",
+    "plot": "plotting",
+    "relica run": "reliability",
+    "relica load": "reliability_results",
+    "relica plot": "reliability_results",
+    "ciac": "implant",
+    "study precluster": "precluster",
+    "study cluster": "clusters",
+    "study edit": "edits",
+    "study corrmap": "matching",
+    "study stats": "cluster_results",
+    "study plot": "cluster_results",
+    "mpa project": "projection",
+    "mpa domains": "domains",
+    "mpa compare": "regions",
+    "mpa subjects": "regions",
+    "mpa trials": "regions",
+    "mpa plot": "projection_figures",
+    "report": "reporting",
+    "status": "progress",
+    "collect": "remote",
+    "run": "pipeline",
+    "simulate": "simulation",
+    "demo": "simulation",
+}
+
+
+def call(command: Command, argument: Any, given: Mapping[str, Any], **manner: bool) -> Summary:
+    """Run a command. `manner` sets the flags of `Context` that users have no option for."""
+    options = {name_of(key): value for key, value in given.items() if value is not None}
+    if config := options.pop("config", None):
+        options = read_options(Path(config), command) | options
+    if command.argument == "INPUT":
+        in_file = options.pop("input", None)
+        argument = argument or in_file
+    if not argument:
+        raise UsageError(f"Give {command.argument}: eegica {command.name} {command.argument}")
+    command.check(options)
+    settings = command.settings.among(options)
+    with one_blas_thread(), messages.collect(alone=True) as said:
+        function = getattr(import_module(f"{__package__}.{MODULES[command.name]}"), command.function)
+        try:
+            if command.argument == "INPUT":
+                outcomes = function(Context.of(command, argument, options, **manner), settings)
+            else:
+                outcomes = function(Path(argument).expanduser().absolute(), settings, options)
+        except Pending as reason:
+            outcomes = [Outcome(command.name, "planned", str(reason))]
+        except (OSError, MemoryError) as error:
+            raise EegicaError(explain(error)) from error
+    if said.warnings or said.notes:
+        if not outcomes or outcomes[-1].step:  # already announced
+            outcomes.append(Outcome(command.name, "skipped", "has remarks on its inputs"))
+        last = outcomes[-1]
+        last.warnings = list(dict.fromkeys(said.warnings + last.warnings))
+        last.notes = list(dict.fromkeys(said.notes + last.notes))
+    for outcome in outcomes:
+        announce(outcome, command.name)
+    return Summary(command.name, outcomes)

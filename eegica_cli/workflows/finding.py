@@ -1,0 +1,147 @@
+"""Which recordings are fitted together, and which stored decompositions a selection means."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.io.dataset import Recording, entries, join_entities, natural
+from eegica_cli.io.decomposition import SUFFIX, Decomposition
+from eegica_cli.io.memory import bytes_in_memory
+from eegica_cli.settings.common import Selection
+from eegica_cli.workflows.context import Context
+from eegica_cli.workflows.results import Outcome
+
+POOLED = {"none": (), "runs": ("run",), "tasks": ("run", "task")}
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Recordings that share one decomposition."""
+
+    recordings: list[Recording]
+    entities: dict[str, str]
+
+    @property
+    def base(self) -> str:
+        return join_entities(self.entities) or self.recordings[0].base
+
+    def record_path(self, context: Context, desc: str) -> Path:
+        return context.store.root / self.recordings[0].folder / f"{self.base}_desc-{desc}{SUFFIX}"
+
+    def flags(self) -> list[str]:
+        names = {"sub": "--subject", "ses": "--session", "task": "--task"}
+        pairs = [(flag, self.entities[key]) for key, flag in names.items() if key in self.entities]
+        return [word for pair in pairs for word in pair]
+
+
+def pools(context: Context, recordings: Sequence[Recording], pool: str) -> list[Pool]:
+    grouped = defaultdict(list)
+    for recording in recordings:
+        kept = {key: value for key, value in recording.entities.items() if key not in POOLED[pool]}
+        grouped[recording.folder, tuple(kept.items())].append(recording)
+    # A run that was picked out keeps its entity, so that a loop over runs gives a result each.
+    picked = context.dataset.single or context.common.run
+    return [
+        Pool(members, members[0].entities if picked and len(members) == 1 else dict(kept))
+        for (_, kept), members in grouped.items()
+    ]
+
+
+@dataclass(frozen=True)
+class Target:
+    """A stored decomposition, not yet read, and those of its recordings that were selected."""
+
+    path: Path
+    pool: Pool
+    desc: str
+
+    @property
+    def stem(self) -> str:
+        return self.path.name.removesuffix(SUFFIX)
+
+    def remedy(self, context: Context) -> str:
+        desc = [] if self.desc == "infomax" else ["--desc", self.desc]
+        return context.line("ica", *self.pool.flags(), *desc)
+
+    def read(self, context: Context) -> Decomposition:
+        return Decomposition.read(context.store, self.path, self.remedy(context))
+
+
+def stored(context: Context, recordings: Sequence[Recording]) -> list[Target]:
+    """Every stored decomposition of any of these recordings."""
+    store, found = context.store, []
+    by_folder = defaultdict(list)
+    for recording in recordings:
+        by_folder[recording.folder].append(recording)
+    for folder, members in by_folder.items():
+        for path in (each for each in entries(store.root / folder) if each.name.endswith(SUFFIX)):
+            base, _, desc = path.name.removesuffix(SUFFIX).rpartition("_desc-")
+            record = None
+            with suppress(EegicaError):  # reading it will say why, for this one alone
+                record = store.record(path)
+            if record:
+                own = [r for r in members if store.source_name(r.path) in record["Recordings"]]
+            else:
+                own = [r for r in members if set(base.split("_")) <= set(r.base.split("_"))]
+            if own:
+                entities = record["Entities"] if record else own[0].entities
+                found.append(Target(path, Pool(own, entities), desc))
+    return found
+
+
+def targets(context: Context, default_desc: str | None = None) -> list[Target]:
+    """The decompositions that the selection and --desc mean, with those that are missing."""
+    recordings = context.dataset.select(Selection.among(context.options))
+    present = stored(context, recordings)
+    descs = sorted({target.desc for target in present})
+    wanted = list(context.common.desc) or ([default_desc] if default_desc else descs or ["infomax"])
+    if len(wanted) > 1 and not context.common.desc:
+        raise UsageError(
+            f"{context.store.root}: has several decompositions. "
+            f"Choose one with --desc: {listing(descs)}."
+        )
+    chosen = []
+    for desc in wanted:
+        own = [target for target in present if target.desc == desc]
+        covered: set[Recording] = set()
+        # Where decompositions overlap, take the one that fits the selection best.
+        for target in sorted(own, key=lambda t: (-len(t.pool.recordings), -len(t.pool.entities))):
+            if covered.isdisjoint(target.pool.recordings):
+                covered.update(target.pool.recordings)
+                chosen.append(target)
+        datatypes = {recording.datatype for recording in covered}
+        left = [r for r in recordings if r not in covered and (not covered or r.datatype in datatypes)]
+        for pool in pools(context, left, "runs"):
+            path = pool.record_path(context, desc)
+            if any(target.path == path for target in chosen):  # it was fitted without these
+                path = Pool(pool.recordings, pool.recordings[0].entities).record_path(context, desc)
+            chosen.append(Target(path, pool, desc))
+    return sorted(chosen, key=lambda target: natural(target.stem))
+
+
+def for_each(
+    context: Context, work: Callable[..., Outcome], *arguments: Any, quietly: bool = False
+) -> list[Outcome]:
+    """Run `work(context, decomposition, *arguments)` on each selected decomposition."""
+    tasks = [
+        context.task(
+            target.stem,
+            _on_decomposition,
+            target,
+            work,
+            arguments,
+            memory=bytes_in_memory(target.pool.recordings),
+        )
+        for target in targets(context)
+    ]
+    return context.run(tasks, quietly)
+
+
+def _on_decomposition(
+    context: Context, target: Target, work: Callable[..., Outcome], arguments: Any
+) -> Outcome:
+    return work(context, target.read(context), *arguments)
