@@ -192,7 +192,8 @@ class Dataset:
         if self.single:
             found = [Recording(self.single, self.root)]
         else:
-            found = list(self._walk(wanted))
+            labels = [label for rule in wanted for label in rule.get("sub", ["*"])]
+            found = list(self.walk(None if "*" in labels or None in labels else labels))
         if not self.root:
             return found
         chosen = [each for each in found if any(_matches(each, rule) for rule in wanted)]
@@ -211,10 +212,10 @@ class Dataset:
             raise UsageError(f"{self.path}: no EEG, MEG or iEEG recording matches the selection.")
         return chosen
 
-    def _walk(self, wanted: list[dict[str, Any]]) -> Iterator[Recording]:
+    def walk(self, labels: list[str] | None) -> Iterator[Recording]:
+        """The recordings of these subjects, or of all."""
         assert self.root
-        labels = [label for rule in wanted for label in rule.get("sub", ["*"])]
-        if "*" in labels or None in labels:
+        if labels is None:
             subjects = _subject_folders(self.root)
         else:
             names = {"sub-" + str(label).removeprefix("sub-") for label in labels}

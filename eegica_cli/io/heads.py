@@ -16,7 +16,7 @@ from platformdirs import user_cache_path
 from eegica_cli.engines import Array
 from eegica_cli.engines.dipoles import coregistration as fitting
 from eegica_cli.engines.dipoles.coregistration import transform
-from eegica_cli.engines.dipoles.fit import Head
+from eegica_cli.engines.dipoles.fit import PRESSED, Head
 from eegica_cli.engines.dipoles.grid import Grid
 from eegica_cli.engines.dipoles.surfaces import Surface, ball, fitted_grid, outer_skull
 from eegica_cli.errors import EegicaError
@@ -28,8 +28,8 @@ from eegica_cli.io.text import require
 from eegica_cli.messages import note
 from eegica_cli.settings.components import DipoleSettings
 
-MODEL_VERSION = 1
-VERTICES = {"scalp": 1200, "skull": 1000, "brain": 1600}
+MODEL_VERSION = 2
+VERTICES = {"scalp": 1000, "skull": 800, "brain": 1300}
 SOFT_TISSUE = 0.3  # S/m
 FIFF = mne.io.constants.FIFF
 LAYERS = (FIFF.FIFFV_BEM_SURF_ID_HEAD, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFFV_BEM_SURF_ID_BRAIN)
@@ -125,7 +125,7 @@ def forward(info: Any, conductor: Any, points: Array, head_to_model: Array | Non
     return fields
 
 
-def _arrays(inner: Surface, fields_at: Callable[[Array], Array], to_mni: Array) -> Arrays:
+def _arrays(inner: Surface, fields_at: Callable[[Array], Array], to_mni: Array, templated: bool = True) -> Arrays:
     from scipy.spatial import KDTree
 
     grid = fitted_grid(inner)
@@ -134,6 +134,9 @@ def _arrays(inner: Surface, fields_at: Callable[[Array], Array], to_mni: Array) 
     kept = np.flatnonzero(np.isfinite(fields[:, 0, 0]))
     stand_in = kept[KDTree(grid.positions[kept]).query(grid.positions)[1]]
     moved = {"positions": grid.positions[stand_in], "fields": fields[stand_in]}
+    if templated:  # the template's skull is loose at its base, where eye sources settle
+        beyond = template.beyond_brain(transform(to_mni, grid.positions))
+        moved["depths"] = np.minimum(grid.depths, PRESSED + template.BRAIN_SLACK - beyond)
     return asdict(grid) | moved | {"to_mni": to_mni}
 
 
@@ -183,7 +186,7 @@ def eeg_head(cap: Cap, channels: Sequence[str], settings: DipoleSettings) -> Hea
                 f"{settings.head}. Check that both are this subject's."
             )
         info = electrode_info(skin.project(electrodes))
-        return _arrays(inner, lambda at: forward(info, bem, at), to_mni)
+        return _arrays(inner, lambda at: forward(info, bem, at), to_mni, templated=False)
 
     key = [points, measured, _identity(settings), settings.skull_conductivity]
     return _head(_cached("eeg", key, build), [names.index(name) for name in channels], True)
@@ -200,7 +203,7 @@ def meg_head(info: Any, channels: Sequence[str], settings: DipoleSettings) -> He
             if not settings.trans:
                 raise EegicaError("MEG needs --trans with --head FILE.")
             bem, inner, to_mni = _own_head(settings, layers=1)
-            return _arrays(inner, lambda at: forward(info, bem, at, _own_transform(settings)), to_mni)
+            return _arrays(inner, lambda at: forward(info, bem, at, _own_transform(settings)), to_mni, False)
         to_mni, crown = template.head_to_mni(), shape[shape[:, 2] > 10]
         if len(crown) >= 30:
             sample = transform(to_mni, crown[:: 1 + len(crown) // 500])

@@ -13,6 +13,7 @@ from eegica_cli.engines.dipoles.surfaces import Surface
 
 FOLDER = Path(mne.__file__).parent / "data" / "fsaverage"
 CENTRE = np.array([0.0, -20.0, 8.0])
+BRAIN_SLACK = 4.0  # how far outside the template's brain a dipole still counts as inside
 OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
@@ -30,6 +31,27 @@ def inner_skull() -> Surface:
 def scalp() -> Surface:
     (found,) = mne.read_bem_surfaces(FOLDER / "fsaverage-head.fif", verbose="error")
     return surface_of(found, CENTRE)
+
+
+@cache
+def anatomy() -> tuple[Array, Array]:
+    """The brain of nilearn's MNI template at 1 mm, zero outside, and its first voxel's position."""
+    from nilearn.datasets import load_mni152_template
+
+    image = load_mni152_template()
+    volume = np.array(image.dataobj, np.float32)
+    volume[volume < 0.05 * volume.max()] = 0
+    return volume, image.affine[:3, 3]
+
+
+def beyond_brain(points: Array) -> Array:
+    """How far points (n, 3) lie outside the template's brain; 0 within."""
+    from scipy import ndimage
+
+    volume, origin = anatomy()
+    brain = ndimage.binary_fill_holes(volume[::2, ::2, ::2])
+    distances = ndimage.distance_transform_edt(~brain, 2)
+    return ndimage.map_coordinates(distances, ((points - origin) / 2).T, order=1, mode="nearest")
 
 
 def in_millimetres(transform: Any) -> Array:

@@ -9,6 +9,7 @@ from eegica_cli.settings.kinds import (
     INDICES,
     NAMES,
     POSITIVE,
+    SWITCH,
     WINDOW,
     choice,
     seconds,
@@ -40,6 +41,9 @@ class CiacSettings(Settings):
     correlation_threshold: float = setting(0.9, FRACTION, "Least correlation with the template.")
     rule: str = setting(
         "guarded", choice("guarded", "published"), "guarded: the template must pass the ratio."
+    )
+    mask_offset: bool = setting(
+        False, SWITCH, "Leave the offset window out of the response window, for short sounds."
     )
     exclude: tuple[int, ...] = setting((), INDICES, "Blink and heart components to take out first.")
     channel: str = setting("Cz", text("NAME"), "Channel drawn in red.", shapes_result=False)

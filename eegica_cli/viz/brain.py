@@ -1,7 +1,6 @@
 """Dipoles and volumes on slices of the MNI template."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 from eegica_cli.engines import Array
 from eegica_cli.engines.dipoles.fit import Dipoles
 from eegica_cli.engines.dipoles.surfaces import unit
+from eegica_cli.io.template import anatomy
 from eegica_cli.viz import style
 
 VIEWS = {2: (0, 1), 1: (0, 2), 0: (1, 2)}  # the axis that is cut: the two that are shown
@@ -17,21 +17,12 @@ LIMITS = ((-85, 85), (-120, 88), (-72, 92))
 LEVELS = (-24, -8, 8, 24, 32, 40, 48, 64)  # mm, of axial slices
 
 
-@cache
-def _anatomy() -> tuple[Array, Array]:
-    """The template's intensities at 1 mm, and the position of its first voxel."""
-    from nilearn.datasets import load_mni152_template
-
-    image = load_mni152_template()
-    return np.asarray(image.dataobj, np.float32), image.affine[:3, 3]
-
-
 def draw_slice(axes: Any, cut: int, level: float) -> None:
-    volume, origin = _anatomy()
+    volume, origin = anatomy()
     across, up = VIEWS[cut]
     plane = volume.take(int(np.clip(round(level - origin[cut]), 0, volume.shape[cut] - 1)), axis=cut)
     extent = [origin[axis] + edge - 0.5 for axis in (across, up) for edge in (0, volume.shape[axis])]
-    shown = np.ma.masked_less(plane.T, 0.05 * volume[::4, ::4, ::4].max())
+    shown = np.ma.masked_equal(plane.T, 0)
     axes.imshow(shown, "gray", origin="lower", extent=extent, alpha=0.55, interpolation="nearest")
     axes.set(xlim=LIMITS[across], ylim=LIMITS[up], title=f"{'xyz'[cut]} = {level:.0f} mm")
     axes.text(0.02, 0.02, "P" if cut == 0 else "L", transform=axes.transAxes, color=style.MUTED)

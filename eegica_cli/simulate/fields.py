@@ -1,0 +1,32 @@
+"""Scalp maps of dipoles in the template head, at 10-05 electrodes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from eegica_cli.engines import Array
+from eegica_cli.io import template
+from eegica_cli.io.heads import eeg_head
+from eegica_cli.io.positions import Cap
+from eegica_cli.settings.components import DipoleSettings
+
+
+class Scalp:
+    def __init__(self, channels: Sequence[str]) -> None:
+        standard = template.standard_positions()
+        points = np.array([standard[template.plain_name(name)] for name in channels])
+        self.points = template.scalp().project(points)
+        self._head = eeg_head(Cap("", dict(zip(channels, self.points))), channels, DipoleSettings())
+        self._nodes = KDTree(self._head.grid.positions)
+
+    def dipole(self, position: Array, moment: Array) -> tuple[Array, Array]:
+        """The map (peak 1) of the model's dipole nearest to a position, and where that is."""
+        node = self._nodes.query(position)[1]
+        field = moment @ self._head.fields[node]
+        field = field - field.mean()
+        return field / np.abs(field).max(), self._head.grid.positions[node]
+
+    def focus(self, position: Sequence[float] | Array, width: float) -> Array:
+        """A Gaussian patch on the scalp; `width` is its SD in mm."""
+        return np.exp(-((self.points - position) ** 2).sum(axis=1) / (2 * width**2))

@@ -1,0 +1,62 @@
+"""Where group results go."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.io.dataset import entries, parse_name
+from eegica_cli.io.decomposition import sibling
+from eegica_cli.io.store import Record
+from eegica_cli.workflows.context import Context
+from eegica_cli.workflows.finding import Target
+
+
+def group_path(context: Context, chosen: Iterable[Target], name: str, suffix: str, measure: str = "") -> Path:
+    """`group/task-<t>[_measure-<m>]_desc-<name>_<suffix>`, with several tasks joined by `+`."""
+    recordings = [recording for target in chosen for recording in target.pool.recordings]
+    tasks = sorted({each.entities["task"] for each in recordings if "task" in each.entities})
+    entities = {"task": "+".join(tasks)[:100], "measure": measure, "desc": name}
+    stem = "_".join(f"{key}-{value}" for key, value in entities.items() if value)
+    return context.store.root / "group" / f"{stem}_{suffix}"
+
+
+def stored_results(context: Context, suffix: str, **entities: str | None) -> list[Path]:
+    """The group records of this suffix that have these entities and the selected task."""
+    tasks = {task.removeprefix("task-") for task in context.common.task}
+    found = []
+    for path in entries(context.store.root / "group"):
+        own, kind, extension = parse_name(path.name)
+        matching = all(own.get(key) == value for key, value in entities.items() if value)
+        if (kind, extension) == (suffix, ".json") and matching:
+            if not tasks or tasks == set(own.get("task", "").split("+")):
+                found.append(path)
+    return found
+
+
+def find_result(
+    context: Context, suffix: str, command: str, name: str, measure: str | None = None
+) -> tuple[Path, Record]:
+    """The one current group result that the options mean. `command` is the one that makes it."""
+    found = stored_results(context, suffix, desc=name, measure=measure)
+    if not found:
+        raise EegicaError(
+            f"{context.store.root / 'group'}: has no {' '.join(filter(None, [measure, suffix]))} "
+            f"of the analysis '{name}'. First run: {remedy(context, command, name, measure)}"
+        )
+    if len(found) > 1:
+        raise UsageError(f"Choose with --task or --measure among: {listing(p.stem for p in found)}.")
+    return found[0], context.store.current(found[0], remedy(context, command, name, measure))
+
+
+def following(context: Context, path: Path, suffix: str, command: str) -> tuple[Path, Record]:
+    """The current result of the same analysis with another suffix."""
+    entities, other = parse_name(path.name)[0], sibling(path, f"{suffix}.json")
+    return other, context.store.current(other, remedy(context, command, entities["desc"], entities.get("measure")))
+
+
+def remedy(context: Context, command: str, name: str, measure: str | None) -> str:
+    return context.line(command, *["--name", name] * (name != "main"), *(["--measure", measure] if measure else []))
+
+
+def stem_of(path: Path) -> Path:
+    return path.with_name(path.name.rpartition("_")[0])
