@@ -62,6 +62,7 @@ MEANINGS = {
     "distance": "Distance from the cluster's mean in the preclustering array",
     "sign": "Sign that aligns the map with the others",
     "effect": "What is compared",
+    "levels": "The conditions or groups that are compared",
     "within": "The condition or group within which it is compared",
     "region": "Domain or region of interest",
     "condition": "Condition",

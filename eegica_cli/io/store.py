@@ -29,7 +29,7 @@ FORMAT_VERSION = 1
 BIDS_VERSION = "1.10.0"
 EDITABLE = "_components.tsv"
 IGNORED = (
-    "group/ figures/ *.html eegica_config.yaml *.mat *_ica.fif *_epo.* *_decomposition.json "
+    "group figures *.bak *.html eegica_config.yaml *.mat *_ica.fif *_epo.* *_decomposition.json "
     "*_components.* *_dipoles.* *_labels.* *_reliability.* *_bootstraps.* *_ciac.*"
 )
 Record = dict[str, Any]

@@ -142,8 +142,19 @@ class Table:
     def rows(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, cells)) for cells in zip(*self.columns.values())]
 
+    def rounded(self) -> list[dict[str, str]]:
+        """Its rows for people: three significant digits, and no column that is all missing."""
+        filled = [name for name, cells in self.columns.items() if not all(map(is_missing, cells))]
+        return [{name: _short(row[name]) for name in filled} for row in self.rows()]
+
     def error(self, line: int, text: str) -> EegicaError:
         return EegicaError(f"{self.path}, line {line}: {text}")
+
+
+def _short(cell: str) -> str:
+    if not re.fullmatch(r"-?\d+\.\d+(e-\d+)?", cell):
+        return cell
+    return f"{float(cell):.0f}" if abs(float(cell)) >= 100 else f"{float(cell):.3g}"
 
 
 def column_key(name: str) -> str:

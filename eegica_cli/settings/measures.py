@@ -104,6 +104,7 @@ class Named(Settings):
 @dataclass(frozen=True)
 class Design(Named):
     conditions: tuple[str, ...] = setting((), NAMES, "Event types, or tasks, to compare.")
+    events: tuple[str, ...] = setting((), NAMES, "If conditions are tasks: the trials' events.")
     epoch: tuple[float, float] | None = setting(None, WINDOW, "Extent of a trial.", "s")
     cycles: tuple[float, float] = setting(
         (3.0, 0.5),

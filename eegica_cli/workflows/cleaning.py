@@ -10,7 +10,7 @@ import numpy as np
 from eegica_cli.engines import Array
 from eegica_cli.errors import listing
 from eegica_cli.io import export, memory
-from eegica_cli.io.dataset import Recording
+from eegica_cli.io.dataset import Record, replace_texting
 from eegica_cli.io.decomposition import Decomposition
 from eegica_cli.io.recording import Opened, open_recording
 from eegica_cli.io.signals import load_signals
@@ -118,7 +118,18 @@ def _write_clean(
         text = f"removed components: {listing(excluded)}"
         return fields | {"Summary": text, "ExcludedComponents": excluded}
 
-    return context.produce(plan, make)
+    outcome = context.produce(plan, make)
+    if outcome.status == "done":
+        _copy_positions(context, recording)
+    return outcome
+
+
+def _copy_positions(context: Context, recording: Recording) -> None:
+    """These are shared between runs, so they belong to no one result."""
+    if recording.root:
+        for suffix, extension in (("electrodes", ".tsv"), ("coordsystem", ".json")):
+            for source in recording.sidecars(suffix, extension):
+                replace_text(context.store.root / source.relative_to(recording.root), read_text(source))
 
 
 def write_sources(context: Context, decomposition: Decomposition, recording: Recording) -> Outcome:

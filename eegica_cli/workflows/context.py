@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 from eegica_cli import messages
 from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.execution import ONE_THREAD, Task, cores, local
-from eegica_cli.io.dataset import Dataset
+from eegica_cli.io.dataset import ENTITIES, Dataset
 from eegica_cli.io.store import Record, Store, difference, digest, identity, software
 from eegica_cli.settings.commands import Command
-from eegica_cli.settings.common import Common
+from eegica_cli.settings.common import Common, Selection
 from eegica_cli.workflows.results import Outcome, outcome_listener
 
 
@@ -74,6 +74,13 @@ class Context:
         """A command line on the same input and output, for a remedy."""
         output = ["--output", str(self.store.root)] if self.common.output else []
         return f"eegica {command} " + shlex.join([str(self.dataset.path), *options, *output])
+
+    def selection(self) -> Record:
+        """Which recordings were asked for. For a group result that is a setting."""
+        chosen = Selection.among(self.options).values()
+        for key in ("subject", "session", "task", "run"):
+            chosen[key] = sorted(label.removeprefix(f"{ENTITIES[key]}-") for label in chosen[key])
+        return {key: value for key, value in chosen.items() if value}
 
     def task(self, name: str, work: Callable[..., Any], *arguments: Any, memory: float = 0) -> Task:
         """`work(context, *arguments)` as a task, whose result is always an Outcome."""

@@ -130,7 +130,7 @@ def for_each(
     tasks = [
         context.task(
             target.stem,
-            _on_decomposition,
+            on_decomposition,
             target,
             work,
             arguments,
@@ -141,7 +141,7 @@ def for_each(
     return context.run(tasks, quietly)
 
 
-def _on_decomposition(
+def on_decomposition(
     context: Context, target: Target, work: Callable[..., Outcome], arguments: Any
 ) -> Outcome:
     return work(context, target.read(context), *arguments)

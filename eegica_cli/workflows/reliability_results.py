@@ -42,7 +42,7 @@ def relica_load(context: Context, settings: CollectSettings) -> list[Outcome]:
         outcomes = for_each(context, _finished)
     for outcome in outcomes:
         for table in (file for file in outcome.files if file.name.endswith("_reliability.tsv")):
-            outcome.table = [{key: row[key] for key in SHOWN} for row in read_table(table, "component").rows()]
+            outcome.table = [{key: row[key] for key in SHOWN if key in row} for row in read_table(table, "component").rounded()]
     return outcomes
 
 

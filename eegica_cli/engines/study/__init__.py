@@ -1,0 +1,1 @@
+"""Clustering components across subjects."""

@@ -1,0 +1,71 @@
+"""A projection on MRI slices, and the similarity space of sessions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from eegica_cli.engines import Array
+from eegica_cli.io.text import Table
+from eegica_cli.viz import brain, style
+
+SLICES, OPACITY, LAST_HUE = 12, 0.85, 0.69
+
+
+def correlation_colours(r: Array) -> Any:
+    return colormaps["coolwarm"]((r + 1) / 2)
+
+
+@dataclass(frozen=True)
+class Slices:
+    voxels: Array
+    spacing: float
+
+    def _draw(self, shown: Array, colours: Array, title: str) -> tuple[Figure, list[Any]]:
+        """Axial slices through the shown voxels, whose RGBA `colours` these are."""
+        heights = np.unique(self.voxels[shown if shown.any() else slice(None), 2])
+        heights = heights[np.abs(heights - 10) < 68] if (np.abs(heights - 10) < 68).any() else heights
+        levels = np.unique(heights[np.linspace(0, len(heights) - 1, SLICES).round().astype(int)])
+        figure, axes = style.panels(len(levels), 6, (2.1, 2.6), title)
+        rgba = np.zeros((len(self.voxels), 4))
+        rgba[shown] = colours.reshape(-1, 4) * [1, 1, 1, OPACITY]
+        brain.draw_volume(axes, self.voxels, self.spacing, rgba, list(levels))
+        return figure, axes
+
+    def scalar(self, values: Array, shown: Array, unit: str, title: str) -> Figure:
+        scale = ScalarMappable(Normalize(0, style.symmetric_limit(values[shown], 99)), "YlOrRd")
+        figure, axes = self._draw(shown, np.asarray(scale.to_rgba(values[shown])), title)
+        figure.colorbar(scale, ax=axes, label=unit, shrink=0.6)
+        return figure
+
+    def hues(self, line: Array, shown: Array, title: str) -> Figure:
+        return self._draw(shown, colormaps["hsv"](LAST_HUE * line), title)[0]
+
+    def domains(self, labels: Array, title: str) -> Figure:
+        figure, _ = self._draw(labels >= 0, np.array([style.colour(each) for each in labels[labels >= 0]]), title)
+        handles = [Patch(color=style.colour(each), label=f"domain {each}") for each in range(labels.max() + 1)]
+        if handles:
+            figure.legend(handles=handles, loc="outside lower center", ncols=8)
+        return figure
+
+
+def similarity_space(table: Table, title: str) -> Figure:
+    figure = style.figure(7.5, 7, f"Subject-session similarity\n{title}")
+    axes = figure.add_subplot(aspect="equal", xticks=[], yticks=[])
+    points, subjects = np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")]), np.array(table["subject"])
+    groups = list(dict.fromkeys(table["group"][:-1]))
+    for index, subject in enumerate(dict.fromkeys(subjects[:-1])):
+        own = np.flatnonzero(subjects[:-1] == subject)
+        marker = "os^Dv"[groups.index(table["group"][own[0]]) % 5]
+        axes.plot(*points[own].T, marker=marker, color=style.colour(index), linewidth=1)
+        axes.annotate(subject, points[own[0]], (5, 5), textcoords="offset points")
+    axes.plot(*points[-1], "*", color=style.INK, markersize=14, label="all sessions pooled")
+    for index, name in enumerate(groups if len(groups) > 1 else []):
+        axes.plot([], [], "os^Dv"[index % 5], color=style.MUTED, label=name)
+    axes.legend()
+    return figure
