@@ -8,6 +8,5 @@ from eegica_cli.execution import ONE_THREAD
 
 def main() -> None:
 
-
     os.environ.update(ONE_THREAD)  # before NumPy is loaded
     eegica(prog_name="eegica")

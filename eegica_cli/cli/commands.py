@@ -16,7 +16,7 @@ LEVELS = ("participant", "group")
 BIDS_APP = "bids-app"
 
 
-class Word(click.ParamType):  # type: ignore[type-arg]
+class Word(click.ParamType):
     """Text that the setting itself will parse, with the completions of its kind."""
 
     name = "word"
@@ -77,7 +77,7 @@ def _call(command: Command, argument: str | None, given: dict[str, Any]) -> Any:
         first = given.get("run", [""])[0]  # AnyWave's --run names the plugin, or its JSON file
         if first.lower().endswith(".json"):
             given["config"] = first
-        if first.lower() == "ica" or "config" in given and given["config"] == first:
+        if first.lower() == "ica" or ("config" in given and given["config"] == first):
             del given["run"]
         in_flag = given.pop("input", None)
         argument = argument or in_flag
@@ -97,7 +97,9 @@ def _build(command: Command) -> click.Command:
         parameters.append(click.Option(["--config"], type=click.Path(), metavar="FILE", help=text))
     if command.name == "ica":
         parameters += [
-            click.Option([f"--{key}", key], hidden=True, is_flag=key == "save_comp_traces", default=None)
+            click.Option(
+                [f"--{key}", key], hidden=True, is_flag=key == "save_comp_traces", default=None
+            )
             for key in anywave.KEYS
             if key not in declared
         ]

@@ -86,7 +86,8 @@ class Display:
         self.bars.update(self.tasks[label], completed=done, total=total, visible=done < total)
 
     def outcome(self, outcome: Outcome) -> None:
-        if not self.quiet or outcome.status == "failed" or outcome.warnings:
+        plain = self.quiet or outcome.step == "status"
+        if not plain or outcome.status == "failed" or outcome.warnings:
             text = f"{outcome.step} {outcome.name}: {outcome.message}"
             self.say(outcome.status, STYLES[outcome.status], text)
         for warning in outcome.warnings:
@@ -111,7 +112,9 @@ class Display:
                     _print_table(outcome.name, outcome.table)
         if self.quiet or summary.command == "status":
             return
-        written = [file for each in summary.outcomes if each.status == "done" for file in each.files]
+        written = [
+            file for each in summary.outcomes if each.status == "done" for file in each.files
+        ]
         if len(written) > MOST_FILES and not self.verbose:
             self.say("wrote", "bold", f"{len(written)} files in {os.path.commonpath(written)}")
         else:

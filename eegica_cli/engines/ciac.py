@@ -59,7 +59,7 @@ def windows(times: Array, settings: CiacSettings) -> Windows:
 
 
 def improbable_trials(trials: Array) -> Array:
-    """Which trials (trials, channels, times) are joint-probability outliers, in any channel or all."""
+    """Which of (trials, channels, times) are joint-probability outliers, in a channel or all."""
 
     def outliers(values: Array) -> Array:
         bins = ((values - values.min()) * ((BINS - 1) / (np.ptp(values) or 1))).astype(int)
@@ -76,13 +76,18 @@ def _ratios(averages: Array, edges: tuple[Array, Array], against: Array) -> list
     return [np.sqrt(squares[:, edge].mean(axis=1) / below) for edge in edges]
 
 
-def select(averages: Array, maps: Array, rv: Array, at: Windows, settings: CiacSettings) -> Selection:
+def select(
+    averages: Array, maps: Array, rv: Array, inside: Array, at: Windows, settings: CiacSettings
+) -> Selection:
     """From trial averages (components, times), maps (channels, components) and dipole fits."""
     onset, offset = _ratios(averages, (at.onset, at.offset), at.response)
     published = settings.rule == "published"
     upper = settings.max_rv if settings.max_rv is not None else PUBLISHED_MAX_RV if published else 1
     reasons = np.full(len(rv), "", object)
-    reasons[rv < settings.rv_threshold] = "dipolar: residual variance below the threshold"
+    # The threshold is there to spare brain sources, and a dipole outside the brain is none.
+    reasons[(rv < settings.rv_threshold) & (inside | published)] = (
+        "dipolar: residual variance below the threshold"
+    )
     reasons[rv > upper] = "residual variance above the upper bound"
     reasons[list(settings.exclude)] = "excluded beforehand"
     candidates, none = np.flatnonzero(reasons == ""), np.zeros(len(rv), bool)

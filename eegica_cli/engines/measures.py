@@ -57,11 +57,17 @@ def wavelet_widths(frequencies: Array, cycles: tuple[float, float]) -> Array:
 
 def wavelet_times(start: float, stop: float) -> Array:
     step = TIME_STEP * np.ceil((stop - start) / TIME_STEP / MOST_TIMES)
-    return (step * np.arange(np.ceil(start / step - 1e-6), np.floor(stop / step + 1e-6) + 1)).round(6)
+    return (step * np.arange(np.ceil(start / step - 1e-6), np.floor(stop / step + 1e-6) + 1)).round(
+        6
+    )
 
 
 def wavelet_transform(
-    trials: Array, sample_times: Array, frequencies: Array, times: Array, cycles: tuple[float, float]
+    trials: Array,
+    sample_times: Array,
+    frequencies: Array,
+    times: Array,
+    cycles: tuple[float, float],
 ) -> Iterator[Array]:
     """Morlet coefficients (trials, components, frequencies) at each of `times` in turn.
 

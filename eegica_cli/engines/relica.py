@@ -12,7 +12,9 @@ PROJECTION_EPOCHS, MOST_PROJECTION_STEPS = 75, 40_000
 
 @dataclass(frozen=True)
 class Reliability:
-    labels: Array  # (runs, k): each component's cluster, -1 in a dropped run. Run 0 is the reference
+    labels: (
+        Array  # (runs, k): each component's cluster, -1 in a dropped run. Run 0 is the reference
+    )
     quality: Array  # (clusters,), NaN for a cluster of one
     exemplars: Array  # (clusters, 2): run and component
     reasons: list[str]  # for each run: why it was dropped, or nothing
@@ -64,7 +66,9 @@ def assess(unmixing: Array, covariance: Array, converged: Array, drop: str) -> R
         exemplars[cluster] = kept[run], component
         if size > 1:
             within = (own.sum() - own.trace()) / (size * (size - 1))
-            quality[cluster] = within - (similar[members].sum() - own.sum()) / (size * (len(labels) - size))
+            quality[cluster] = within - (similar[members].sum() - own.sum()) / (
+                size * (len(labels) - size)
+            )
     by_run = np.full((runs, k), -1)
     by_run[kept] = labels.reshape(-1, k)
     return Reliability(by_run, quality, exemplars, reasons)

@@ -64,7 +64,9 @@ def _paired(*samples: Array) -> tuple[Array, tuple[Any, ...]]:
 def _sphericity(residuals: Array) -> Array:
     """The effective degrees of freedom of doubly centred residuals (…, levels, observations)."""
     covariance = residuals @ np.swapaxes(residuals, -1, -2)
-    return np.maximum(_ratio(np.trace(covariance, 0, -1, -2) ** 2, _squares(covariance, (-1, -2))), 1)
+    return np.maximum(
+        _ratio(np.trace(covariance, 0, -1, -2) ** 2, _squares(covariance, (-1, -2))), 1
+    )
 
 
 def _independent(*samples: Array) -> tuple[Array, tuple[Any, ...]]:
@@ -90,7 +92,9 @@ def _mixed_interaction(*samples: Array) -> tuple[Array, tuple[Any, ...]]:
     return f, (freedom * (groups - 1), freedom * (count - groups))
 
 
-def by_subject(values: Array, conditions: Sequence[str], groups: Array, names: Sequence[str]) -> Iterator[Comparison]:
+def by_subject(
+    values: Array, conditions: Sequence[str], groups: Array, names: Sequence[str]
+) -> Iterator[Comparison]:
     """The comparisons of values (subjects, conditions, *points); `groups` names each subject's."""
     members = [values[groups == name] for name in names]
     if len(conditions) > 1:
@@ -102,9 +106,13 @@ def by_subject(values: Array, conditions: Sequence[str], groups: Array, names: S
         yield Comparison("group", names, "", [own.mean(axis=1) for own in members], _independent)
     if len(names) > 1 and len(conditions) > 1:
         for index, within in enumerate(conditions):
-            yield Comparison("group", names, within, [own[:, index] for own in members], _independent)
+            yield Comparison(
+                "group", names, within, [own[:, index] for own in members], _independent
+            )
         if len(conditions) == 2:
-            yield Comparison("interaction", names, "", [own[:, 0] - own[:, 1] for own in members], _independent)
+            yield Comparison(
+                "interaction", names, "", [own[:, 0] - own[:, 1] for own in members], _independent
+            )
         else:
             yield _by_row_number(names, [np.moveaxis(_centred(own, 1), 1, -1) for own in members])
 
@@ -120,7 +128,9 @@ def _by_row_number(names: Sequence[str], members: list[Array]) -> Comparison:
     flat = profiles.reshape(-1, profiles.shape[-1])
 
     def statistic(*samples: Array) -> tuple[Array, tuple[Any, ...]]:
-        return _mixed_interaction(*(np.swapaxes(flat[each.astype(int)], -1, -2) for each in samples))
+        return _mixed_interaction(
+            *(np.swapaxes(flat[each.astype(int)], -1, -2) for each in samples)
+        )
 
     samples = np.split(numbers, np.cumsum([len(own) for own in members])[:-1])
     return Comparison("interaction", names, "", samples, statistic)
@@ -131,14 +141,33 @@ def by_trial(
 ) -> Iterator[Comparison]:
     """The comparisons of independent trials (trials, *points) of these conditions and groups."""
     factors = {"condition": (labels, conditions), "group": (groups, names)}
-    for (effect, (own, levels)), (other, others) in zip(factors.items(), reversed(factors.values())):
-        subsets = {"": np.ones(len(values), bool)} | {each: other == each for each in others if len(others) > 1}
+    for (effect, (own, levels)), (other, others) in zip(
+        factors.items(), reversed(factors.values())
+    ):
+        subsets = {"": np.ones(len(values), bool)} | {
+            each: other == each for each in others if len(others) > 1
+        }
         for within, kept in subsets.items() if len(levels) > 1 else ():
-            yield Comparison(effect, levels, within, [values[kept & (own == level)] for level in levels], _independent)
-    cells = [values[(labels == condition) & (groups == name)] for condition in conditions for name in names]
+            yield Comparison(
+                effect,
+                levels,
+                within,
+                [values[kept & (own == level)] for level in levels],
+                _independent,
+            )
+    cells = [
+        values[(labels == condition) & (groups == name)]
+        for condition in conditions
+        for name in names
+    ]
     if len(conditions) > 1 and len(names) > 1 and min(map(len, cells)) > 1:
         sizes = np.array([len(cell) for cell in cells])
-        design = np.hstack([np.repeat(np.eye(len(conditions)), len(names), 0), np.tile(np.eye(len(names)), (len(conditions), 1))])
+        design = np.hstack(
+            [
+                np.repeat(np.eye(len(conditions)), len(names), 0),
+                np.tile(np.eye(len(names)), (len(conditions), 1)),
+            ]
+        )
         additive = design @ np.linalg.pinv(design * np.sqrt(sizes)[:, None]) * np.sqrt(sizes)
         freedom = (len(conditions) - 1) * (len(names) - 1), sizes.sum() - len(cells)
 
@@ -149,7 +178,9 @@ def by_trial(
             return _ratio(effect * freedom[1], error * freedom[0]), freedom
 
         fitted = np.tensordot(additive, [cell.mean(axis=0) for cell in cells], 1)
-        yield Comparison("interaction", names, "", [cell - fit for cell, fit in zip(cells, fitted)], statistic)
+        yield Comparison(
+            "interaction", names, "", [cell - fit for cell, fit in zip(cells, fitted)], statistic
+        )
 
 
 def is_testable(comparison: Comparison) -> bool:
@@ -177,28 +208,47 @@ def test(comparison: Comparison, settings: Testing, seed: int) -> Test:
     corrected = stats.false_discovery_control(p) if settings.correction == "fdr" else p
     if settings.correction == "cluster":
         usual = [float(np.median(each)) for each in freedom]
-        threshold = stats.t.isf(settings.alpha / 2, *usual) if signed else stats.f.isf(settings.alpha, *usual)
+        threshold = (
+            stats.t.isf(settings.alpha / 2, *usual)
+            if signed
+            else stats.f.isf(settings.alpha, *usual)
+        )
         corrected = _cluster_p(comparison, float(threshold), signed, settings.permutations, seed)
-    difference = samples[0].mean(axis=0) - samples[1].mean(axis=0) if signed else np.full(shape, np.nan)
-    return Test(comparison, difference, *(np.reshape(each, shape) for each in (value, p, corrected)))
+    difference = (
+        samples[0].mean(axis=0) - samples[1].mean(axis=0) if signed else np.full(shape, np.nan)
+    )
+    return Test(
+        comparison, difference, *(np.reshape(each, shape) for each in (value, p, corrected))
+    )
 
 
-def _cluster_p(comparison: Comparison, threshold: float, signed: bool, permutations: int, seed: int) -> Array:
+def _cluster_p(
+    comparison: Comparison, threshold: float, signed: bool, permutations: int, seed: int
+) -> Array:
     """For each point the p-value of the cluster that it is in, by MNE; 1 outside any."""
     from mne import stats as mne_stats
 
     samples = [sample.astype(float) for sample in comparison.samples]
     shape = samples[0].shape[1:]
-    options = {"threshold": threshold, "n_permutations": permutations, "out_type": "indices", "verbose": "error"}
+    options = {
+        "threshold": threshold,
+        "n_permutations": permutations,
+        "out_type": "indices",
+        "verbose": "error",
+    }
     options["buffer_size"] = None
     if comparison.paired and signed:
-        found = mne_stats.permutation_cluster_1samp_test(samples[0] - samples[1], tail=0, rng=seed, **options)
+        found = mne_stats.permutation_cluster_1samp_test(
+            samples[0] - samples[1], tail=0, rng=seed, **options
+        )
     else:
 
         def statistic(*drawn: Array) -> Array:
             return comparison.statistic(*(each.T for each in drawn))[0]
 
-        found = mne_stats.permutation_cluster_test(samples, tail=int(not signed), stat_fun=statistic, rng=seed, **options)
+        found = mne_stats.permutation_cluster_test(
+            samples, tail=int(not signed), stat_fun=statistic, rng=seed, **options
+        )
     corrected = np.ones(shape)
     for points, p in zip(found[1], found[2]):
         corrected[points] = p

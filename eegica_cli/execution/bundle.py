@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -30,7 +30,7 @@ RESULT = re.compile(r"(?:.*/)?results/([0-9a-f]{20})/(\d{1,4})\.npz")
 
 def write(path: Path, job: str, requests: Iterable[Request]) -> list[str]:
     """Write the zip, one request in memory at a time. Returns the requests' keys."""
-    entries = []
+    entries: list[dict[str, Any]] = []
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for request in requests:
             if not ALGORITHMS[request.settings.algorithm].portable:
@@ -93,7 +93,14 @@ def read_results(path: Path, store: Store) -> str:
                 fits[match[1], int(match[2])] = file.read(LARGEST_MEMBER)
             elif size <= LARGEST_MEMBER and name.rpartition("/")[2] == "job.json":
                 job = str(json.loads(file.read(LARGEST_MEMBER))["id"])
-    except (tarfile.TarError, zipfile.BadZipFile, zlib.error, EOFError, ValueError, KeyError) as error:
+    except (
+        tarfile.TarError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        ValueError,
+        KeyError,
+    ) as error:
         raise EegicaError(f"{path}: is not a whole zip or tar ({error}). Fetch it again.") from None
     if not fits or not re.fullmatch(r"\w[\w.-]*", job):
         raise EegicaError(f"{path}: holds no results. Give the results.zip that input.py writes.")

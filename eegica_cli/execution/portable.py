@@ -38,7 +38,14 @@ class Request:
 
     def solve(self, number: int, threads: int = 1) -> Fit:
         return solve_numbered(
-            self.data, self.lengths, self.start, self.settings, self.seed, number, self.mode, threads
+            self.data,
+            self.lengths,
+            self.start,
+            self.settings,
+            self.seed,
+            number,
+            self.mode,
+            threads,
         )
 
 
@@ -54,7 +61,9 @@ def _solve_and_save(entry: dict[str, Any], number: int) -> Path:
             name: np.load(HERE / "data" / f"{entry['key']}-{name}.npy", mmap_mode="r")
             for name in ("data", "lengths", "start")
         }
-        request = Request(**{**entry, **arrays, "settings": SolverSettings.among(entry["settings"])})
+        request = Request(
+            **{**entry, **arrays, "settings": SolverSettings.among(entry["settings"])}
+        )
         path.parent.mkdir(parents=True, exist_ok=True)
         save_fit(path.with_suffix(".part"), request.solve(number))
         path.with_suffix(".part").replace(path)

@@ -26,7 +26,11 @@ def submit(tasks: Sequence[Task], placement: Placement, threads: int, logs: Path
     if "%" in str(logs):
         raise EegicaError(f"{logs}: Slurm cannot log to a path with '%'. Choose another --output.")
     executor = submitit.SlurmExecutor(logs, max_num_timeout=0)
-    chosen = {"partition": placement.partition, "account": placement.account, "mem": placement.memory}
+    chosen = {
+        "partition": placement.partition,
+        "account": placement.account,
+        "mem": placement.memory,
+    }
     executor.update_parameters(
         job_name=placement.job_name or "eegica",
         time=math.ceil(placement.max_time / 60),

@@ -57,7 +57,9 @@ def read_montage(path: Path) -> list[tuple[str, str, str]]:
     for channel in root.findall("{*}Channel"):
         kind = channel.findtext("{*}type", "EEG").strip().upper()
         if kind not in TYPES:
-            raise EegicaError(f"{path}: '{kind}' is no channel type. Use one of {', '.join(TYPES)}.")
+            raise EegicaError(
+                f"{path}: '{kind}' is no channel type. Use one of {', '.join(TYPES)}."
+            )
         reference = channel.findtext("{*}reference", "").strip()
         derivations.append((channel.get("name", "").strip(), reference, TYPES[kind]))
     return derivations

@@ -121,7 +121,9 @@ def _named_pair(first: Opened, name: str) -> tuple[str, str]:
     return first.find_all([name], "--channels")[0], ""
 
 
-def _modality(first: Opened, types: dict[str, str], named: list[str], settings: DataSettings) -> str:
+def _modality(
+    first: Opened, types: dict[str, str], named: list[str], settings: DataSettings
+) -> str:
     """The modality to fit. Where a file declares no types, its channels become the one asked."""
     counts = Counter(types[name] for name in named or types)
     present = [each for each in MODALITIES if counts[type_of(each)]]

@@ -100,6 +100,10 @@ def describe(table: str, column: str) -> dict[str, str]:
     if column.startswith("similarity_"):
         return {"Description": "Similarity to that session"}
     keys = [f"{table}.{column}", column]
-    keys += [match.expand(key) for pattern, key in PATTERNS.items() if (match := re.fullmatch(pattern, column))]
+    keys += [
+        match.expand(key)
+        for pattern, key in PATTERNS.items()
+        if (match := re.fullmatch(pattern, column))
+    ]
     text, _, unit = next(MEANINGS[key] for key in keys if key in MEANINGS).partition("|")
     return {"Description": text} | ({"Units": unit} if unit else {})

@@ -10,9 +10,10 @@ import yaml
 from eegica_cli.errors import EegicaError, UsageError, nearest
 from eegica_cli.io.text import read_text
 from eegica_cli.settings import anywave
-from eegica_cli.settings.commands import COMMANDS, Command
+from eegica_cli.settings.commands import COMMANDS, LEAVES, Command
 from eegica_cli.settings.common import Common, Selection
 from eegica_cli.settings.declare import Declaration, key_of, name_of
+from eegica_cli.settings.ica import IcaSettings
 from eegica_cli.settings.kinds import path as path_kind
 
 LARGEST_FILE, MOST_VALUES, DEEPEST = 2**20, 100_000, 12
@@ -113,9 +114,8 @@ class _Reader:
 
     def value(self, declaration: Declaration, value: Any, key: str, line: int) -> Any:
         kind = declaration.kind
-        if kind.is_path and isinstance(value, str) and value not in kind.choices:
-            if not kind.metavar.startswith("NAME") or "." in value or "/" in value:
-                value = os.path.join(self.path.parent, os.path.expanduser(value))
+        if kind.is_path and isinstance(value, str) and value and os.path.isabs(kind.parse(value)):
+            value = os.path.join(self.path.parent, os.path.expanduser(value))
         try:
             return declaration.parse(value)
         except ValueError as error:
@@ -129,7 +129,17 @@ class _Reader:
         shared |= self.options(select, Selection.declarations())
         if not isinstance(steps.value, list) or not steps.value:
             raise self.error(steps.line, "needs `steps:` with a list, such as `- ica: {}`.")
-        return Study(shared, [self.step(item) for item in steps.value])
+        study = Study(shared, [self.step(item) for item in steps.value])
+        results: dict[str, int] = {}
+        for (command, options), item in zip(study.steps, steps.value):
+            first = results.setdefault(_result_of(command, shared | options), item.line)
+            if first != item.line and command.name not in (*LEAVES, "study edit", "report"):
+                raise self.error(
+                    item.line,
+                    f"this step would replace the result of line {first} on every run. "
+                    "Give it its own `desc` or `name`.",
+                )
+        return study
 
     def step(self, item: Located) -> tuple[Command, dict[str, Any]]:
         named = {item.value: Located({}, item.line)} if isinstance(item.value, str) else item.value
@@ -145,6 +155,18 @@ class _Reader:
         except UsageError as error:
             raise self.error(body.line, f"{command.name}: {error}") from None
         return command, options
+
+
+def _result_of(command: Command, options: dict[str, Any]) -> str:
+    """All that tells one step's result from another's."""
+    naming = "subject session task run output desc name parent domain roi sphere voxels sources"
+    parts = {name: options.get(name) or None for name in naming.split()}
+    parts["name"] = parts["name"] or "main"
+    parts["measure"] = getattr(options.get("measure"), "name", None)
+    if command.name == "ica":
+        settings = IcaSettings.among(options)
+        parts["desc"], parts["pool"] = parts["desc"] or (settings.default_desc,), settings.pool
+    return f"{command.name} {parts}"
 
 
 def read_study(path: Path) -> Study:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eegica_cli.errors import EegicaError, UsageError, listing, nearest
+from eegica_cli.errors import UsageError, listing, nearest
 from eegica_cli.io.text import is_missing, read_json, read_table, read_text, require
 from eegica_cli.settings.common import Selection
 
@@ -155,14 +155,12 @@ class Dataset:
         path = Path(os.path.abspath(Path(given).expanduser()))  # links stay links
         if not os.path.lexists(path):
             raise UsageError(f"{path}: no such file or folder. Give a BIDS root or a recording.")
-        if path.is_dir() and any(name.startswith("sub-") for name in os.listdir(path)):
-            if path.suffix.lower() not in (".ds", ".mefd") and _subject_folders(path):
-                return cls(path, None)
-        for subject in path.parents[1:3]:
-            if path.parent.name in DATATYPES and path.name.startswith(f"{subject.name}_"):
-                if subject.name.startswith("sub-"):
-                    return cls(subject.parent, path)
+        for subject in path.parents[1:3] if path.parent.name in DATATYPES else ():
+            if subject.name.startswith("sub-") and path.name.startswith(f"{subject.name}_"):
+                return cls(subject.parent, path)
         if path.is_dir() and path.suffix.lower() not in (".ds", ".mefd", ".mff"):
+            if any(folder.is_dir() for folder in path.glob("sub-*")):
+                return cls(path, None)
             raise UsageError(
                 f"{path}: has no sub-* folders. Give the BIDS root (and choose with --subject), "
                 "or one recording."
@@ -234,7 +232,9 @@ class Dataset:
             raise UsageError(
                 f"{table.path}: has no column '{column}'. It has: {listing(table.columns)}."
             )
-        folders = {folder.name.casefold(): folder.name[4:] for folder in _subject_folders(self.base)}
+        folders = {
+            folder.name.casefold(): folder.name[4:] for folder in _subject_folders(self.base)
+        }
         unpadded = {name[4:].lstrip("0"): label for name, label in folders.items()}
         spelling: dict[str, str] = {}
         values: dict[str, str] = {}

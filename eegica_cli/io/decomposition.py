@@ -92,7 +92,9 @@ class Decomposition:
         """Make these, and no others, bad for this reason. All other cells stay as they are."""
         table = self.table()
         status, why = list(table["status"]), list(table["status_description"])
-        for row, (component, bad) in enumerate(zip(table.integers("component"), table.marked_bad())):
+        for row, (component, bad) in enumerate(
+            zip(table.integers("component"), table.marked_bad())
+        ):
             if component in components and not bad:
                 status[row], why[row] = "bad", reason
             elif component not in components and why[row] == reason:

@@ -38,7 +38,9 @@ def _code(cell: str) -> str:
 
 def read_events_table(path: Path) -> list[Event]:
     table = read_table(path, "onset")
-    rows = zip(table.numbers("onset"), table.numbers("duration"), table["trial_type"], table["value"])
+    rows = zip(
+        table.numbers("onset"), table.numbers("duration"), table["trial_type"], table["value"]
+    )
     events = [
         Event(onset, duration if duration > 0 else 0.0, _code(label) or _code(value), _code(value))
         for onset, duration, label, value in rows

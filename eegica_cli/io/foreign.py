@@ -79,7 +79,9 @@ def _eeglab(path: Path) -> Foreign:
     channels = [names[index - 1] for index in used] or names
     weights, sphere = (np.atleast_2d(content[name]) for name in ("icaweights", "icasphere"))
     matrices = _matrices(path, channels, weights.astype(float) @ sphere, content.get("icawinv", []))
-    marks = content["reject"].get("gcompreject", []) if isinstance(content.get("reject"), dict) else []
+    marks = (
+        content["reject"].get("gcompreject", []) if isinstance(content.get("reject"), dict) else []
+    )
     return Foreign(channels, *matrices, {"highpass": 0}, np.flatnonzero(marks).tolist())
 
 
@@ -99,7 +101,10 @@ def _mne(path: Path) -> Foreign:
     else:
         mixing = np.linalg.pinv(ica.pre_whitener_, rcond=1e-14) @ maps
     lowpass = ica.info["lowpass"] if ica.info["lowpass"] < 0.45 * ica.info["sfreq"] else 0
-    settings = {"highpass": float(f"{ica.info['highpass']:.6g}"), "lowpass": float(f"{lowpass:.6g}")}
+    settings = {
+        "highpass": float(f"{ica.info['highpass']:.6g}"),
+        "lowpass": float(f"{lowpass:.6g}"),
+    }
     matrices = _matrices(path, ica.ch_names, unmixing, mixing)
     return Foreign(list(ica.ch_names), *matrices, settings, [int(each) for each in ica.exclude])
 

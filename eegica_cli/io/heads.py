@@ -125,7 +125,9 @@ def forward(info: Any, conductor: Any, points: Array, head_to_model: Array | Non
     return fields
 
 
-def _arrays(inner: Surface, fields_at: Callable[[Array], Array], to_mni: Array, templated: bool = True) -> Arrays:
+def _arrays(
+    inner: Surface, fields_at: Callable[[Array], Array], to_mni: Array, templated: bool = True
+) -> Arrays:
     from scipy.spatial import KDTree
 
     grid = fitted_grid(inner)
@@ -159,7 +161,8 @@ def eeg_head(cap: Cap, channels: Sequence[str], settings: DipoleSettings) -> Hea
     measured = None
     if settings.trans and cap.head is None:
         raise EegicaError(
-            f"--trans needs electrodes measured in the head frame, but these are from {cap.source}. "
+            "--trans needs electrodes measured in the head frame, but these are from "
+            f"{cap.source}. "
             "Leave it out, and they are laid on the head's scalp."
         )
     if settings.trans and cap.head:
@@ -173,7 +176,9 @@ def eeg_head(cap: Cap, channels: Sequence[str], settings: DipoleSettings) -> Hea
         if settings.head == "sphere":
             sphere, on_sphere = sphere_model(points)
             inner = ball(1000 * sphere["r0"], 1000 * sphere["layers"][0]["rad"])
-            return _arrays(inner, lambda at: forward(electrode_info(on_sphere), sphere, at), np.eye(4))
+            return _arrays(
+                inner, lambda at: forward(electrode_info(on_sphere), sphere, at), np.eye(4)
+            )
         bem, inner, to_mni = _own_head(settings, layers=3)
         if measured is None:
             electrodes = transform(np.linalg.inv(to_mni), points)
@@ -195,7 +200,9 @@ def eeg_head(cap: Cap, channels: Sequence[str], settings: DipoleSettings) -> Hea
 def meg_head(info: Any, channels: Sequence[str], settings: DipoleSettings) -> Head:
     """A spherical conductor within the template's skull, or the subject's own BEM."""
     info = mne.pick_info(info, mne.pick_types(info, meg=True, ref_meg=True, exclude=[]))
-    names = [info["ch_names"][at] for at in mne.pick_types(info, meg=True, ref_meg=False, exclude=[])]
+    names = [
+        info["ch_names"][at] for at in mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
+    ]
     shape = np.array([1000 * point["r"] for point in info["dig"] or []]).reshape(-1, 3)
 
     def build() -> Arrays:
@@ -203,7 +210,9 @@ def meg_head(info: Any, channels: Sequence[str], settings: DipoleSettings) -> He
             if not settings.trans:
                 raise EegicaError("MEG needs --trans with --head FILE.")
             bem, inner, to_mni = _own_head(settings, layers=1)
-            return _arrays(inner, lambda at: forward(info, bem, at, _own_transform(settings)), to_mni, False)
+            return _arrays(
+                inner, lambda at: forward(info, bem, at, _own_transform(settings)), to_mni, False
+            )
         to_mni, crown = template.head_to_mni(), shape[shape[:, 2] > 10]
         if len(crown) >= 30:
             sample = transform(to_mni, crown[:: 1 + len(crown) // 500])
@@ -211,7 +220,9 @@ def meg_head(info: Any, channels: Sequence[str], settings: DipoleSettings) -> He
         to_head, skull = np.linalg.inv(to_mni), template.inner_skull()
         vertices = transform(to_head, skull.vertices)
         inner = Surface(vertices, skull.triangles, transform(to_head, skull.centre))
-        sphere = mne.make_sphere_model(fitting.fit_sphere(vertices)[0] / 1000, None, verbose="error")
+        sphere = mne.make_sphere_model(
+            fitting.fit_sphere(vertices)[0] / 1000, None, verbose="error"
+        )
         return _arrays(inner, lambda at: forward(info, sphere, at), to_mni)
 
     sensors = [(each["ch_name"], int(each["coil_type"]), each["loc"]) for each in info["chs"]]
@@ -220,7 +231,9 @@ def meg_head(info: Any, channels: Sequence[str], settings: DipoleSettings) -> He
 
 
 def head_files(settings: DipoleSettings) -> list[Path]:
-    names = [name for name in (settings.head, settings.trans) if name not in (None, "template", "sphere")]
+    names = [
+        name for name in (settings.head, settings.trans) if name not in (None, "template", "sphere")
+    ]
     return [Path(name) for name in names if name]
 
 

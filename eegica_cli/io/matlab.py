@@ -19,7 +19,9 @@ def read_mat(path: Path, variables: list[str] | None = None) -> dict[str, Any]:
         with warnings.catch_warnings(action="ignore"):
             return read(str(path), variables)
     except Exception as error:
-        raise EegicaError(f"{path}: cannot be read as a MAT file ({error}). Copy it again.") from error
+        raise EegicaError(
+            f"{path}: cannot be read as a MAT file ({error}). Copy it again."
+        ) from error
 
 
 def read_set(path: Path, fields: str) -> dict[str, Any]:

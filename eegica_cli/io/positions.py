@@ -114,7 +114,9 @@ def _measured(opened: Opened, channels: Sequence[str], option: str | None) -> Me
         wanted = option.lower().replace("standard_", "colin27_")
         name = next((each for each in names if each.lower() == wanted), None)
         if name is None:
-            raise UsageError(f"--positions: '{option}' is no montage of MNE.{nearest(option, names)}")
+            raise UsageError(
+                f"--positions: '{option}' is no montage of MNE.{nearest(option, names)}"
+            )
         return _from_montage(f"the montage {name}", mne.channels.make_standard_montage(name))
     own = {each["ch_name"]: 1000 * each["loc"][:3] for each in opened.raw.info["chs"]}
     points = _known({name: own[name] for name in channels})
@@ -132,11 +134,16 @@ def _from_montage(source: str, montage: Any) -> Measured:
 
 
 def _from_table(path: Path, system_file: Path | None = None) -> Measured:
-    table, system = read_table(path, "name", "x", "y"), read_json(system_file) if system_file else {}
+    table, system = (
+        read_table(path, "name", "x", "y"),
+        read_json(system_file) if system_file else {},
+    )
     scale = MILLIMETRES.get(str(system.get("EEGCoordinateUnits")).strip().lower(), 1.0)
     coordinates = np.column_stack([table.numbers(axis) for axis in "xyz"]) * scale
     points = _known(dict(zip(table["name"], coordinates)))
-    if any(not np.array_equal(points.get(n, at), at, True) for n, at in zip(table["name"], coordinates)):
+    if any(
+        not np.array_equal(points.get(n, at), at, True) for n, at in zip(table["name"], coordinates)
+    ):
         raise EegicaError(f"{path}: names an electrode twice. Keep one row for each.")
     landmarks = {name.lower(): point for name, point in points.items()}
     frame = str(system.get("EEGCoordinateSystem", "")).strip().lower()
@@ -164,7 +171,10 @@ def _coregister(measured: Measured, found: dict[str, Array]) -> Cap:
     if not 50 < radius < 140:
         factors = (f for f in (1e-3, 1e-2, 0.1, 10, 100) if 60 < radius * f < 125)
         factor = next(factors, 1000 if 60 < radius * 1000 < 125 else 90 / radius)
-        note(f"{measured.source}: the head's radius would be {radius:.3g} mm. Scaled by {factor:.3g}.")
+        note(
+            f"{measured.source}: the head's radius would be {radius:.3g} mm. Scaled by "
+            f"{factor:.3g}."
+        )
         points = points * factor
     affine, misplaced = _by_names(measured.source, names, points, frame)
     if affine is None:
@@ -173,19 +183,26 @@ def _coregister(measured: Measured, found: dict[str, Array]) -> Cap:
     names, points = [names[at] for at in kept], points[kept]
     mni = template.scalp().project(transform(affine, points))
     upright = frame == "head" and not _is_turned(affine)
-    return Cap(measured.source, dict(zip(names, mni)), dict(zip(names, points)) if upright else None)
+    return Cap(
+        measured.source, dict(zip(names, mni)), dict(zip(names, points)) if upright else None
+    )
 
 
 def _is_turned(affine: Array) -> bool:
     return bool((np.diag(affine[:3, :3]) < 0.75 * np.linalg.norm(affine[:3, :3], axis=0)).any())
 
 
-def _by_names(source: str, names: list[str], points: Array, frame: str) -> tuple[Array | None, list[str]]:
+def _by_names(
+    source: str, names: list[str], points: Array, frame: str
+) -> tuple[Array | None, list[str]]:
     """Standard names fix the axes for certain. Returns the map, and electrodes that are astray."""
     standard = _match(names, template.standard_positions())
     if len(standard) < max(5, len(names) / 4):
         return None, []
-    own, target = points[[names.index(name) for name in standard]], np.array(list(standard.values()))
+    own, target = (
+        points[[names.index(name) for name in standard]],
+        np.array(list(standard.values())),
+    )
     if fitting.is_flat(target):
         return None, []
     affine = fitting.similarity(own, target)
@@ -237,7 +254,9 @@ def electrodes_of(opened: Opened) -> list[str]:
     return [name for name, kind in opened.types.items() if kind == "eeg"]
 
 
-def layout_of(opened: Opened, channels: list[str], modality: str, option: str | None) -> scalp.Layout:
+def layout_of(
+    opened: Opened, channels: list[str], modality: str, option: str | None
+) -> scalp.Layout:
     offsets = np.full((len(channels), 3), np.nan)
     if modality == "eeg":
         try:
@@ -248,7 +267,9 @@ def layout_of(opened: Opened, channels: list[str], modality: str, option: str | 
             offsets[row] = cap.mni.get(name, np.nan) - scalp.CENTRE
     elif modality in ("meg", "grad"):
         sensors = {each["ch_name"]: each["loc"][:3] for each in opened.raw.info["chs"]}
-        helmet = _known({name: sensors[name] for name in sensors if opened.types[name] in ("mag", "grad")})
+        helmet = _known(
+            {name: sensors[name] for name in sensors if opened.types[name] in ("mag", "grad")}
+        )
         if len(helmet) >= 4:
             centre = fitting.fit_sphere(np.array(list(helmet.values())))[0]
             offsets = np.array([helmet.get(name, np.full(3, np.nan)) for name in channels]) - centre
@@ -270,7 +291,9 @@ def display_info(
         info["highpass"] = max(info["highpass"], highpass)
         info["lowpass"] = min(info["lowpass"], lowpass or np.inf)
     info = mne.pick_info(info, [info["ch_names"].index(name) for name in channels])
-    retyped = {n: types[n] for n, kind in zip(channels, info.get_channel_types()) if kind != types[n]}
+    retyped = {
+        n: types[n] for n, kind in zip(channels, info.get_channel_types()) if kind != types[n]
+    }
     info.set_channel_types(retyped, on_unit_change="ignore")
     eeg = [name for name in channels if types[name] == "eeg"]
     if eeg and not info["dig"]:
@@ -281,5 +304,7 @@ def display_info(
             return info  # `dipoles` and `plot` will say why
         to_head = np.linalg.inv(template.head_to_mni())
         points = {name: transform(to_head, point) / 1000 for name, point in cap.mni.items()}
-        info.set_montage(mne.channels.make_dig_montage(points, coord_frame="head"), on_missing="ignore")
+        info.set_montage(
+            mne.channels.make_dig_montage(points, coord_frame="head"), on_missing="ignore"
+        )
     return info

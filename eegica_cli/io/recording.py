@@ -225,7 +225,9 @@ def _apply_channels_table(opened: Opened, path: Path) -> None:
         channel = opened.find(name)
         if channel is None:
             if bad:
-                raise table.error(line, f"bad channel '{name}' is not in the recording. Correct it.")
+                raise table.error(
+                    line, f"bad channel '{name}' is not in the recording. Correct it."
+                )
             unknown.append(name)
             continue
         if not is_missing(kind):
@@ -288,7 +290,9 @@ def _gather_events(opened: Opened, markers: Path | None) -> None:
         own += _trigger_events(opened)
     # events.tsv is the corrected record of any label that it has.
     known = {name for event in listed for name in (event.label, event.value)}
-    own = [event for event in own if event.is_bad or event.is_join or not event.names & known - {""}]
+    own = [
+        event for event in own if event.is_bad or event.is_join or not event.names & known - {""}
+    ]
     added = read_markers(markers) if markers else []
     opened.events = sorted(dict.fromkeys(listed + own + added), key=lambda event: event.onset)
 

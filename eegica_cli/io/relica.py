@@ -23,7 +23,9 @@ class Runs:
     covariance: Array  # (channels, channels) of the original data
 
 
-def write_runs(path: Path, decomposition: Decomposition, runs: Runs, found: Reliability, rv: Array, drop: str) -> None:
+def write_runs(
+    path: Path, decomposition: Decomposition, runs: Runs, found: Reliability, rv: Array, drop: str
+) -> None:
     variables = {
         "format_version": FORMAT_VERSION,
         "decomposition": decomposition.record["Fingerprint"],
@@ -48,8 +50,15 @@ def read_runs(path: Path, decomposition: Decomposition) -> tuple[Runs, Reliabili
             f"{path}: holds no RELICA results of {decomposition.stem}. It belongs to another "
             "recording or decomposition; choose that with INPUT, --subject and --desc."
         )
-    runs = Runs(content["unmixing"], content["mixing"], content["converged"] > 0, content["covariance"])
-    return runs, Reliability(content["cluster"], content["quality"], content["exemplar"], []), content["rv"], content["drop_runs"]
+    runs = Runs(
+        content["unmixing"], content["mixing"], content["converged"] > 0, content["covariance"]
+    )
+    return (
+        runs,
+        Reliability(content["cluster"], content["quality"], content["exemplar"], []),
+        content["rv"],
+        content["drop_runs"],
+    )
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,10 @@ def read_plugin(path: Path) -> Plugin | None:
         unmixing = np.array(list(content["sR"]["W"]), float)
         # With fewer components than channels the plug-in indexes the wrong cut of its tree.
         own = quality[clusters] if len(quality) == len(clusters) else np.full(len(clusters), np.nan)
-        return Plugin(unmixing.reshape(-1, *unmixing.shape[-2:]), np.array(content["sR"]["signal"]), own)
+        return Plugin(
+            unmixing.reshape(-1, *unmixing.shape[-2:]), np.array(content["sR"]["signal"]), own
+        )
     except (KeyError, TypeError, ValueError, IndexError) as error:
-        raise EegicaError(f"{path}: is not a whole RELICA result ({error!r}). Copy it again.") from None
+        raise EegicaError(
+            f"{path}: is not a whole RELICA result ({error!r}). Copy it again."
+        ) from None

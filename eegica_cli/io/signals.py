@@ -105,7 +105,9 @@ class Signals:
             for at in sorted(onsets):
                 index = int(np.searchsorted(starts, at + first, "right")) - 1
                 if index >= 0 and at + stop <= run.spans[index][1]:
-                    trials.append(Trial(run, at + first, at + stop, run.spans[index], at / self.rate))
+                    trials.append(
+                        Trial(run, at + first, at + stop, run.spans[index], at / self.rate)
+                    )
         if not trials:
             raise EegicaError(
                 f"{self.name}: no trial of {listing(labels)} lies wholly in clean data. "
@@ -140,7 +142,10 @@ class Signals:
 
 
 def load_signals(
-    runs: Sequence[Opened], channels: list[str], settings: DataSettings, keep_bad_spans: bool = False
+    runs: Sequence[Opened],
+    channels: list[str],
+    settings: DataSettings,
+    keep_bad_spans: bool = False,
 ) -> Signals:
     """Each stretch between joins, gaps and bad spans is filtered alone."""
     _check_alike(runs, channels)
@@ -150,7 +155,10 @@ def load_signals(
         raise EegicaError(f"--decimate {factor} leaves nothing above --highpass. Lower it.")
     kernel = filtering.design(rate, settings.highpass, lowpass, settings.notch)
     memory.require_room(
-        8 * len(channels) * sum(run.raw.n_times for run in runs) * (1 + (memory.COPIES - 1) / factor),
+        8
+        * len(channels)
+        * sum(run.raw.n_times for run in runs)
+        * (1 + (memory.COPIES - 1) / factor),
         runs[0].path,
         "Fit less at once with --pool none, --decimate or --channels, or use a larger machine.",
     )

@@ -29,7 +29,7 @@ FORMAT_VERSION = 1
 BIDS_VERSION = "1.10.0"
 EDITABLE = "_components.tsv"
 IGNORED = (
-    "group figures *.bak *.html eegica_config.yaml *.mat *_ica.fif *_epo.* *_decomposition.json "
+    "group figures *.bak *.html eegica_config*.yaml *.mat *_ica.fif *_epo.* *_decomposition.json "
     "*_components.* *_dipoles.* *_labels.* *_reliability.* *_bootstraps.* *_ciac.*"
 )
 Record = dict[str, Any]
@@ -135,8 +135,8 @@ class Store:
     def lock(self, path: Path) -> FileLock:
         return FileLock(self.private("locks", digest(self.name(path))))
 
-    def failure_file(self, path: Path) -> Path:
-        return self.private("failed", digest(self.name(path)))
+    def failure_file(self, step: str, name: str) -> Path:
+        return self.private("failed", digest(step, name))
 
     def is_running(self, path: Path) -> bool:
         lock = self.lock(path)
@@ -181,7 +181,10 @@ class Store:
             path = self.root / name
             if not path.is_file():
                 return f"{path.name} is missing"
-            if not name.endswith(EDITABLE) and _file_entry(path, known)["SHA256"] != known["SHA256"]:
+            if (
+                not name.endswith(EDITABLE)
+                and _file_entry(path, known)["SHA256"] != known["SHA256"]
+            ):
                 return f"{path.name} is damaged or was edited"
         return ""
 
@@ -235,7 +238,9 @@ class Store:
         earlier = self.record(path)
         staged_record = stage / path.name
         columns = read_json(staged_record) if staged_record.exists() else {}
-        files = sorted(file for file in stage.rglob("*") if file.is_file() and file != staged_record)
+        files = sorted(
+            file for file in stage.rglob("*") if file.is_file() and file != staged_record
+        )
         targets = [folder / file.relative_to(stage) for file in files]
         listed = {self.name(target): {"SHA256": checksum(f)} for f, target in zip(files, targets)}
         record = jsonable({**columns, "FormatVersion": FORMAT_VERSION, **record, "Files": listed})
@@ -262,6 +267,8 @@ def difference(earlier: Record, now: Record) -> str:
     before, after = identity(earlier), identity(now)
     for name in {**before, **after}:
         if before.get(name) != after.get(name):
-            verb = "is new" if name not in before else "has changed" if after.get(name) else "is gone"
+            verb = (
+                "is new" if name not in before else "has changed" if after.get(name) else "is gone"
+            )
             return f"{Path(name).name} {verb}"
     return ""

@@ -177,7 +177,9 @@ def read_table(path: Path, *required: str) -> Table:
         for delimiter in "\t;,| ":
             names = [column_key(cell) for cell in split_line(line, delimiter)]
             # A title may mention a column, but is not a row of short names.
-            prose = delimiter == " " and ("\t" in line or any("\t" in x for x in lines[at : at + 9]))
+            prose = delimiter == " " and (
+                "\t" in line or any("\t" in x for x in lines[at : at + 9])
+            )
             if set(required) <= set(names) and any(names) and not prose:
                 return _body(path, lines, at, delimiter, names)
     raise EegicaError(

@@ -13,7 +13,9 @@ from eegica_cli.io import memory
 from eegica_cli.io.text import read_table, require
 
 
-def write_volume(path: Path, voxels: Array, spacing: float, values: Array, outside: float = 0) -> None:
+def write_volume(
+    path: Path, voxels: Array, spacing: float, values: Array, outside: float = 0
+) -> None:
     """Values (voxels, …) on the projection's grid."""
     volume = np.full((*lattice(spacing).shape[:3], *values.shape[1:]), outside, np.float32)
     volume[tuple(np.round((voxels - FIRST) / spacing).astype(int).T)] = values

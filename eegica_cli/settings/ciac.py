@@ -40,7 +40,9 @@ class CiacSettings(Settings):
     ratio_threshold: float = setting(2.5, POSITIVE, "Least ratio of edges to response.")
     correlation_threshold: float = setting(0.9, FRACTION, "Least correlation with the template.")
     rule: str = setting(
-        "guarded", choice("guarded", "published"), "guarded: the template must pass the ratio."
+        "guarded",
+        choice("guarded", "published"),
+        "guarded: the template must pass the ratio, and dipoles outside the brain are candidates.",
     )
     mask_offset: bool = setting(
         False, SWITCH, "Leave the offset window out of the response window, for short sounds."

@@ -26,6 +26,16 @@ class Command:
         """Its name in `eegica_cli.workflows`."""
         return self.name.replace(" ", "_")
 
+    @property
+    def stands_on(self) -> set[str]:
+        """The steps whose results it may read."""
+        names = [name for name, each in COMMANDS.items() if each.level]
+        earlier = set(names[: names.index(self.name)]) - {"apply", "label", "ciac", *LEAVES}
+        family = {name for name in earlier if name.split()[0] == self.name.split()[0]}
+        if self.name in ("report", "apply"):
+            return earlier | {"label", "ciac"}
+        return family | (earlier & {"ica", "dipoles"})
+
     def declarations(self) -> dict[str, Declaration]:
         groups = (self.settings, *self.shared)
         return {name: each for group in groups for name, each in group.declarations().items()}
@@ -36,10 +46,21 @@ class Command:
         for group in (self.settings, *self.shared):
             group.among(options)
         desc = {name_of(key): value for key, value in options.items()}.get("desc")
-        if len(Common(desc=desc or ()).desc) > 1 and not self.name.startswith(("mpa", "status")):
+        if len(Common(desc=desc or ()).desc) > 1 and not self.name.startswith(
+            ("mpa", "status", "report")
+        ):
             raise UsageError("--desc: this command takes one decomposition.")
 
 
+LEAVES = (
+    "plot",
+    "relica load",
+    "relica plot",
+    "study corrmap",
+    "study plot",
+    "mpa trials",
+    "mpa plot",
+)
 _ONE, _ALL, _PLACED = "participant", "group", (Placement, Common)
 _TABLE = [
     Command("ica", IcaSettings, _ONE, "Decompose recordings, or import a decomposition.", _PLACED),
@@ -67,7 +88,9 @@ _TABLE = [
     Command("run", pipeline.RunSettings, "", "Run the steps of a YAML file.", argument="CONFIG"),
     Command("status", Settings, "", "Show what is done, stale, failed, running or missing."),
     Command("collect", relica.CollectSettings, "", "Collect a cluster job or a bundle's results."),
-    Command("simulate", pipeline.SimulateSettings, "", "Write a study of known sources.", (), "DIR"),
+    Command(
+        "simulate", pipeline.SimulateSettings, "", "Write a study of known sources.", (), "DIR"
+    ),
     Command("demo", pipeline.DemoSettings, "", "Take a simulated study through it all.", (), "DIR"),
 ]
 COMMANDS = {command.name: command for command in _TABLE}

@@ -1,5 +1,6 @@
 """Settings of `eegica ica`."""
 
+import re
 from dataclasses import dataclass
 
 from eegica_cli.errors import UsageError
@@ -38,9 +39,7 @@ ALGORITHMS = {
     "amica": Algorithm("amica", "AMICA", "Palmer et al. 2008", 2000, 1e-9, portable=False),
     "sobi": Algorithm("sobi", "SOBI", "Belouchrani et al. 1997", 1000, 1e-5, temporal=True),
     "cca": Algorithm("cca", "BSS-CCA", "De Clercq et al. 2006", ordered=True, temporal=True),
-    "dss": Algorithm(
-        "dss", "DSS", "de Cheveigné and Simon 2008", ordered=True, temporal=True
-    ),
+    "dss": Algorithm("dss", "DSS", "de Cheveigné and Simon 2008", ordered=True, temporal=True),
 }
 MODALITIES = ("eeg", "meg", "grad", "seeg", "ecog", "dbs", "emg")
 FILE_NAME_PART = text("TEXT", r"[^/\\\x00-\x1f]{1,150}", "part of a file name, without slashes")
@@ -112,6 +111,18 @@ class IcaSettings(DataSettings, SolverSettings):
     output_file: str | None = setting(None, FILE_NAME_PART, "Start of the .mat file's name.")
     output_prefix: str | None = setting(None, FILE_NAME_PART, "Prefix of the .mat file's name.")
     output_suffix: str = setting("_ica", FILE_NAME_PART, "End of the .mat file's name.")
+
+    @property
+    def algorithm_label(self) -> str:
+        """The algorithm as a BIDS label: `extendedInfomax`."""
+        name = "imported" if self.from_ else self.algorithm
+        return re.sub(r"-(.)", lambda match: match[1].upper(), name)
+
+    @property
+    def default_desc(self) -> str:
+        modality = "" if self.from_ else (self.modality or "").capitalize()
+        electrode = re.sub(r"[^0-9a-zA-Z]", "", (self.electrode or "").replace("'", "p"))
+        return self.algorithm_label + modality + electrode[:1].upper() + electrode[1:]
 
     def check(self) -> None:
         super().check()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from eegica_cli.settings.commands import COMMANDS
 from eegica_cli.settings.common import Common, Placement
-from eegica_cli.settings.declare import Declaration, key_of
+from eegica_cli.settings.declare import Declaration, Settings, key_of
 
 INTRODUCTION = """# Option reference
 
@@ -22,7 +22,9 @@ def default_text(declaration: Declaration) -> str:
         return "required"
     if declaration.default in (None, ()) or declaration.kind.words == 0:
         return ""
-    values = declaration.default if isinstance(declaration.default, tuple) else [declaration.default]
+    values = (
+        declaration.default if isinstance(declaration.default, tuple) else [declaration.default]
+    )
     words = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
     return f"{(',' if declaration.kind.repeatable else ' ').join(words)} {declaration.unit}".strip()
 
@@ -38,11 +40,11 @@ def _table(declarations: Mapping[str, Declaration]) -> str:
 
 
 def page() -> str:
-    titles = {Common: "Common options", Placement: "Cluster options"}
+    titles: dict[type[Settings], str] = {Common: "Common options", Placement: "Cluster options"}
     parts = [INTRODUCTION]
     parts += [f"## {title}\n\n{_table(group.declarations())}" for group, title in titles.items()]
     for command in COMMANDS.values():
-        shared = " and ".join(titles[group].lower() for group in command.shared)  # type: ignore[index]
+        shared = " and ".join(titles[group].lower() for group in command.shared)
         parts.append(
             f"## `eegica {command.name} {command.argument}`\n\n{command.help}"
             + (f" It takes the {shared}." if shared else "")

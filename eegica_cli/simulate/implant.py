@@ -48,7 +48,9 @@ def _waveform(artifact: Artifact, source: int, rate: float) -> Array:
 
     def edge(lags: Array) -> Array:
         step = (1 - np.cos(np.pi * np.clip(lags / RISE, 0, 1))) / 2
-        return step * (1 + artifact.transients * OVERSHOOT * np.exp(-np.maximum(lags - RISE, 0) / DECAY))
+        return step * (
+            1 + artifact.transients * OVERSHOOT * np.exp(-np.maximum(lags - RISE, 0) / DECAY)
+        )
 
     shape = edge(times) - edge(times - artifact.duration)
     if source:
@@ -57,23 +59,34 @@ def _waveform(artifact: Artifact, source: int, rate: float) -> Array:
 
 
 def artifact_signal(
-    scalp: Scalp, artifact: Artifact, starts: Array, samples: int, rate: float, rng: np.random.Generator
+    scalp: Scalp,
+    artifact: Artifact,
+    starts: Array,
+    samples: int,
+    rate: float,
+    rng: np.random.Generator,
 ) -> Array:
     """Volts (channels, samples)."""
     mirror = np.array([-1 if artifact.side == "left" else 1, 1, 1])
     signal = np.zeros((len(scalp.points), samples))
     for source, (focus, pole) in enumerate(FOCI[: artifact.sources]):
-        field = scalp.focus(mirror * focus, FOCUS_WIDTH) - 0.5 * scalp.focus(mirror * pole, FOCUS_WIDTH)
+        field = scalp.focus(mirror * focus, FOCUS_WIDTH) - 0.5 * scalp.focus(
+            mirror * pole, FOCUS_WIDTH
+        )
         gains = artifact.size / (1 + source) * rng.normal(1, 0.03, len(starts))
         course = _train(_waveform(artifact, source, rate), starts, gains, samples)
         signal += np.outer(field / np.abs(field).max(), course)
     return signal
 
 
-def response_signal(scalp: Scalp, starts: Array, samples: int, rate: float, rng: np.random.Generator) -> Array:
+def response_signal(
+    scalp: Scalp, starts: Array, samples: int, rate: float, rng: np.random.Generator
+) -> Array:
     """The N1-P2 of both auditory cortices, in volts (channels, samples)."""
     field = sum(scalp.dipole(np.array([x, -20, 10]), np.array([0, 0.35, 1]))[0] for x in (-48, 48))
     times = np.arange(0, 0.4, 1 / rate)
-    shape = np.sum([size * np.exp(-0.5 * ((times - at) / sd) ** 2) for at, sd, size in (N1, P2)], axis=0)
+    shape = np.sum(
+        [size * np.exp(-0.5 * ((times - at) / sd) ** 2) for at, sd, size in (N1, P2)], axis=0
+    )
     course = _train(shape, starts, rng.normal(1, 0.3, len(starts)), samples)
     return np.outer(field / np.max(field), course)

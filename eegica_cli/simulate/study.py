@@ -52,7 +52,14 @@ def _noise(rng: np.random.Generator, count: int, samples: int, amplitude: Array)
     return rows / rows.std(axis=1, keepdims=True)
 
 
-def _course(source: Source, pitch: float, patient: bool, events: list[Event], times: Array, rng: np.random.Generator) -> Array:
+def _course(
+    source: Source,
+    pitch: float,
+    patient: bool,
+    events: list[Event],
+    times: Array,
+    rng: np.random.Generator,
+) -> Array:
     hertz = np.fft.rfftfreq(len(times), times[1])
     peak = np.exp(-0.5 * ((hertz - pitch * source.frequency) / (0.12 * source.frequency)) ** 2)
     rhythm = _noise(rng, 1, len(times), peak)[0]
@@ -62,9 +69,13 @@ def _course(source: Source, pitch: float, patient: bool, events: list[Event], ti
     for event in events:
         near = slice(*np.searchsorted(times, [event.onset, event.onset + 1.5]))
         lags = times[near] - event.onset
-        decibels[near] = source.change[event.label == "right"] * np.interp(lags, [0.05, 0.2, 1.2, 1.45], [0, 1, 1, 0])
+        decibels[near] = source.change[event.label == "right"] * np.interp(
+            lags, [0.05, 0.2, 1.2, 1.45], [0, 1, 1, 0]
+        )
         evoked[near] = source.evoked[1] * np.exp(-0.5 * ((lags - source.evoked[0]) / 0.04) ** 2)
-    return (rhythm * 10 ** (decibels / 20) + floor) * bursts + evoked * (source.patient_gain if patient else 1)
+    return (rhythm * 10 ** (decibels / 20) + floor) * bursts + evoked * (
+        source.patient_gain if patient else 1
+    )
 
 
 def _background(scalp: Scalp, times: Array, rng: np.random.Generator) -> Array:
@@ -76,7 +87,11 @@ def _background(scalp: Scalp, times: Array, rng: np.random.Generator) -> Array:
     starts = rng.random(len(times)) < times[1] / 5
     blinks = np.convolve(starts, np.hanning(round(0.3 / times[1])), "same")
     eyes = scalp.focus((-30, 75, -25), 32) + scalp.focus((30, 75, -25), 32)
-    return signal + 120e-6 * np.outer(eyes / eyes.max(), blinks) + 1e-6 * rng.standard_normal(signal.shape)
+    return (
+        signal
+        + 120e-6 * np.outer(eyes / eyes.max(), blinks)
+        + 1e-6 * rng.standard_normal(signal.shape)
+    )
 
 
 def write_study(root: Path, settings: SimulateSettings) -> None:
@@ -96,14 +111,21 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
         for session, run in product(range(1, settings.sessions + 1), range(1, settings.runs + 1)):
             starts = np.arange(2, times[-1] - TRIAL_SECONDS, TRIAL_SECONDS)
             labels = rng.permutation(np.resize(["left", "right"], len(starts)))
-            starts = np.round((starts + rng.uniform(0, 0.3, len(starts))) * settings.rate) / settings.rate
+            starts = (
+                np.round((starts + rng.uniform(0, 0.3, len(starts))) * settings.rate)
+                / settings.rate
+            )
             events = [Event(start, 1.2, str(label)) for start, label in zip(starts, labels)]
-            courses = [_course(each, pitch, group == GROUPS[1], events, times, rng) for each in SOURCES]
+            courses = [
+                _course(each, pitch, group == GROUPS[1], events, times, rng) for each in SOURCES
+            ]
             data = np.column_stack(planted) @ courses + _background(scalp, times, rng)
             if settings.implant:
                 tones = implant.onsets(len(times), settings.rate, SOUND, rng)
                 artifact = implant.Artifact(side="left" if number % 2 else "right")
-                data += implant.artifact_signal(scalp, artifact, tones, len(times), settings.rate, rng)
+                data += implant.artifact_signal(
+                    scalp, artifact, tones, len(times), settings.rate, rng
+                )
                 data += implant.response_signal(scalp, tones, len(times), settings.rate, rng)
                 events += [Event(tone / settings.rate, SOUND, "tone") for tone in tones]
             levels = [f"sub-{subject}"] + [f"ses-{session}"] * (settings.sessions > 1)
@@ -116,7 +138,9 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
     write_table(root / TRUTH, by_column(truth))
 
 
-def write_run(stem: Path, data: Array, rate: float, channels: list[str], events: list[Event]) -> None:
+def write_run(
+    stem: Path, data: Array, rate: float, channels: list[str], events: list[Event]
+) -> None:
     """One EEG run, in volts (channels, samples), with its sidecars."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     types = dict.fromkeys(channels, "eeg")
@@ -129,5 +153,7 @@ def write_description(root: Path, task: str, rate: float) -> None:
     description = {"Name": "Simulated by eegica", "BIDSVersion": BIDS_VERSION, "DatasetType": "raw"}
     write_json(root / "dataset_description.json", description)
     unknown = dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
-    write_json(root / f"task-{task}_eeg.json", {"TaskName": task, "SamplingFrequency": rate} | unknown)
+    write_json(
+        root / f"task-{task}_eeg.json", {"TaskName": task, "SamplingFrequency": rate} | unknown
+    )
     (root / "README").write_text("Simulated EEG of known sources. No person was recorded.\n")

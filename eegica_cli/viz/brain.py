@@ -20,8 +20,12 @@ LEVELS = (-24, -8, 8, 24, 32, 40, 48, 64)  # mm, of axial slices
 def draw_slice(axes: Any, cut: int, level: float) -> None:
     volume, origin = anatomy()
     across, up = VIEWS[cut]
-    plane = volume.take(int(np.clip(round(level - origin[cut]), 0, volume.shape[cut] - 1)), axis=cut)
-    extent = [origin[axis] + edge - 0.5 for axis in (across, up) for edge in (0, volume.shape[axis])]
+    plane = volume.take(
+        int(np.clip(round(level - origin[cut]), 0, volume.shape[cut] - 1)), axis=cut
+    )
+    extent = [
+        origin[axis] + edge - 0.5 for axis in (across, up) for edge in (0, volume.shape[axis])
+    ]
     shown = np.ma.masked_equal(plane.T, 0)
     axes.imshow(shown, "gray", origin="lower", extent=extent, alpha=0.55, interpolation="nearest")
     axes.set(xlim=LIMITS[across], ylim=LIMITS[up], title=f"{'xyz'[cut]} = {level:.0f} mm")
@@ -40,9 +44,16 @@ def draw_points(
         each.scatter(*points[:, shown].T, s=sizes, color=colours, edgecolors="k", linewidths=0.5)
 
 
-def draw_dipoles(axes: Sequence[Any], dipoles: Dipoles, chosen: Sequence[int], centre: Any = None) -> None:
+def draw_dipoles(
+    axes: Sequence[Any], dipoles: Dipoles, chosen: Sequence[int], centre: Any = None
+) -> None:
     """Numbered dipoles with their direction; those outside the brain are white."""
-    rows = [(at, side) for at in chosen for side in (0, 1) if np.isfinite(dipoles.positions[at, side, 0])]
+    rows = [
+        (at, side)
+        for at in chosen
+        for side in (0, 1)
+        if np.isfinite(dipoles.positions[at, side, 0])
+    ]
     points = np.array([dipoles.positions[row] for row in rows]).reshape(-1, 3)
     colours = [style.colour(at) if dipoles.inside[at] else (1, 1, 1, 1) for at, _ in rows]
     draw_points(axes, points, colours or "k", 45, centre)

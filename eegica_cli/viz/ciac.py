@@ -22,7 +22,9 @@ def scores(table: Table, settings: CiacSettings, title: str) -> Figure:
     )
     for each, (column, label, threshold) in zip(axes, rows):
         values = np.array(table.numbers(column))
-        bars = each.bar(range(len(values)), values, color=np.where(selected, style.ALERT, "#c3c8d0"))
+        bars = each.bar(
+            range(len(values)), values, color=np.where(selected, style.ALERT, "#c3c8d0")
+        )
         each.bar_label(bars, [f"{v:.2f}" * bool(s) for v, s in zip(values, selected)], fontsize=7)
         each.axhline(threshold, color=style.INK, linestyle=":", linewidth=1)
         each.set(ylabel=label, xlim=(-1, len(values)), ymargin=0.15)
@@ -30,7 +32,9 @@ def scores(table: Table, settings: CiacSettings, title: str) -> Figure:
     return figure
 
 
-def response(times: Array, channels: list[str], averages: Array, settings: CiacSettings, title: str) -> Figure:
+def response(
+    times: Array, channels: list[str], averages: Array, settings: CiacSettings, title: str
+) -> Figure:
     """`averages` is µV (before and after, channels, times); `channels` are plain names."""
     figure, axes = style.panels(2, 2, (5.5, 4), title)
     chosen = plain_name(settings.channel)
@@ -39,10 +43,17 @@ def response(times: Array, channels: list[str], averages: Array, settings: CiacS
     for each, average, name in zip(axes, averages, ("before", "after")):
         for start in (0, settings.stimulus_duration):
             each.axvspan(1000 * start, 1000 * (start + EDGE), color="0.5", alpha=0.22, linewidth=0)
-        each.axvspan(*np.multiply(1000, settings.aep_window), color=style.ACCENT, alpha=0.12, linewidth=0)
+        each.axvspan(
+            *np.multiply(1000, settings.aep_window), color=style.ACCENT, alpha=0.12, linewidth=0
+        )
         each.plot(1000 * times, average.T, color=style.INK, linewidth=0.4, alpha=0.6)
         if chosen in channels:
-            each.plot(1000 * times, average[channels.index(chosen)], color=style.ALERT, label=settings.channel)
+            each.plot(
+                1000 * times,
+                average[channels.index(chosen)],
+                color=style.ALERT,
+                label=settings.channel,
+            )
             each.legend(loc="upper right")
         each.set(title=name, xlabel="ms", ylabel="µV (negative up)", xmargin=0)
         each.invert_yaxis()

@@ -45,7 +45,13 @@ def properties(
     limit, times = style.symmetric_limit(activity.trials, 99), activity.times
     extent = (times[0], times[-1], 0, len(activity.trials))
     image = axes["i"].imshow(
-        activity.trials, style.DIVERGING, vmin=-limit, vmax=limit, aspect="auto", extent=extent, origin="lower"
+        activity.trials,
+        style.DIVERGING,
+        vmin=-limit,
+        vmax=limit,
+        aspect="auto",
+        extent=extent,
+        origin="lower",
     )
     figure.colorbar(image, ax=axes["i"], label=unit)
     axes["i"].set(title="trials" if activity.locked else "consecutive pieces")

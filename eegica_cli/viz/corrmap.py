@@ -13,11 +13,13 @@ from eegica_cli.viz import maps, style
 COLUMNS, MOST_MAPS = 7, 35
 
 
-def summary(match: Match, images: Array, names: list[str], datasets: list[str], template: int) -> Figure:
+def summary(
+    match: Match, images: Array, names: list[str], datasets: list[str], template: int
+) -> Figure:
     found, r = match.second.members, match.second.r
     rows = -(-min(len(found), MOST_MAPS) // COLUMNS)
     figure = style.figure(13, 3.4 + 1.9 * rows, f"CORRMAP of template {names[template]}")
-    top, bottom = figure.subfigures(2, height_ratios=[3, 1.9 * rows])
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[3, 1.9 * rows])[:, 0]
     text, first, average, curve, steps = top.subplots(1, 5, width_ratios=[1.3, 1, 1, 1.4, 1.4])
     giving = [datasets[row] for row in found]
     lines = [
@@ -31,7 +33,9 @@ def summary(match: Match, images: Array, names: list[str], datasets: list[str], 
     text.set_axis_off()
     maps.draw_image(first, images[template], "template")
     scaled = images[found] * (np.sign(r[found]) / images[found].std(axis=(1, 2)))[:, None, None]
-    maps.draw_image(average, scaled.mean(axis=0), f"average, mean r = {match.second.mean_correlation:.3f}")
+    maps.draw_image(
+        average, scaled.mean(axis=0), f"average, mean r = {match.second.mean_correlation:.3f}"
+    )
     curve.plot(np.abs(r[match.second.shortlist]), ".-", color=style.INK)
     curve.axhline(match.threshold, color="green")
     curve.set(xlabel="each dataset's best components", ylabel="|r|")
@@ -39,5 +43,9 @@ def summary(match: Match, images: Array, names: list[str], datasets: list[str], 
     steps.plot(match.threshold, match.similarity_index, "o", color=style.ALERT)
     steps.set(xlabel="threshold", ylabel="similarity index")
     for at, row in enumerate(found[:MOST_MAPS], 1):
-        maps.draw_image(bottom.add_subplot(rows, COLUMNS, at), images[row] * np.sign(r[row]), f"{names[row]}  r = {abs(r[row]):.3f}")
+        maps.draw_image(
+            bottom.add_subplot(rows, COLUMNS, at),
+            images[row] * np.sign(r[row]),
+            f"{names[row]}  r = {abs(r[row]):.3f}",
+        )
     return figure

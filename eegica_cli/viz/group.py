@@ -28,7 +28,9 @@ class Portrait:
 @dataclass(frozen=True)
 class Panel:
     name: str
-    cells: dict[tuple[str, str], Array]  # by group and condition: (subjects, [frequencies], [times])
+    cells: dict[
+        tuple[str, str], Array
+    ]  # by group and condition: (subjects, [frequencies], [times])
     frequencies: Array | None
     times: Array | None
     significant: dict[str, Array]  # by effect, a mask over the points
@@ -39,16 +41,26 @@ class Panel:
         return self.frequencies is not None and self.times is not None
 
 
-def overview(portrait: Portrait, panels: Sequence[Panel], title: str, side: bool = False, limit: float | None = None) -> Figure:
+def overview(
+    portrait: Portrait,
+    panels: Sequence[Panel],
+    title: str,
+    side: bool = False,
+    limit: float | None = None,
+) -> Figure:
     has_maps = portrait.images is not None and portrait.images.any()
     has_dipoles = portrait.positions is not None and np.isfinite(portrait.positions).any()
-    curves, images = ([panel for panel in panels if panel.is_image == kind] for kind in (False, True))
+    curves, images = (
+        [panel for panel in panels if panel.is_image == kind] for kind in (False, True)
+    )
     map_rows = -(-min(len(portrait.names), MOST_MAPS) // 9) * (has_maps and len(portrait.names) > 1)
     curve_rows = [[panel] for panel in curves] if side else [curves] * bool(curves)
     heights = [3.0] * bool(has_maps or has_dipoles) + [1.4 * map_rows] * bool(map_rows)
     heights += [2.5] * len(curve_rows) + [2.4 * -(-len(_tiles(panel)) // 4) for panel in images]
     figure = style.figure(WIDTH, sum(heights) + 0.5, title)
-    rows = iter(figure.subfigures(max(1, len(heights)), squeeze=False, height_ratios=heights or [1])[:, 0])
+    rows = iter(
+        figure.subfigures(max(1, len(heights)), squeeze=False, height_ratios=heights or [1])[:, 0]
+    )
     if has_maps or has_dipoles:
         top = next(rows).subplots(1, has_maps + 3 * has_dipoles, squeeze=False)[0]
         if has_maps:
@@ -57,14 +69,26 @@ def overview(portrait: Portrait, panels: Sequence[Panel], title: str, side: bool
             for side_of_pair in (1, 0):
                 points = portrait.positions[:, side_of_pair]
                 if side_of_pair == 0 or np.isfinite(points).any():
-                    brain.draw_points(top[-3:], points, portrait.colours, portrait.sizes, np.nanmean(portrait.positions[:, 0], axis=0))
+                    brain.draw_points(
+                        top[-3:],
+                        points,
+                        portrait.colours,
+                        portrait.sizes,
+                        np.nanmean(portrait.positions[:, 0], axis=0),
+                    )
     if map_rows and portrait.images is not None:
         row = next(rows)
         for at, (image, name) in enumerate(zip(portrait.images[:MOST_MAPS], portrait.names), 1):
             maps.draw_image(row.add_subplot(map_rows, 9, at), image, name)
     for together in curve_rows:
-        pairs = [(panel, keys) for panel in together for keys in ([[key] for key in panel.cells] if side else [list(panel.cells)])]
-        for axes, (panel, keys) in zip(next(rows).subplots(1, len(pairs), squeeze=False, sharey=side)[0], pairs):
+        pairs = [
+            (panel, keys)
+            for panel in together
+            for keys in ([[key] for key in panel.cells] if side else [list(panel.cells)])
+        ]
+        for axes, (panel, keys) in zip(
+            next(rows).subplots(1, len(pairs), squeeze=False, sharey=side)[0], pairs
+        ):
             _draw_curves(axes, panel, keys, limit)
     for panel in images:
         _draw_images(next(rows), panel, limit)
@@ -79,16 +103,33 @@ def _draw_curves(axes: Any, panel: Panel, keys: list[tuple[str, str]], limit: fl
         values = panel.cells[group, condition]
         mean, colour = values.mean(axis=0), style.colour(conditions.index(condition))
         label = f"{group} {condition}".strip() or "mean"
-        axes.plot(x, mean, DASHES[groups.index(group) % 4], color=colour, linewidth=1.1, label=f"{label} (n = {len(values)})")
+        axes.plot(
+            x,
+            mean,
+            DASHES[groups.index(group) % 4],
+            color=colour,
+            linewidth=1.1,
+            label=f"{label} (n = {len(values)})",
+        )
         if len(values) > 1:
             error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
             axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.13, linewidth=0)
     for row, (effect, mask) in enumerate(panel.significant.items()):
         label = f"{effect}: {'significant' if mask.any() else 'nowhere significant'}"
-        axes.plot(x[mask], np.full(mask.sum(), 0.02 + 0.035 * row), "s", markersize=2.5, color=style.colour(3 + row), transform=axes.get_xaxis_transform(), label=label)
+        axes.plot(
+            x[mask],
+            np.full(mask.sum(), 0.02 + 0.035 * row),
+            "s",
+            markersize=2.5,
+            color=style.colour(3 + row),
+            transform=axes.get_xaxis_transform(),
+            label=label,
+        )
     if panel.name == "erp":
         axes.axvline(0, color=style.MUTED, linewidth=0.6)
-        axes.set(title="ERP, mean ± SEM", xlabel="s", ylabel=panel.unit, ylim=limit and (-limit, limit))
+        axes.set(
+            title="ERP, mean ± SEM", xlabel="s", ylabel=panel.unit, ylim=limit and (-limit, limit)
+        )
     else:
         axes.set(title="spectrum, mean ± SEM", xlabel="Hz", ylabel="dB")
     axes.set_xlim(x[0], x[-1])
@@ -97,14 +138,25 @@ def _draw_curves(axes: Any, panel: Panel, keys: list[tuple[str, str]], limit: fl
 
 def _tiles(panel: Panel) -> list[tuple[str, Array, str]]:
     """Each image with its title, and the effect if it is a difference."""
-    tiles = [(" ".join(key).strip(), values.mean(axis=0), "") for key, values in panel.cells.items()]
+    tiles = [
+        (" ".join(key).strip(), values.mean(axis=0), "") for key, values in panel.cells.items()
+    ]
     groups, conditions = (list(dict.fromkeys(part)) for part in zip(*panel.cells))
     contrasts = {}
     for effect, levels, place in (("condition", conditions, 1), ("group", groups, 0)):
         if len(levels) > 1:
-            means = [np.concatenate([v for key, v in panel.cells.items() if key[place] == level]).mean(axis=0) for level in levels]
+            means = [
+                np.concatenate([v for key, v in panel.cells.items() if key[place] == level]).mean(
+                    axis=0
+                )
+                for level in levels
+            ]
             two = len(levels) == 2
-            contrasts[effect] = (" − ".join(levels), means[0] - means[1]) if two else (f"range over {effect}s", np.ptp(means, axis=0))
+            contrasts[effect] = (
+                (" − ".join(levels), means[0] - means[1])
+                if two
+                else (f"range over {effect}s", np.ptp(means, axis=0))
+            )
     if "interaction" in panel.significant and len(groups) == len(conditions) == 2:
         a, b, c, d = (values for _, values, _ in tiles)
         contrasts["interaction"] = ("interaction", a - b - c + d)
@@ -120,16 +172,31 @@ def _draw_images(row: Any, panel: Panel, limit: float | None) -> None:
     for at, (title, values, effect) in enumerate(tiles, 1):
         axes = row.add_subplot(-(-len(tiles) // columns), columns, at)
         signed = panel.name == "ersp" or bool(effect)
-        colours = {"cmap": style.DIVERGING, "vmin": -limit} if signed else {"cmap": "Reds", "vmin": 0}
-        mesh = axes.pcolormesh(panel.times, panel.frequencies, values, vmax=limit, rasterized=True, **colours)
+        colours = (
+            {"cmap": style.DIVERGING, "vmin": -limit} if signed else {"cmap": "Reds", "vmin": 0}
+        )
+        mesh = axes.pcolormesh(
+            panel.times, panel.frequencies, values, vmax=limit, rasterized=True, **colours
+        )
         drawn.setdefault(signed, (mesh, []))[1].append(axes)
         if (mask := panel.significant.get(effect)) is not None:
             title += "\n(outlined: significant)" if mask.any() else "\n(nowhere significant)"
             if mask.any() and min(mask.shape) > 1:
-                axes.contour(panel.times, panel.frequencies, mask, [0.5], colors="k", linewidths=0.8)
+                axes.contour(
+                    panel.times, panel.frequencies, mask, [0.5], colors="k", linewidths=0.8
+                )
         axes.axvline(0, color=style.INK, linewidth=0.6)
-        ticks = [f for f in (2, 4, 8, 12, 16, 24, 32, 64, 128) if panel.frequencies[0] <= f <= panel.frequencies[-1]]
-        axes.set(title=f"{panel.name.upper()} {title}", xlabel="s", ylabel="Hz" * (at % columns == 1), yscale="log")
+        ticks = [
+            f
+            for f in (2, 4, 8, 12, 16, 24, 32, 64, 128)
+            if panel.frequencies[0] <= f <= panel.frequencies[-1]
+        ]
+        axes.set(
+            title=f"{panel.name.upper()} {title}",
+            xlabel="s",
+            ylabel="Hz" * (at % columns == 1),
+            yscale="log",
+        )
         axes.set_yticks(ticks, list(map(str, ticks)))
         axes.yaxis.set_minor_formatter(NullFormatter())
     for mesh, own in drawn.values():

@@ -50,7 +50,9 @@ def draw_bars(axes: Any, channels: Sequence[str], weights: Array, title: str) ->
         axes.set_xticks(range(len(order)), [channels[at] for at in order], rotation=90, fontsize=7)
     else:
         ends = np.cumsum([size for _, size in groups])
-        axes.set_xticks(ends - np.diff(ends, prepend=0) / 2 - 0.5, [name for name, _ in groups], fontsize=7)
+        axes.set_xticks(
+            ends - np.diff(ends, prepend=0) / 2 - 0.5, [name for name, _ in groups], fontsize=7
+        )
         for end in ends[:-1]:
             axes.axvline(end - 0.5, color=style.MUTED, linewidth=0.4)
     axes.set(title=f"{title}  ·  peak {channels[int(np.abs(weights).argmax())]}", yticks=[0])
@@ -79,7 +81,9 @@ def pages(layout: Layout, maps: Array, titles: Sequence[str], title: str) -> Ite
         yield sheet(layout, maps[:, first : first + step], titles[first : first + step], title)
 
 
-def image_sheet(images: Sequence[Array], titles: Sequence[str], title: str, columns: int = 6) -> Figure:
+def image_sheet(
+    images: Sequence[Array], titles: Sequence[str], title: str, columns: int = 6
+) -> Figure:
     figure, axes = style.panels(len(titles), columns, (1.9, 2.1), title)
     for each, image, text in zip(axes, images, titles):
         draw_image(each, image, text)

@@ -29,7 +29,9 @@ class Slices:
     def _draw(self, shown: Array, colours: Array, title: str) -> tuple[Figure, list[Any]]:
         """Axial slices through the shown voxels, whose RGBA `colours` these are."""
         heights = np.unique(self.voxels[shown if shown.any() else slice(None), 2])
-        heights = heights[np.abs(heights - 10) < 68] if (np.abs(heights - 10) < 68).any() else heights
+        heights = (
+            heights[np.abs(heights - 10) < 68] if (np.abs(heights - 10) < 68).any() else heights
+        )
         levels = np.unique(heights[np.linspace(0, len(heights) - 1, SLICES).round().astype(int)])
         figure, axes = style.panels(len(levels), 6, (2.1, 2.6), title)
         rgba = np.zeros((len(self.voxels), 4))
@@ -47,8 +49,13 @@ class Slices:
         return self._draw(shown, colormaps["hsv"](LAST_HUE * line), title)[0]
 
     def domains(self, labels: Array, title: str) -> Figure:
-        figure, _ = self._draw(labels >= 0, np.array([style.colour(each) for each in labels[labels >= 0]]), title)
-        handles = [Patch(color=style.colour(each), label=f"domain {each}") for each in range(labels.max() + 1)]
+        figure, _ = self._draw(
+            labels >= 0, np.array([style.colour(each) for each in labels[labels >= 0]]), title
+        )
+        handles = [
+            Patch(color=style.colour(each), label=f"domain {each}")
+            for each in range(labels.max() + 1)
+        ]
         if handles:
             figure.legend(handles=handles, loc="outside lower center", ncols=8)
         return figure
@@ -57,7 +64,10 @@ class Slices:
 def similarity_space(table: Table, title: str) -> Figure:
     figure = style.figure(7.5, 7, f"Subject-session similarity\n{title}")
     axes = figure.add_subplot(aspect="equal", xticks=[], yticks=[])
-    points, subjects = np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")]), np.array(table["subject"])
+    points, subjects = (
+        np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")]),
+        np.array(table["subject"]),
+    )
     groups = list(dict.fromkeys(table["group"][:-1]))
     for index, subject in enumerate(dict.fromkeys(subjects[:-1])):
         own = np.flatnonzero(subjects[:-1] == subject)

@@ -13,11 +13,17 @@ def clusters(points: Array, found: Reliability, title: str) -> Figure:
     figure = style.figure(9, 8.5, f"{title}: bootstrap components; tight clusters are reliable")
     axes = figure.add_subplot(aspect="equal")
     kept = found.labels >= 0
-    axes.scatter(*points.T, s=7, color=[style.colour(each) for each in found.labels[kept]], alpha=0.7)
+    axes.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=7,
+        color=[style.colour(each) for each in found.labels[kept]],
+        alpha=0.7,
+    )
     rows = (np.cumsum(kept) - 1).reshape(kept.shape)
     for cluster, (run, component) in enumerate(found.exemplars):
         point = points[rows[run, component]]
-        axes.scatter(*point, s=45, color=style.colour(cluster), edgecolors="k")
+        axes.scatter(point[0], point[1], s=45, color=style.colour(cluster), edgecolors="k")
         axes.annotate(str(cluster), point, (5, 5), textcoords="offset points", weight="bold")
     axes.set_axis_off()
     return figure
@@ -25,11 +31,22 @@ def clusters(points: Array, found: Reliability, title: str) -> Figure:
 
 def dipolarity(found: Reliability, rv: Array, title: str) -> Figure:
     figure = style.figure(7.5, 6, f"{title}: quality and dipolarity of each cluster")
-    axes = figure.add_subplot(xlabel="dipolarity: 1 − residual variance, mean ± SD", ylabel="quality")
+    axes = figure.add_subplot(
+        xlabel="dipolarity: 1 − residual variance, mean ± SD", ylabel="quality"
+    )
     for cluster, quality in enumerate(found.quality):
         values = 1 - rv[found.labels == cluster]
-        axes.errorbar(values.mean(), quality, xerr=values.std(), fmt="o", color=style.colour(cluster), elinewidth=0.6)
-        axes.annotate(str(cluster), (values.mean(), quality), (3, 4), textcoords="offset points", fontsize=7)
+        axes.errorbar(
+            values.mean(),
+            quality,
+            xerr=values.std(),
+            fmt="o",
+            color=style.colour(cluster),
+            elinewidth=0.6,
+        )
+        axes.annotate(
+            str(cluster), (values.mean(), quality), (3, 4), textcoords="offset points", fontsize=7
+        )
     axes.axvline(0.85, color=style.MUTED, linestyle=":")
     axes.set(xlim=(0, 1.02), ylim=(min(0, np.nanmin(found.quality)), 1.02))
     return figure

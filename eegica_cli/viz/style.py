@@ -42,7 +42,9 @@ def figure(width: float, height: float, title: str) -> Figure:
     return result
 
 
-def panels(count: int, columns: int, size: tuple[float, float], title: str) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int, columns: int, size: tuple[float, float], title: str
+) -> tuple[Figure, list[Any]]:
     """A figure with `count` axes of this size in inches, laid out by rows."""
     columns = max(1, min(columns, count))
     rows = max(1, -(-count // columns))
@@ -56,7 +58,9 @@ def symmetric_limit(values: Array, percentile: float = 100) -> float:
 
 
 def save(drawn: Figure, path: Path) -> None:
-    options: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if path.suffix == ".tiff" else {}
+    options: dict[str, Any] = (
+        {"pil_kwargs": {"compression": "tiff_lzw"}} if path.suffix == ".tiff" else {}
+    )
     drawn.savefig(path, dpi=200 if options else 120, **options)
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from eegica_cli.engines import Array
 from eegica_cli.errors import listing
 from eegica_cli.io import export, memory
-from eegica_cli.io.dataset import Record, replace_texting
+from eegica_cli.io.dataset import Recording
 from eegica_cli.io.decomposition import Decomposition
 from eegica_cli.io.recording import Opened, open_recording
 from eegica_cli.io.signals import load_signals
-from eegica_cli.io.store import Record
+from eegica_cli.io.store import Record, replace_text
 from eegica_cli.io.tables import write_tsv
 from eegica_cli.io.text import read_table, read_text
 from eegica_cli.messages import note, warn
@@ -31,14 +31,18 @@ def apply(context: Context, settings: ApplySettings) -> list[Outcome]:
     if settings.exclude and len(chosen) > 1:
         warn("--exclude takes the same numbers from every decomposition, whatever they are there.")
     tasks = [
-        context.task(each.base, _apply, target, each, settings, memory=memory.bytes_in_memory([each]))
+        context.task(
+            each.base, _apply, target, each, settings, memory=memory.bytes_in_memory([each])
+        )
         for target in chosen
         for each in target.pool.recordings
     ]
     return context.run(tasks)
 
 
-def _apply(context: Context, target: Target, recording: Recording, settings: ApplySettings) -> Outcome:
+def _apply(
+    context: Context, target: Target, recording: Recording, settings: ApplySettings
+) -> Outcome:
     decomposition = target.read(context)
     if not settings.sources:
         return _write_clean(context, decomposition, recording, settings)
@@ -113,7 +117,9 @@ def _write_clean(
                 "The fit was on re-referenced channels, so what all channels share is still in "
                 "the result. Re-reference it in the same way before you use it."
             )
-        types = opened.types | dict(zip(decomposition.channels, decomposition.record["ChannelTypes"]))
+        types = opened.types | dict(
+            zip(decomposition.channels, decomposition.record["ChannelTypes"])
+        )
         fields = _write_recording(stage / plan.path.name, opened, data, types, opened.raw.info)
         text = f"removed components: {listing(excluded)}"
         return fields | {"Summary": text, "ExcludedComponents": excluded}
@@ -129,7 +135,9 @@ def _copy_positions(context: Context, recording: Recording) -> None:
     if recording.root:
         for suffix, extension in (("electrodes", ".tsv"), ("coordsystem", ".json")):
             for source in recording.sidecars(suffix, extension):
-                replace_text(context.store.root / source.relative_to(recording.root), read_text(source))
+                replace_text(
+                    context.store.root / source.relative_to(recording.root), read_text(source)
+                )
 
 
 def write_sources(context: Context, decomposition: Decomposition, recording: Recording) -> Outcome:
@@ -158,7 +166,9 @@ def write_sources(context: Context, decomposition: Decomposition, recording: Rec
     return context.produce(plan, make)
 
 
-def _write_recording(path: Path, opened: Opened, data: Array, types: dict[str, str], info: Any) -> Record:
+def _write_recording(
+    path: Path, opened: Opened, data: Array, types: dict[str, str], info: Any
+) -> Record:
     """Write data beside the sidecar `path`, with the input's other sidecars. Returns its fields."""
     stem, _, suffix = path.stem.rpartition("_")
     recording, raw = opened.recording, opened.raw
@@ -170,7 +180,13 @@ def _write_recording(path: Path, opened: Opened, data: Array, types: dict[str, s
             epochs = opened.epochs
             trials = data.reshape(len(data), len(epochs), -1).transpose(1, 0, 2)
             mne.EpochsArray(
-                trials, info, epochs.events, epochs.tmin, epochs.event_id, proj=False, metadata=epochs.metadata
+                trials,
+                info,
+                epochs.events,
+                epochs.tmin,
+                epochs.event_id,
+                proj=False,
+                metadata=epochs.metadata,
             ).save(path.with_name(f"{stem}_epo.fif"))
         elif suffix == "meg" or {"mag", "grad"} & set(types.values()):
             result = mne.io.RawArray(data, info, raw.first_samp)
@@ -179,9 +195,13 @@ def _write_recording(path: Path, opened: Opened, data: Array, types: dict[str, s
                 for name in ("onset", "duration", "label")
             )
             result.set_annotations(mne.Annotations(onsets, durations, labels))
-            result.save(path.with_suffix(".fif"), split_naming="bids" if suffix == "meg" else "neuromag")
+            result.save(
+                path.with_suffix(".fif"), split_naming="bids" if suffix == "meg" else "neuromag"
+            )
         else:
-            export.write_brainvision(path.with_suffix(".vhdr"), data, opened.rate, types, opened.events)
+            export.write_brainvision(
+                path.with_suffix(".vhdr"), data, opened.rate, types, opened.events
+            )
     export.write_channels(path.with_name(f"{stem}_channels.tsv"), types, opened.bads)
     if same_channels and (listed := recording.sidecar("channels")):
         _carry_columns(listed, path.with_name(f"{stem}_channels.tsv"), opened)

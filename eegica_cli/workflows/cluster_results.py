@@ -44,37 +44,60 @@ def study_stats(context: Context, settings: StatsSettings) -> list[Outcome]:
         everyone = Factors.of(context, measured.design, settings, analysis.members)
         whole, tables = measured.values(analysis.members, measure), []
         if settings.unit != "subject":
-            warn(f"With --unit {settings.unit}, results hold for these subjects only, not for a population.")
+            warn(
+                f"With --unit {settings.unit}, results hold for these subjects only, not "
+                "for a population."
+            )
         for cluster in settings.cluster or analysis.titles:
             rows = analysis.rows_of(cluster)
             if not rows.size:
                 continue
-            members, factors = analysis.members[rows], replace(everyone, groups=everyone.groups[rows])
+            members, factors = (
+                analysis.members[rows],
+                replace(everyone, groups=everyone.groups[rows]),
+            )
             data, signs = _aligned(replace(whole, data=whole.data[rows]), members, measure.name)
             if settings.unit == "trial":
                 comparisons = _of_trials(measured, members, measure, signs, factors, whole)
             else:
                 units = members.subjects if settings.unit == "subject" else rows
                 comparisons = factors.comparisons(data, np.ones(len(rows)), units)
-            tables += test_rows(comparisons, whole.points(), {"cluster": cluster}, settings, context.common.seed)
+            tables += test_rows(
+                comparisons, whole.points(), {"cluster": cluster}, settings, context.common.seed
+            )
         return write_tests(stage / path.with_suffix(".tsv").name, tables, "cluster")
 
     recorded = settings.recorded() | {"seed": context.common.seed}
-    plan = Plan(path, "study stats", recorded, participant_files(context, settings.group_by), [analysis.path])
+    plan = Plan(
+        path,
+        "study stats",
+        recorded,
+        participant_files(context, settings.group_by),
+        [analysis.path],
+    )
     outcome = context.produce(plan, make)
-    outcome.table = (context.store.record(path) or {}).get("Tests", []) * (outcome.status != "planned")
+    outcome.table = (context.store.record(path) or {}).get("Tests", []) * (
+        outcome.status != "planned"
+    )
     return [outcome]
 
 
 def _of_trials(
-    measured: Measured, members: Members, measure: Measure, signs: Array, factors: Factors, axes: Values
+    measured: Measured,
+    members: Members,
+    measure: Measure,
+    signs: Array,
+    factors: Factors,
+    axes: Values,
 ) -> list[statistics.Comparison]:
     """A trial counts once: a session's components are averaged within it."""
     _, session, counts = np.unique(members.records, return_inverse=True, return_counts=True)
     conditions, parts = np.array(measured.design.conditions), []
     for _, rows, values, labels in measured.trials(members, measure, signs / counts[session], axes):
         kept = np.isin(conditions[labels], factors.conditions) & factors.included[rows[0]]
-        parts.append((values.data[kept, 0], conditions[labels][kept], factors.groups[[rows[0]] * kept.sum()]))
+        parts.append(
+            (values.data[kept, 0], conditions[labels][kept], factors.groups[[rows[0]] * kept.sum()])
+        )
     data, labels, groups = map(np.concatenate, zip(*parts))
     return list(statistics.by_trial(data, labels, factors.conditions, groups, factors.names))
 
@@ -83,7 +106,12 @@ def study_plot(context: Context, settings: StudyPlotSettings) -> list[Outcome]:
     analysis = Analysis.find(context, settings.name)
     results = [analysis.path, *current_stats(context, analysis).values()]
     outcome = write_figures(
-        context, stem_of(analysis.path), settings.recorded(), results, lambda: cluster_figures(context, analysis, settings), settings.show
+        context,
+        stem_of(analysis.path),
+        settings.recorded(),
+        results,
+        lambda: cluster_figures(context, analysis, settings),
+        settings.show,
     )
     return [outcome]
 
@@ -95,15 +123,26 @@ def current_stats(context: Context, analysis: Analysis) -> dict[str, Path]:
     return paths
 
 
-def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> Iterator[tuple[str, Any]]:
+def cluster_figures(
+    context: Context, analysis: Analysis, settings: StudyPlotSettings
+) -> Iterator[tuple[str, Any]]:
     from eegica_cli.viz import group, maps
 
     everyone, name = analysis.members, parse_name(analysis.path.name)[0]["desc"]
     measured = Measured.of(context, analysis.record, everyone)
     wanted = settings.measure or [Measure(each) for each in ("map", "dipoles", *ACTIVITY)]
-    wanted = [each for each in wanted if settings.measure or each.name not in ACTIVITY or measured.has(everyone, each.name)]
-    values = {each.name: measured.values(everyone, each) for each in wanted if each.name in ACTIVITY}
-    marks = {each: significant_points(path, "cluster") for each, path in current_stats(context, analysis).items()}
+    wanted = [
+        each
+        for each in wanted
+        if settings.measure or each.name not in ACTIVITY or measured.has(everyone, each.name)
+    ]
+    values = {
+        each.name: measured.values(everyone, each) for each in wanted if each.name in ACTIVITY
+    }
+    marks = {
+        each: significant_points(path, "cluster")
+        for each, path in current_stats(context, analysis).items()
+    }
     groups = everyone.groups(context, measured.design.group_by)
     shown = {
         str(cluster): (rows, f"cluster {cluster} {analysis.titles[cluster]}".strip())
@@ -114,7 +153,10 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
         row = everyone.row(settings.member)
         shown = {"": (np.array([row]), f"{everyone.names[row]} (cluster {analysis.labels[row]})")}
     elif not settings.cluster and everyone.images.any():
-        titles = [f"{title}\n{len(rows)} of {len(set(everyone.subjects[rows]))} subjects" for rows, title in shown.values()]
+        titles = [
+            f"{title}\n{len(rows)} ICs, {len(set(everyone.subjects[rows]))} subjects"
+            for rows, title in shown.values()
+        ]
         images = [everyone[rows].mean_image() for rows, _ in shown.values()]
         yield "clusterMaps", maps.image_sheet(images, titles, f"Mean maps of the clusters ({name})")
     for key, (rows, title) in shown.items():
@@ -125,7 +167,18 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
                 data = measures.lowpassed(data, whole.times, settings.lowpass)
             own = replace(whole, data=data)
             tests = marks.get(each, {}).get(key, {})
-            panels.append(panel_of(each, own, members, np.ones(len(rows)), measured.design, groups[rows], tests, measured.unit(members)))
+            panels.append(
+                panel_of(
+                    each,
+                    own,
+                    members,
+                    np.ones(len(rows)),
+                    measured.design,
+                    groups[rows],
+                    tests,
+                    measured.unit(members),
+                )
+            )
         kinds = {each.name for each in wanted}
         portrait = group.Portrait(
             members.names,
@@ -133,6 +186,17 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
             members.mean_image(),
             members.positions if "dipoles" in kinds else None,
         )
-        suffix = f"cluster-{key}" if key else f"member-{members.stems[0].replace('_', '').replace('-', '')}c{members.components[0]}"
-        heading = title if not key else f"{title}: {len(rows)} components of {len(set(members.subjects))} subjects"
-        yield suffix, group.overview(portrait, panels, heading, settings.layout == "side", settings.limit)
+        suffix = (
+            f"cluster-{key}"
+            if key
+            else f"member-{members.stems[0].replace('_', '').replace('-', '')}c{members.components[0]}"
+        )
+        heading = (
+            title
+            if not key
+            else f"{title}: {len(rows)} components of {len(set(members.subjects))} subjects"
+        )
+        yield (
+            suffix,
+            group.overview(portrait, panels, heading, settings.layout == "side", settings.limit),
+        )

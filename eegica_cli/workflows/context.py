@@ -56,7 +56,9 @@ class Context:
     collecting: bool = False  # use the fits that a job has left, and compute none
 
     @classmethod
-    def of(cls, command: Command, path: Any, options: Mapping[str, Any], **manner: bool) -> "Context":
+    def of(
+        cls, command: Command, path: Any, options: Mapping[str, Any], **manner: bool
+    ) -> "Context":
         common, dataset = Common.among(options), Dataset.at(path)
         root = Path(common.output) if common.output else dataset.default_output
         if dataset.root and root.is_relative_to(dataset.root):
@@ -92,6 +94,7 @@ class Context:
         for index, result in local.run(tasks, 1 if self.common.dry_run else self.threads):
             if isinstance(result, local.Died):
                 result = Outcome(tasks[index].name, "failed", result.reason)
+                self.remember(result)
             if not quietly or result.status == "failed":
                 announce(result, self.command)
             outcomes[index] = result
@@ -114,7 +117,9 @@ class Context:
                 f"--overwrite to replace it, or another --{_naming_option(plan)} to keep both."
             )
         now = self.store.inputs(plan.files, plan.results, earlier)
-        return "; ".join(changes) or difference(earlier["Inputs"], now) or self.store.damage(earlier)
+        return (
+            "; ".join(changes) or difference(earlier["Inputs"], now) or self.store.damage(earlier)
+        )
 
     def produce(self, plan: Plan, make: Callable[[Path], Record]) -> Outcome:
         """Skip the result, or have `make` write it into a folder and return its record's fields."""
@@ -135,28 +140,30 @@ class Context:
         return Outcome(plan.name, "done", record["Summary"], files)
 
     def _make(self, plan: Plan, make: Callable[[Path], Record]) -> None:
-        store, failure = self.store, self.store.failure_file(plan.path)
-        try:
-            with store.staging(plan.path) as stage, messages.collect() as said:
-                inputs = store.inputs(plan.files, plan.results, store.record(plan.path))
-                fields = make(stage)
-                record = {
-                    "Step": plan.step,
-                    "Fingerprint": digest(plan.settings, identity(inputs)),
-                    **fields,
-                    "Warnings": said.warnings,
-                    "Notes": said.notes,
-                    "Settings": plan.settings,
-                    "Software": software(),
-                    "Inputs": inputs,
-                }
-                store.commit(stage, plan.folder or plan.path.parent, plan.path, record)
-        except Exception as error:
-            with suppress(OSError):
-                failure.parent.mkdir(exist_ok=True)
-                failure.write_text(explain(error), "utf-8", "backslashreplace")
-            raise
-        failure.unlink(missing_ok=True)
+        store = self.store
+        with store.staging(plan.path) as stage, messages.collect() as said:
+            inputs = store.inputs(plan.files, plan.results, store.record(plan.path))
+            record = {
+                "Step": plan.step,
+                "Fingerprint": digest(plan.settings, identity(inputs)),
+                **make(stage),
+                "Warnings": said.warnings,
+                "Notes": said.notes,
+                "Settings": plan.settings,
+                "Software": software(),
+                "Inputs": inputs,
+            }
+            store.commit(stage, plan.folder or plan.path.parent, plan.path, record)
+
+    def remember(self, outcome: Outcome) -> None:
+        """Keep the reason of a failure for `eegica status`, until the step succeeds."""
+        file = self.store.failure_file(self.command, outcome.name.partition(" bootstraps ")[0])
+        with suppress(OSError):
+            if outcome.status == "done":
+                file.unlink()
+            elif outcome.status == "failed" and not self.common.dry_run:
+                file.parent.mkdir(parents=self.command == "ica", exist_ok=True)
+                file.write_text(outcome.message, "utf-8", "backslashreplace")
 
 
 def _naming_option(plan: Plan) -> str:
@@ -209,4 +216,5 @@ def _perform(
     outcome.name = name
     outcome.warnings = list(dict.fromkeys(outcome.warnings + said.warnings))
     outcome.notes = list(dict.fromkeys(outcome.notes + said.notes))
+    context.remember(outcome)
     return outcome

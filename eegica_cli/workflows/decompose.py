@@ -1,6 +1,5 @@
 """`eegica ica`: fit or import a decomposition, and write it."""
 
-import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
@@ -45,9 +44,11 @@ def ica(context: Context, settings: IcaSettings) -> list[Outcome]:
         raise UsageError("--marker-file is for one recording. Choose it with --run.")
     if settings.from_:
         stored = foreign.read_foreign(Path(settings.from_)).settings
-        settings = replace(settings, **{k: v for k, v in stored.items() if k not in context.options})
+        settings = replace(
+            settings, **{k: v for k, v in stored.items() if k not in context.options}
+        )
         placement = Placement()  # there is nothing to compute
-    desc = context.common.desc[0] if context.common.desc else default_desc(settings)
+    desc = context.common.desc[0] if context.common.desc else settings.default_desc
 
     def pending() -> Iterator[Pool]:
         return (pool for pool in units if context.need(plan_of(context, pool, settings, desc)))
@@ -77,17 +78,6 @@ def _of_modality(recordings: list[Recording], settings: IcaSettings) -> list[Rec
     return [r for r in recordings if r.datatype == datatype or r.folder.parent not in having]
 
 
-def algorithm_label(settings: IcaSettings) -> str:
-    name = "imported" if settings.from_ else settings.algorithm
-    return re.sub(r"-(.)", lambda match: match[1].upper(), name)
-
-
-def default_desc(settings: IcaSettings) -> str:
-    modality = "" if settings.from_ else (settings.modality or "").capitalize()
-    electrode = re.sub(r"[^0-9a-zA-Z]", "", (settings.electrode or "").replace("'", "p"))
-    return algorithm_label(settings) + modality + electrode[:1].upper() + electrode[1:]
-
-
 def plan_of(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Plan:
     named = [settings.from_, settings.marker_file, settings.montage]
     files = [file for recording in pool.recordings for file in recording.files()]
@@ -109,7 +99,9 @@ def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) ->
             unmixing, mixing, facts = _fit(context, plan, prepared)
         fields = _write(context, stage, plan, pool, prepared, *standardise(unmixing, mixing))
         if settings.from_ and given.excluded:
-            note(f"The file marks components {given.excluded} for rejection; see `apply --exclude`.")
+            note(
+                f"The file marks components {given.excluded} for rejection; see `apply --exclude`."
+            )
         _keep_edits(context, stage, plan, fields)
         return fields | facts
 
@@ -171,10 +163,10 @@ def _write(
     first, count = signals.runs[0].opened, len(unmixing)
     desc = plan.path.name.rpartition("_desc-")[2].partition("_")[0]
     filters = {"hp": settings.highpass, "lp": signals.lowpass, "notch": settings.notch}
-    tail = f"_algo-{algorithm_label(settings)}_mod-{modality}"
+    tail = f"_algo-{settings.algorithm_label}_mod-{modality}"
     for key, value in filters.items():
         tail += f"_{key}-" + np.format_float_positional(value, trim="-").replace(".", "p")
-    tail += f"_comp-{count}" + (f"_desc-{desc}" if desc != algorithm_label(settings) else "")
+    tail += f"_comp-{count}" + (f"_desc-{desc}" if desc != settings.algorithm_label else "")
     tail += f"{settings.output_suffix}.mat"
     mat_name = (settings.output_prefix or "") + (settings.output_file or pool.base) + tail
     variables = {
@@ -193,7 +185,9 @@ def _write(
     algorithm = "imported" if settings.from_ else settings.algorithm
     samples = int(prepared.lengths.sum())
     with mne.use_log_level("error"):
-        info = display_info(first, signals.channels, prepared.types, settings.highpass, signals.lowpass)
+        info = display_info(
+            first, signals.channels, prepared.types, settings.highpass, signals.lowpass
+        )
         power = ((unmixing @ prepared.covariance) * unmixing).sum(axis=1)
         ica = mne_ica(info, unmixing, mixing, power, algorithm)
         ica.n_samples_ = samples

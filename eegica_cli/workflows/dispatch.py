@@ -58,7 +58,9 @@ def call(command: Command, argument: Any, given: Mapping[str, Any], **manner: bo
     command.check(options)
     settings = command.settings.among(options)
     with one_blas_thread(), messages.collect(alone=True) as said:
-        function = getattr(import_module(f"{__package__}.{MODULES[command.name]}"), command.function)
+        function = getattr(
+            import_module(f"{__package__}.{MODULES[command.name]}"), command.function
+        )
         try:
             if command.argument == "INPUT":
                 outcomes = function(Context.of(command, argument, options, **manner), settings)

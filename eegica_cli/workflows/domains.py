@@ -24,7 +24,10 @@ from eegica_cli.workflows.results import Outcome
 
 MAX_CORRELATION = {"erp": 0.7, "ersp": 0.8, "itc": 0.8, "spectrum": 0.9}
 LEAST_MASS = LEAST_SHARE = 0.05
-DOMAIN_COLUMNS = "domain n_voxels volume x y z mass n_components n_subjects exemplar_x exemplar_y exemplar_z anatomy"
+DOMAIN_COLUMNS = (
+    "domain n_voxels volume x y z mass n_components n_subjects exemplar_x exemplar_y "
+    "exemplar_z anatomy"
+)
 CONTRIBUTOR_COLUMNS = "domain subject session component mass correlation x y z rv decomposition"
 
 
@@ -35,7 +38,9 @@ def stored_domains(context: Context, projection: Projection) -> tuple[Path, Arra
     return path, arrays["labels"], arrays["exemplars"]
 
 
-def contributors(projection: Projection, inside: Array, exemplar: int) -> tuple[Array, Array, Array]:
+def contributors(
+    projection: Projection, inside: Array, exemplar: int
+) -> tuple[Array, Array, Array]:
     """Every component's mass in a domain, the rows that matter by falling mass, and their r."""
     masses = inside.astype(float) @ projection.spread
     order = np.argsort(-masses, kind="stable")
@@ -50,20 +55,42 @@ def mpa_domains(context: Context, settings: DomainSettings) -> list[Outcome]:
     projection = Projection.find(context, settings)
     path = sibling(projection.path, "domains.json")
     files = [Path(name) for name in (settings.atlas, settings.atlas_labels) if name]
-    plan = Plan(path, "mpa domains", settings.recorded() | {"seed": context.common.seed}, files, [projection.path])
-    outcome = context.produce(plan, lambda stage: _write(stage, path, projection, settings, context.common.seed))
+    plan = Plan(
+        path,
+        "mpa domains",
+        settings.recorded() | {"seed": context.common.seed},
+        files,
+        [projection.path],
+    )
+    outcome = context.produce(
+        plan, lambda stage: _write(stage, path, projection, settings, context.common.seed)
+    )
     if outcome.status != "planned":
         outcome.table = read_table(sibling(path, "centroids.tsv"), "domain").rounded()
     return [outcome]
 
 
-def _write(stage: Path, path: Path, projection: Projection, settings: DomainSettings, seed: int) -> Record:
-    voxels, spacing, density = projection.voxels, projection.settings.spacing, projection.arrays["density"]
+def _write(
+    stage: Path, path: Path, projection: Projection, settings: DomainSettings, seed: int
+) -> Record:
+    voxels, spacing, density = (
+        projection.voxels,
+        projection.settings.spacing,
+        projection.arrays["density"],
+    )
     significant = np.flatnonzero(projection.arrays["significant"])
-    most = MAX_CORRELATION[projection.settings.measure.name] if settings.max_correlation is None else settings.max_correlation
-    found = engine.find_domains(projection.spread[significant], projection.vectors, most, settings.outlier_correlation, seed)
+    most = (
+        MAX_CORRELATION[projection.settings.measure.name]
+        if settings.max_correlation is None
+        else settings.max_correlation
+    )
+    found = engine.find_domains(
+        projection.spread[significant], projection.vectors, most, settings.outlier_correlation, seed
+    )
     if settings.connected and significant.size:
-        found = engine.connected_parts(found, voxels[significant], spacing, density[significant], settings.min_voxels)
+        found = engine.connected_parts(
+            found, voxels[significant], spacing, density[significant], settings.min_voxels
+        )
     labels, exemplars = np.full(len(voxels), -1), significant[found.exemplars]
     labels[significant] = found.labels
     atlas = {}
@@ -79,14 +106,26 @@ def _write(stage: Path, path: Path, projection: Projection, settings: DomainSett
         summaries.append(
             {"domain": domain, "n_voxels": inside.sum(), "volume": inside.sum() * spacing**3 / 1000}
             | xyz(np.average(voxels[inside], axis=0, weights=density[inside]))
-            | {"mass": masses.sum(), "n_components": len(rows), "n_subjects": len(set(members.subjects))}
+            | {
+                "mass": masses.sum(),
+                "n_components": len(rows),
+                "n_subjects": len(set(members.subjects)),
+            }
             | xyz(voxels[exemplar], "exemplar_")
             | {"anatomy": _anatomy(atlas, density * inside)}
         )
-        givers += _rows({"domain": [domain] * len(rows), "mass": masses[rows], "correlation": r} | members.columns() | members.places())
+        givers += _rows(
+            {"domain": [domain] * len(rows), "mass": masses[rows], "correlation": r}
+            | members.columns()
+            | members.places()
+        )
         for condition, mean in zip(conditions, np.average(values.data, axis=0, weights=masses)):
-            means += _rows({"domain": [domain] * mean.size, "condition": [condition] * mean.size} | values.points() | {"value": mean.ravel()})
-    tables = {
+            means += _rows(
+                {"domain": [domain] * mean.size, "condition": [condition] * mean.size}
+                | values.points()
+                | {"value": mean.ravel()}
+            )
+    tables: dict[str, dict[str, Any]] = {
         "domains": xyz(voxels[significant]) | {"domain": found.labels},
         "centroids": by_column(summaries, DOMAIN_COLUMNS),
         "contributors": by_column(givers, CONTRIBUTOR_COLUMNS),
@@ -97,8 +136,14 @@ def _write(stage: Path, path: Path, projection: Projection, settings: DomainSett
     volumes.write_volume(stage / sibling(path, "domains.nii.gz").name, voxels, spacing, labels + 1)
     save_arrays(stage, path, {"labels": labels, "exemplars": exemplars})
     if not significant.size:
-        return {"Summary": "no voxel is significant, so there are no domains", "MaxCorrelation": most}
-    summary = f"{len(exemplars)} domains of {(found.labels >= 0).sum()} voxels, {(found.labels < 0).sum()} outliers"
+        return {
+            "Summary": "no voxel is significant, so there are no domains",
+            "MaxCorrelation": most,
+        }
+    summary = (
+        f"{len(exemplars)} domains of {(found.labels >= 0).sum()} voxels, "
+        f"{(found.labels < 0).sum()} outliers"
+    )
     return {"Summary": summary, "MaxCorrelation": most}
 
 
@@ -110,4 +155,8 @@ def _anatomy(atlas: dict[str, Array], density: Array) -> str:
     masses = {name: float(share @ density) for name, share in atlas.items()}
     total = sum(masses.values()) or 1
     ranked = sorted(masses, key=masses.__getitem__, reverse=True)
-    return "; ".join(f"{name} {masses[name] / total:.2f}" for name in ranked if masses[name] >= LEAST_SHARE * total)
+    return "; ".join(
+        f"{name} {masses[name] / total:.2f}"
+        for name in ranked
+        if masses[name] >= LEAST_SHARE * total
+    )

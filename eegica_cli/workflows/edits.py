@@ -21,7 +21,9 @@ def study_edit(context: Context, settings: EditSettings) -> list[Outcome]:
         return [Outcome(path.stem, "skipped", f"has {len(table)} edits", table=table)]
     if context.declarative and settings.undo:
         raise UsageError("A file states what is wanted, so it cannot undo. Remove the edit's step.")
-    if context.declarative and any(edit["Settings"] == settings.recorded() for edit in analysis.edits):
+    if context.declarative and any(
+        edit["Settings"] == settings.recorded() for edit in analysis.edits
+    ):
         return [Outcome(path.stem, "skipped", "this edit has been made")]
     if context.common.dry_run:
         return [Outcome(path.stem, "planned", _edited(analysis, settings)[1])]
@@ -48,12 +50,17 @@ def _edited(analysis: Analysis, settings: EditSettings) -> tuple[Analysis, str]:
 def _edit(analysis: Analysis, settings: EditSettings) -> Record:
     """Every edit moves some rows to one cluster, and may label it."""
     (action,) = settings.actions
-    rows, label = [analysis.members.row(name) for name in settings.member], settings.create or settings.rename
+    rows, label = (
+        [analysis.members.row(name) for name in settings.member],
+        settings.create or settings.rename,
+    )
     cluster = OUTLIER if settings.cluster is None else settings.cluster
     if settings.cluster is not None:
         analysis.require(cluster)
     if action == "create":
-        cluster = 1 + max([int(analysis.found["labels"].max()), *(edit["Cluster"] for edit in analysis.edits)])
+        cluster = 1 + max(
+            [int(analysis.found["labels"].max()), *(edit["Cluster"] for edit in analysis.edits)]
+        )
     elif action == "rename":
         rows = []
     elif action == "merge":
@@ -64,10 +71,23 @@ def _edit(analysis: Analysis, settings: EditSettings) -> Record:
         cluster = OUTLIER
     elif settings.reject_outliers:
         far = far_from_centre(analysis.array, analysis.labels, settings.reject_outliers)
-        rows = np.flatnonzero(far & ((analysis.labels == cluster) | (settings.cluster is None))).tolist()
+        rows = np.flatnonzero(
+            far & ((analysis.labels == cluster) | (settings.cluster is None))
+        ).tolist()
         cluster = OUTLIER
-    where = "the outliers" if cluster == OUTLIER else f"cluster {cluster}" + (f" '{label}'" if label else "")
+    where = (
+        "the outliers"
+        if cluster == OUTLIER
+        else f"cluster {cluster}" + (f" '{label}'" if label else "")
+    )
     names = analysis.members.names
     moved = f"{listing(names[row] for row in rows)} to " * (action != "rename")
     text = f"{action.replace('_', ' ')}: {moved}{where}"
-    return {"Action": action, "Settings": settings.recorded(), "Rows": rows, "Cluster": cluster, "Label": label, "Text": text}
+    return {
+        "Action": action,
+        "Settings": settings.recorded(),
+        "Rows": rows,
+        "Cluster": cluster,
+        "Label": label,
+        "Text": text,
+    }

@@ -39,7 +39,9 @@ def write_figures(
 
     path = context.store.private("figures", f"{stem.name}_{digest(context.command, settings)}.json")
     folder = stem.parent / "figures"
-    outcome = context.produce(Plan(path, context.command, settings, files, results, folder, True), make)
+    outcome = context.produce(
+        Plan(path, context.command, settings, files, results, folder, True), make
+    )
     if show and outcome.status != "planned":
         from eegica_cli.viz import style
 

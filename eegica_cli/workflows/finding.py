@@ -114,7 +114,9 @@ def targets(context: Context, default_desc: str | None = None) -> list[Target]:
                 covered.update(target.pool.recordings)
                 chosen.append(target)
         datatypes = {recording.datatype for recording in covered}
-        left = [r for r in recordings if r not in covered and (not covered or r.datatype in datatypes)]
+        left = [
+            r for r in recordings if r not in covered and (not covered or r.datatype in datatypes)
+        ]
         for pool in pools(context, left, "runs"):
             path = pool.record_path(context, desc)
             if any(target.path == path for target in chosen):  # it was fitted without these

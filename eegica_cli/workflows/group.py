@@ -11,7 +11,9 @@ from eegica_cli.workflows.context import Context
 from eegica_cli.workflows.finding import Target
 
 
-def group_path(context: Context, chosen: Iterable[Target], name: str, suffix: str, measure: str = "") -> Path:
+def group_path(
+    context: Context, chosen: Iterable[Target], name: str, suffix: str, measure: str = ""
+) -> Path:
     """`group/task-<t>[_measure-<m>]_desc-<name>_<suffix>`, with several tasks joined by `+`."""
     recordings = [recording for target in chosen for recording in target.pool.recordings]
     tasks = sorted({each.entities["task"] for each in recordings if "task" in each.entities})
@@ -27,9 +29,9 @@ def stored_results(context: Context, suffix: str, **entities: str | None) -> lis
     for path in entries(context.store.root / "group"):
         own, kind, extension = parse_name(path.name)
         matching = all(own.get(key) == value for key, value in entities.items() if value)
-        if (kind, extension) == (suffix, ".json") and matching:
-            if not tasks or tasks == set(own.get("task", "").split("+")):
-                found.append(path)
+        of_task = not tasks or tasks == set(own.get("task", "").split("+"))
+        if (kind, extension) == (suffix, ".json") and matching and of_task:
+            found.append(path)
     return found
 
 
@@ -44,18 +46,24 @@ def find_result(
             f"of the analysis '{name}'. First run: {remedy(context, command, name, measure)}"
         )
     if len(found) > 1:
-        raise UsageError(f"Choose with --task or --measure among: {listing(p.stem for p in found)}.")
+        raise UsageError(
+            f"Choose with --task or --measure among: {listing(p.stem for p in found)}."
+        )
     return found[0], context.store.current(found[0], remedy(context, command, name, measure))
 
 
 def following(context: Context, path: Path, suffix: str, command: str) -> tuple[Path, Record]:
     """The current result of the same analysis with another suffix."""
     entities, other = parse_name(path.name)[0], sibling(path, f"{suffix}.json")
-    return other, context.store.current(other, remedy(context, command, entities["desc"], entities.get("measure")))
+    return other, context.store.current(
+        other, remedy(context, command, entities["desc"], entities.get("measure"))
+    )
 
 
 def remedy(context: Context, command: str, name: str, measure: str | None) -> str:
-    return context.line(command, *["--name", name] * (name != "main"), *(["--measure", measure] if measure else []))
+    return context.line(
+        command, *["--name", name] * (name != "main"), *(["--measure", measure] if measure else [])
+    )
 
 
 def stem_of(path: Path) -> Path:

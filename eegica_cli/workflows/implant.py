@@ -8,6 +8,7 @@ import numpy as np
 
 from eegica_cli.engines import Array
 from eegica_cli.engines import ciac as rule
+from eegica_cli.engines.dipoles.fit import Dipoles
 from eegica_cli.engines.measures import resampled
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.decomposition import Decomposition, sibling
@@ -51,13 +52,19 @@ def ciac(context: Context, settings: CiacSettings) -> list[Outcome]:
 
 def _one(context: Context, decomposition: Decomposition, settings: CiacSettings) -> Outcome:
     decomposition.check_components(settings.exclude, "--exclude")
-    rv = ensure_dipoles(context, decomposition).rv
+    dipoles = ensure_dipoles(context, decomposition)
     results = [decomposition.path, decomposition.file("dipoles.json")]
-    plan = Plan(decomposition.file("ciac.json"), "ciac", settings.recorded(), decomposition.marker_files(), results)
+    plan = Plan(
+        decomposition.file("ciac.json"),
+        "ciac",
+        settings.recorded(),
+        decomposition.marker_files(),
+        results,
+    )
 
     def make(stage: Path) -> Record:
         decomposition.table()  # a table that cannot be marked stops us before any work
-        fields = _select(stage, decomposition, rv, settings)
+        fields = _select(stage, decomposition, dipoles, settings)
         decomposition.mark(fields["Selected"], MARK)
         return fields
 
@@ -73,7 +80,12 @@ def _one(context: Context, decomposition: Decomposition, settings: CiacSettings)
         chosen = np.flatnonzero(table.truths("selected"))
         titles = [f"component {index}" for index in chosen]
         title = f"{stem}: {len(chosen) or 'no'} implant component{'s' * (len(chosen) != 1)}"
-        yield "ciacMaps", maps.sheet(layout_of(context, decomposition), decomposition.mixing[:, chosen], titles, title)
+        yield (
+            "ciacMaps",
+            maps.sheet(
+                layout_of(context, decomposition), decomposition.mixing[:, chosen], titles, title
+            ),
+        )
         yield "ciacScores", figures.scores(table, settings, stem)
         yield "ciacResponse", figures.response(*grand_average([plan.path]), settings, stem)
 
@@ -83,7 +95,9 @@ def _one(context: Context, decomposition: Decomposition, settings: CiacSettings)
 
 def _figures(context: Context, path: Path, settings: CiacSettings, draw: Any) -> list[Path]:
     looks = {"format": settings.format, "channel": settings.channel}
-    return write_figures(context, stem_of(path), looks, [path], draw, settings.plots == "show").files
+    return write_figures(
+        context, stem_of(path), looks, [path], draw, settings.plots == "show"
+    ).files
 
 
 def _trials(decomposition: Decomposition, settings: CiacSettings) -> tuple[Array, Array]:
@@ -106,7 +120,10 @@ def _trials(decomposition: Decomposition, settings: CiacSettings) -> tuple[Array
     return trials, times
 
 
-def _select(stage: Path, decomposition: Decomposition, rv: Array, settings: CiacSettings) -> Record:
+def _select(
+    stage: Path, decomposition: Decomposition, dipoles: Dipoles, settings: CiacSettings
+) -> Record:
+    rv = dipoles.rv
     trials, times = _trials(decomposition, settings)
     at = rule.windows(times, settings)
     if at.response.sum() < 3:
@@ -114,7 +131,7 @@ def _select(stage: Path, decomposition: Decomposition, rv: Array, settings: Ciac
     outliers = rule.improbable_trials(trials)
     before = trials[~outliers].mean(axis=0)
     averages = decomposition.unmixing @ before
-    found = rule.select(averages, decomposition.mixing, rv, at, settings)
+    found = rule.select(averages, decomposition.mixing, rv, dipoles.inside, at, settings)
     selected = np.flatnonzero(found.selected)
     after = before - decomposition.mixing[:, selected] @ averages[selected]
     if decomposition.record["Rereferenced"]:
@@ -131,7 +148,10 @@ def _select(stage: Path, decomposition: Decomposition, rv: Array, settings: Ciac
     if edges[1] > SHARP_EDGES:
         warn(f"Sharp edges remain in the cleaned average (ratio {edges[1]:.1f}). {advice}")
     if len(selected) > max(4, len(rv) / 10):
-        warn(f"{len(selected)} components are a large selection, and may hold brain activity. {advice}")
+        warn(
+            f"{len(selected)} components are a large selection, and may hold brain "
+            f"activity. {advice}"
+        )
     columns = {
         "component": range(len(rv)),
         "rv": rv,
@@ -143,7 +163,12 @@ def _select(stage: Path, decomposition: Decomposition, rv: Array, settings: Ciac
         "offset_ratio": found.offset_ratio,
     }
     write_table(stage / decomposition.file("ciac.tsv").name, columns)
-    arrays = {"times": times, "channels": np.array(decomposition.channels), "before": before, "after": after}
+    arrays = {
+        "times": times,
+        "channels": np.array(decomposition.channels),
+        "before": before,
+        "after": after,
+    }
     np.savez(stage / decomposition.file("ciac.npz").name, allow_pickle=False, **arrays)
     return {
         "Summary": f"selected {listing(selected)}, from {(~outliers).sum()} trials",
@@ -169,10 +194,18 @@ def grand_average(paths: list[Path]) -> tuple[Array, list[str], Array]:
     times = max((each["times"] for each in saved), key=lambda own: own[1] - own[0])
     for each in saved:
         times = times[(times >= each["times"][0] - 1e-9) & (times <= each["times"][-1] + 1e-9)]
-    averages = [
-        resampled(np.array([each["before"], each["after"]])[:, [own.index(n) for n in shared]], each["times"], times)
-        for each, own in zip(saved, names)
-    ] if shared else [np.zeros((2, 0, len(times)))]
+    averages = (
+        [
+            resampled(
+                np.array([each["before"], each["after"]])[:, [own.index(n) for n in shared]],
+                each["times"],
+                times,
+            )
+            for each, own in zip(saved, names)
+        ]
+        if shared
+        else [np.zeros((2, 0, len(times)))]
+    )
     return times, shared, 1e6 * np.mean(averages, axis=0)
 
 
@@ -181,11 +214,19 @@ def _group(context: Context, done: list[Target], settings: CiacSettings) -> Outc
     store, desc = context.store, done[0].desc
     path = group_path(context, done, desc, "ciac.json")
     tasks = {each.entities.get("task") for target in done for each in target.pool.recordings}
-    subjects = [folder.name for folder in store.root.glob("sub-*") if (context.dataset.base / folder.name).is_dir()]
-    recordings = [each for each in context.dataset.walk(subjects) if each.entities.get("task") in tasks]
+    subjects = [
+        folder.name
+        for folder in store.root.glob("sub-*")
+        if (context.dataset.base / folder.name).is_dir()
+    ]
+    recordings = [
+        each for each in context.dataset.walk(subjects) if each.entities.get("task") in tasks
+    ]
+
+    recorded: Record = settings.recorded() | {"exclude": []}  # these differ between subjects
 
     def alike(record: Record | None) -> bool:
-        return bool(record and record["Settings"] | {"exclude": []} == settings.recorded() | {"exclude": []})
+        return bool(record and record["Settings"] | {"exclude": []} == recorded)
 
     members = {
         own: target
@@ -214,8 +255,9 @@ def _group(context: Context, done: list[Target], settings: CiacSettings) -> Outc
         found = sum(bool(row["n_selected"]) for row in rows)
         return {"Summary": f"artifact components in {found} of {len(rows)} datasets"}
 
-    recorded = settings.recorded() | {"exclude": []}
-    outcome = context.produce(Plan(path, "ciac", recorded, (), list(members), replaceable=True), make)
+    outcome = context.produce(
+        Plan(path, "ciac", recorded, (), list(members), replaceable=True), make
+    )
 
     def draw() -> Iterator[tuple[str, Any]]:
         from eegica_cli.viz.ciac import response

@@ -33,7 +33,9 @@ def label(context: Context, settings: Positioned) -> list[Outcome]:
 
 def _label(context: Context, decomposition: Decomposition, settings: Positioned) -> Outcome:
     if decomposition.modality != "eeg":
-        return Outcome(decomposition.stem, "skipped", "has no labels: ICLabel knows only scalp EEG.")
+        return Outcome(
+            decomposition.stem, "skipped", "has no labels: ICLabel knows only scalp EEG."
+        )
     option = settings.positions or dipole_settings(context, decomposition).positions
 
     def make(stage: Path) -> Record:
@@ -43,11 +45,15 @@ def _label(context: Context, decomposition: Decomposition, settings: Positioned)
         columns = {"component": range(len(names)), "label": names}
         columns |= {"probability": probabilities.max(axis=1), **dict(zip(CLASSES, probabilities.T))}
         write_table(stage / decomposition.file("labels.tsv").name, columns)
-        return {"Summary": listing(f"{names.count(each)} {each}" for each in CLASSES if each in names)}
+        return {
+            "Summary": listing(f"{names.count(each)} {each}" for each in CLASSES if each in names)
+        }
 
     files = positions.position_files(decomposition.recordings[0], option)
     path = decomposition.file("labels.json")
-    return context.produce(Plan(path, "label", settings.recorded(), files, [decomposition.path]), make)
+    return context.produce(
+        Plan(path, "label", settings.recorded(), files, [decomposition.path]), make
+    )
 
 
 def _warn_if_unlike_training(decomposition: Decomposition) -> None:
@@ -56,7 +62,8 @@ def _warn_if_unlike_training(decomposition: Decomposition) -> None:
     unlike = {
         f"the algorithm is {record['Algorithm']}": record["Algorithm"] != "extended-infomax",
         "it was not fitted on an average reference": settings.reference != "average",
-        f"its band is {settings.highpass:g} to {upper:g} Hz": settings.highpass != 1 or upper < BAND[1],
+        f"its band is {settings.highpass:g} to {upper:g} Hz": settings.highpass != 1
+        or upper < BAND[1],
     }
     if reasons := [reason for reason, holds in unlike.items() if holds]:
         warn(
@@ -91,12 +98,16 @@ def _classify(decomposition: Decomposition, option: str | None) -> Array:
     sources = decomposition.unmixing @ data
     # ICLabel derives maps and activity from each other, which average-referenced maps allow only
     # while there are fewer of them than channels. So it gets the components in batches.
-    batches = np.array_split(np.arange(len(decomposition)), -(-2 * len(decomposition) // len(placed)))
+    batches = np.array_split(
+        np.arange(len(decomposition)), -(-2 * len(decomposition) // len(placed))
+    )
     results = []
     with mne.use_log_level("error"):
         for batch in batches:
             mixing = maps[:, batch]
-            ica = mne_ica(info, np.linalg.pinv(mixing), mixing, np.ones(len(batch)), "extended-infomax")
+            ica = mne_ica(
+                info, np.linalg.pinv(mixing), mixing, np.ones(len(batch)), "extended-infomax"
+            )
             container = mne.EpochsArray if signals.epoched else mne.io.RawArray
             instance = container(mixing @ sources[..., batch, :], info)
             results.append(iclabel_label_components(instance, ica, inplace=False, backend="onnx"))

@@ -55,7 +55,9 @@ def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Hea
         raise NoPositions(f"{decomposition.stem} has no dipoles: {reason}")
     opened, channels = open_runs(decomposition)[0], decomposition.channels
     if decomposition.modality == "eeg":
-        cap = positions.place_electrodes(opened, positions.electrodes_of(opened), settings.positions)
+        cap = positions.place_electrodes(
+            opened, positions.electrodes_of(opened), settings.positions
+        )
         placed, source = [name for name in channels if name in cap.mni], cap.source
     else:
         kind = "grad" if decomposition.modality == "grad" else "mag"
@@ -88,13 +90,16 @@ def _produce(context: Context, decomposition: Decomposition, settings: DipoleSet
         columns |= {"rv": fitted.rv, "inside_brain": fitted.inside}
         columns |= xyz(fitted.moments[:, 0], "moment_") | native
         if np.isfinite(fitted.positions[:, 1]).any() or settings.bilateral:
-            columns |= xyz(fitted.positions[:, 1], suffix="2") | xyz(fitted.moments[:, 1], "moment_", "2")
+            columns |= xyz(fitted.positions[:, 1], suffix="2") | xyz(
+                fitted.moments[:, 1], "moment_", "2"
+            )
         write_table(stage / decomposition.file("dipoles.tsv").name, columns)
         dipolar = fitted.rv < DIPOLAR_BELOW
         return {
             "Summary": f"{dipolar.sum()} of {len(dipolar)} components are dipolar (rv < 0.15), "
             f"{(dipolar & fitted.inside).sum()} of them inside the brain",
             "Positions": source,
+            "Head": _head_text(decomposition, settings),
         }
 
     files = positions.position_files(decomposition.recordings[0], settings.positions)
@@ -106,6 +111,15 @@ def _produce(context: Context, decomposition: Decomposition, settings: DipoleSet
         [decomposition.path],
     )
     return context.produce(plan, make)
+
+
+def _head_text(decomposition: Decomposition, settings: DipoleSettings) -> str:
+    if heads.head_files(settings):
+        return "the subject's own boundary element model"
+    if settings.head == "sphere" or decomposition.modality != "eeg":
+        return "a spherical head model"
+    skull = f"skull {settings.skull_conductivity:g} S/m against {heads.SOFT_TISSUE:g}"
+    return f"a three-layer boundary element model of the fsaverage template ({skull})"
 
 
 def _from_dipfit(decomposition: Decomposition) -> Dipoles:

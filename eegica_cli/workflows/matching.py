@@ -33,7 +33,9 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
         except EegicaError as error:
             failures.append(Outcome(target.stem, "failed", str(error)))
     if len(decompositions) < 2:
-        raise EegicaError(failures[0].message if failures else "CORRMAP needs two datasets or more.")
+        raise EegicaError(
+            failures[0].message if failures else "CORRMAP needs two datasets or more."
+        )
     path = group_path(context, chosen, settings.name, "corrmap.json")
     state: list[tuple[Members, Match | None]] = []
 
@@ -42,7 +44,12 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
             members, maps = _maps(context, decompositions, settings)
             datasets = np.unique(members.records, return_inverse=True)[1]
             template = members.row(settings.template)
-            state.append((members, corrmap(maps, datasets, template, settings.threshold, settings.max_components)))
+            state.append(
+                (
+                    members,
+                    corrmap(maps, datasets, template, settings.threshold, settings.max_components),
+                )
+            )
         return state[0]
 
     def make(stage: Path) -> Record:
@@ -50,7 +57,11 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
         rows = match.second.members if match else np.zeros(0, int)
         r = match.second.r[rows] if match else np.zeros(0)
         columns = {key: values[rows] for key, values in members.columns().items()}
-        columns |= {"correlation": np.abs(r), "sign": np.sign(r).astype(int), "decomposition": members.stems[rows]}
+        columns |= {
+            "correlation": np.abs(r),
+            "sign": np.sign(r).astype(int),
+            "decomposition": members.stems[rows],
+        }
         write_table(stage / path.with_suffix(".tsv").name, columns)
         absent = sorted(set(members.stems) - set(members.stems[rows]))
         if match is None:
@@ -58,7 +69,8 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
         if absent:
             note(f"These datasets do not contribute: {listing(absent)}.")
         return {
-            "Summary": f"{len(rows)} components of {len(decompositions) - len(absent)} of {len(decompositions)} "
+            "Summary": f"{len(rows)} components of {len(decompositions) - len(absent)} of "
+            f"{len(decompositions)} "
             f"datasets at |r| ≥ {match.threshold:g}; similarity index {match.similarity_index:.4f}",
             "Threshold": match.threshold,
             "SimilarityIndex": match.similarity_index,
@@ -72,36 +84,62 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
         members, match = matched()
         if match and members.images.any():
             template = members.row(settings.template)
-            yield "corrmap", summary(match, members.images, members.names, list(members.sessions), template)
+            yield (
+                "corrmap",
+                summary(match, members.images, members.names, list(members.sessions), template),
+            )
 
     recorded = {key: value for key, value in settings.recorded().items() if key != "format"}
     recorded |= {"desc": chosen[0].desc, "select": context.selection()}
-    files = [file for each in decompositions for file in position_files(each.recordings[0], settings.positions)]
-    outcome = context.produce(Plan(path, "study corrmap", recorded, files, [each.path for each in decompositions]), make)
+    files = [
+        file
+        for each in decompositions
+        for file in position_files(each.recordings[0], settings.positions)
+    ]
+    outcome = context.produce(
+        Plan(path, "study corrmap", recorded, files, [each.path for each in decompositions]), make
+    )
     if outcome.status != "planned":
-        outcome.files += write_figures(context, stem_of(path), {"format": settings.format}, [path], draw, settings.show).files
+        outcome.files += write_figures(
+            context, stem_of(path), {"format": settings.format}, [path], draw, settings.show
+        ).files
     return [*failures, outcome]
 
 
-def _maps(context: Context, decompositions: list[Decomposition], settings: CorrmapSettings) -> tuple[Members, Array]:
+def _maps(
+    context: Context, decompositions: list[Decomposition], settings: CorrmapSettings
+) -> tuple[Members, Array]:
     """All components, and their maps: by channel name on one cap, else as images."""
-    images, records, components = [], [], []
+    images, records, components = [], [], list[int]()
     for each in decompositions:
         layout = layout_of(context, each, settings.positions)
         blank = np.zeros((len(each), scalp.PIXELS, scalp.PIXELS))
-        images.append((blank if layout.points is None else layout.images(each.mixing)).astype(np.float32))
+        images.append(
+            (blank if layout.points is None else layout.images(each.mixing)).astype(np.float32)
+        )
         records += [context.store.name(each.path)] * len(each)
         components += range(len(each))
     unknown = np.full((len(records), 2, 3), np.nan)
-    members = Members(np.array(records), np.array(components), unknown, unknown[:, 0, 0], np.concatenate(images))
-    eeg = all(each.modality == "eeg" and len(set(map(plain_name, each.channels))) == len(each.channels) for each in decompositions)
-    names = [[plain_name(name) if eeg else name for name in each.channels] for each in decompositions]
+    members = Members(
+        np.array(records), np.array(components), unknown, unknown[:, 0, 0], np.concatenate(images)
+    )
+    eeg = all(
+        each.modality == "eeg" and len(set(map(plain_name, each.channels))) == len(each.channels)
+        for each in decompositions
+    )
+    names = [
+        [plain_name(name) if eeg else name for name in each.channels] for each in decompositions
+    ]
     shared = [name for name in names[0] if all(name in own for own in names)]
     if any(len(own) > len(shared) for own in names):
         if members.images.any(axis=(1, 2)).all():
             note("The datasets' channels differ, so maps are compared as interpolated images.")
             return members, scalp.on_head(members.images.astype(float))
         if len(shared) < 5:
-            raise EegicaError("The datasets share too few channels, and have no positions. Give --positions.")
+            raise EegicaError(
+                "The datasets share too few channels, and have no positions. Give --positions."
+            )
         warn(f"Maps are compared on the {len(shared)} channels that all datasets have.")
-    return members, np.hstack([each.mixing[[own.index(n) for n in shared]] for each, own in zip(decompositions, names)]).T
+    return members, np.hstack(
+        [each.mixing[[own.index(n) for n in shared]] for each, own in zip(decompositions, names)]
+    ).T

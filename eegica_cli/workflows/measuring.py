@@ -32,11 +32,16 @@ class Values:
 
     def within(self, measure: Measure) -> "Values":
         """Only the measure's range."""
-        data, axes = self.data, {}
-        limits = {"frequencies": (measure.fmin, measure.fmax), "times": (measure.tmin, measure.tmax)}
+        data, axes = self.data, dict[str, Array]()
+        limits = {
+            "frequencies": (measure.fmin, measure.fmax),
+            "times": (measure.tmin, measure.tmax),
+        }
         for name, (low, high) in limits.items():
             if (axis := getattr(self, name)) is not None:
-                kept = (axis >= (-np.inf if low is None else low) - 1e-6) & (axis <= (np.inf if high is None else high) + 1e-6)
+                kept = (axis >= (-np.inf if low is None else low) - 1e-6) & (
+                    axis <= (np.inf if high is None else high) + 1e-6
+                )
                 if not kept.any():
                     raise EegicaError(
                         f"--measure {measure}: its range is outside the {name} there are, "
@@ -60,8 +65,14 @@ class Values:
 
     def points(self) -> dict[str, Array]:
         """The columns that name each point, in the order of `data[0, 0].ravel()`."""
-        axes = {k: v for k, v in {"frequency": self.frequencies, "time": self.times}.items() if v is not None}
-        return dict(zip(axes, (grid.ravel() for grid in np.meshgrid(*axes.values(), indexing="ij"))))
+        axes = {
+            k: v
+            for k, v in {"frequency": self.frequencies, "time": self.times}.items()
+            if v is not None
+        }
+        return dict(
+            zip(axes, (grid.ravel() for grid in np.meshgrid(*axes.values(), indexing="ij")))
+        )
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,9 @@ class Cache:
     @property
     def settings(self) -> Record:
         recorded = self.design.recorded()
-        return {key: recorded[key] for key in ("conditions", "events", "epoch", "cycles")} | {"band": list(self.band)}
+        return {key: recorded[key] for key in ("conditions", "events", "epoch", "cycles")} | {
+            "band": list(self.band)
+        }
 
     @property
     def path(self) -> Path:
@@ -85,7 +98,10 @@ class Cache:
 
     def is_current(self) -> bool:
         record, dipoles = self.context.store.record(self.path), sibling(self.source, "dipoles.json")
-        if not record or (self.context.store.name(dipoles) in record["Inputs"]["Results"]) != dipoles.exists():
+        if (
+            not record
+            or (self.context.store.name(dipoles) in record["Inputs"]["Results"]) != dipoles.exists()
+        ):
             return False
         return not self.context.store.staleness(self.path)
 
@@ -93,27 +109,35 @@ class Cache:
         with np.load(self.path.with_suffix(".npz")) as saved:
             if absent := [name for name in names if name not in saved]:
                 why = (self.context.store.record(self.path) or {}).get("NoTimeFrequency")
-                raise EegicaError(why or f"{absent[0]} needs trials: give --conditions and --epoch.")
+                raise EegicaError(
+                    why or f"{absent[0]} needs trials: give --conditions and --epoch."
+                )
             return [saved[name] for name in names]
 
-    def values(self, name: str, components: Sequence[int]) -> Values:
+    def values(self, name: str, components: Array) -> Values:
         axes = {"erp": ["times"], "spectrum": ["frequencies"]}.get(name, ["frequencies", "times"])
         family = name if name in ("erp", "spectrum") else "wavelet"
         data, *scales = self.arrays(name, *(f"{family}_{axis}" for axis in axes))
-        return Values(data[list(components)], **dict(zip(axes, scales)))
+        return Values(data[components], **dict(zip(axes, scales)))
 
-    def trials(self, name: str, components: Sequence[int]) -> tuple[Values, Array]:
+    def trials(self, name: str, components: Array) -> tuple[Values, Array]:
         """Single trials, as (components, trials, …), and each trial's condition index."""
-        trials, times, inner, labels = self.arrays("trials", "trial_times", "inner", "trial_conditions")
-        trials = trials[:, list(components)]
+        trials, times, inner, labels = self.arrays(
+            "trials", "trial_times", "inner", "trial_conditions"
+        )
+        trials = trials[:, components]
         template, rate = self.values(name, components), 1 / (times[1] - times[0])
         if name == "erp":
             data = _baselined(trials[..., inner], times[inner])
         elif name == "spectrum":
-            data = measures.decibels(np.array([measures.welch([trial[:, inner]], rate)[1] for trial in trials]))
+            data = measures.decibels(
+                np.array([measures.welch([trial[:, inner]], rate)[1] for trial in trials])
+            )
         else:
             assert template.frequencies is not None and template.times is not None
-            transform = measures.wavelet_transform(trials, times, template.frequencies, template.times, self.design.cycles)
+            transform = measures.wavelet_transform(
+                trials, times, template.frequencies, template.times, self.design.cycles
+            )
             data = measures.decibels(np.stack([np.abs(each) ** 2 for each in transform], axis=-1))
             data -= data[..., template.times < 0].mean(axis=(0, 3), keepdims=True)
         return replace(template, data=np.swapaxes(data, 0, 1)), labels
@@ -136,39 +160,58 @@ def on_common_axes(parts: Sequence[Values], name: str) -> list[Values]:
     return [part.at(Values(np.zeros(0), **shared), name) for part in parts]
 
 
-def measure_session(context: Context, decomposition: Decomposition, design: Design, band: tuple[float, float]) -> Outcome:
+def measure_session(
+    context: Context, decomposition: Decomposition, design: Design, band: tuple[float, float]
+) -> Outcome:
     from eegica_cli.workflows.loading import signals_of, unit_of
     from eegica_cli.workflows.localise import layout_of, optional_dipoles
 
     cache = Cache(context, decomposition.path, design, band)
-    results = [decomposition.path] + [decomposition.file("dipoles.json")] * bool(optional_dipoles(context, decomposition))
+    results = [decomposition.path] + [decomposition.file("dipoles.json")] * bool(
+        optional_dipoles(context, decomposition)
+    )
 
     def make(stage: Path) -> Record:
         signals = signals_of(decomposition, decimate=1, lowpass=decomposition.record["Lowpass"])
         layout, maps = layout_of(context, decomposition), decomposition.mixing
         # As at the scalp, whatever scale the component was stored with.
-        size = maps.std(axis=0) if decomposition.modality == "eeg" else np.sqrt((maps**2).mean(axis=0))
+        size = (
+            maps.std(axis=0) if decomposition.modality == "eeg" else np.sqrt((maps**2).mean(axis=0))
+        )
         unmixing = decomposition.unmixing * size[:, None] * unit_of(decomposition)[1]
         placed = layout.points is not None
-        arrays = {"images": layout.images(maps) if placed else np.zeros((len(unmixing), PIXELS, PIXELS))}
+        arrays = {
+            "images": layout.images(maps) if placed else np.zeros((len(unmixing), PIXELS, PIXELS))
+        }
         fields = _activity(signals, unmixing, cache, arrays)
         arrays = {k: v.astype(np.float32) if v.ndim > 1 else v for k, v in arrays.items()}
         np.savez(stage / cache.path.with_suffix(".npz").name, allow_pickle=False, **arrays)
         return fields | {"Summary": "measures", "Unit": unit_of(decomposition)[0]}
 
-    return context.produce(Plan(cache.path, "measures", cache.settings, (), results, replaceable=True), make)
+    return context.produce(
+        Plan(cache.path, "measures", cache.settings, (), results, replaceable=True), make
+    )
 
 
 def _activity(signals: Signals, unmixing: Array, cache: Cache, arrays: dict[str, Array]) -> Record:
     design, rate = cache.design, signals.rate
     parts: list[Any] = []  # for each condition its trials, or its runs if it has no events
     for condition in design.conditions or ("",):
-        runs = [run for run in signals.runs if condition in ("", run.opened.recording.entities.get("task"))]
+        runs = [
+            run
+            for run in signals.runs
+            if condition in ("", run.opened.recording.entities.get("task"))
+        ]
         events = [event for run in signals.runs for event in run.opened.events]
         is_event = bool(condition and named(events, condition) and not (runs and not design.epoch))
         if not is_event and not runs:
             present = sorted({event.label for event in events})
-            return {"Unusable": f"it has no '{condition}' (its events: {listing(present)}; tasks need `ica --pool tasks`)"}
+            return {
+                "Unusable": (
+                    f"it has no '{condition}' (its events: {listing(present)}; tasks need `ica "
+                    "--pool tasks`)"
+                )
+            }
         own = signals if is_event else replace(signals, runs=runs)
         if not (is_event or design.events or (condition and signals.epoched)):
             parts.append(own)
@@ -192,7 +235,9 @@ def _activity(signals: Signals, unmixing: Array, cache: Cache, arrays: dict[str,
     if any(isinstance(part, Signals) for part in parts):
         return {}
     arrays["erp_times"] = times
-    arrays["erp"] = _baselined(np.stack([np.mean(each, axis=0) for each in stretches], axis=1), times)
+    arrays["erp"] = _baselined(
+        np.stack([np.mean(each, axis=0) for each in stretches], axis=1), times
+    )
     counts = dict(zip(design.conditions, map(len, parts)))
     return {"Trials": counts} | _time_frequency(signals, unmixing, parts, times, cache, arrays)
 
@@ -205,11 +250,18 @@ def _padded(trial: Trial, unmixing: Array, pad: int) -> Array:
     """With `pad` more samples at each end: real ones, mirrored where the clean data ends."""
     start, stop = max(trial.start - pad, trial.span[0]), min(trial.stop + pad, trial.span[1])
     lacking = (pad - (trial.start - start), pad - (stop - trial.stop))
-    return np.pad((unmixing @ trial.run.data[:, start:stop]).astype(np.float32), ((0, 0), lacking), "reflect")
+    return np.pad(
+        (unmixing @ trial.run.data[:, start:stop]).astype(np.float32), ((0, 0), lacking), "reflect"
+    )
 
 
 def _time_frequency(
-    signals: Signals, unmixing: Array, parts: list[list[Trial]], times: Array, cache: Cache, arrays: dict[str, Array]
+    signals: Signals,
+    unmixing: Array,
+    parts: list[list[Trial]],
+    times: Array,
+    cache: Cache,
+    arrays: dict[str, Array],
 ) -> Record:
     rate, cycles = signals.rate, cache.design.cycles
     frequencies = measures.wavelet_frequencies(cache.band[0], min(cache.band[1], 0.4 * rate))
@@ -228,10 +280,17 @@ def _time_frequency(
         epochs, margin = signals.runs[0].opened.epochs, 2 * widths.max()
         wanted = wanted[(wanted >= epochs.tmin + margin) & (wanted <= epochs.tmax - margin)]
     if not (wanted < 0).any():
-        why = "ERSP and ITC need a baseline before the event. Start --epoch earlier, or give fewer --cycles."
+        why = (
+            "ERSP and ITC need a baseline before the event. Start --epoch earlier, or give "
+            "fewer --cycles."
+        )
         return {"NoTimeFrequency": f"{signals.name}: {why}"}
     both = [
-        measures.power_and_coherence(measures.wavelet_transform(trials[labels == index], padded_times, frequencies, wanted, cycles))
+        measures.power_and_coherence(
+            measures.wavelet_transform(
+                trials[labels == index], padded_times, frequencies, wanted, cycles
+            )
+        )
         for index in range(len(parts))
     ]
     power, coherence = (np.stack(each, axis=1) for each in zip(*both))

@@ -65,7 +65,11 @@ class Members:
         return [f"{session}:{index}" for session, index in zip(self.sessions, self.components)]
 
     def columns(self) -> dict[str, Any]:
-        return {"subject": self.subjects, "session": self.entity("ses"), "component": self.components}
+        return {
+            "subject": self.subjects,
+            "session": self.entity("ses"),
+            "component": self.components,
+        }
 
     def places(self) -> dict[str, Any]:
         return xyz(self.positions[:, 0]) | {"rv": self.rv, "decomposition": self.stems}
@@ -73,7 +77,10 @@ class Members:
     def matching(self, name: str) -> Array:
         """The rows that `01:4`, `sub-01/ses-2:4` or `<stem>:4` means."""
         who, _, index = name.rpartition(":")
-        label = "/".join(part.removeprefix("sub-").removeprefix("ses-") for part in who.replace("_ses-", "/").split("/"))
+        label = "/".join(
+            part.removeprefix("sub-").removeprefix("ses-")
+            for part in who.replace("_ses-", "/").split("/")
+        )
         own = (self.sessions == label) | (self.subjects == label) | (self.stems == who)
         return np.flatnonzero(own & (self.components == int(index)))
 
@@ -81,8 +88,14 @@ class Members:
         rows = self.matching(name)
         if len(rows) != 1:
             options = [f"{self.stems[row]}:{self.components[row]}" for row in rows]
-            hint = f"Write one of: {listing(options)}" if options else f"There are: {listing(self.names, 12)}"
-            raise UsageError(f"'{name}' names {len(rows) or 'none'} of the analysis's components. {hint}.")
+            hint = (
+                f"Write one of: {listing(options)}"
+                if options
+                else f"There are: {listing(self.names, 12)}"
+            )
+            raise UsageError(
+                f"'{name}' names {len(rows) or 'none'} of the analysis's components. {hint}."
+            )
         return int(rows[0])
 
     def signs(self, fallback: Array | None = None) -> Array:
@@ -93,7 +106,9 @@ class Members:
 
     def mean_image(self, weights: Array | None = None) -> Array:
         sizes = np.maximum(self.images[:, scalp.RADII <= 1].std(axis=1), 1e-30)
-        return np.average(self.images * (self.signs() / sizes)[:, None, None], axis=0, weights=weights)
+        return np.average(
+            self.images * (self.signs() / sizes)[:, None, None], axis=0, weights=weights
+        )
 
     def groups(self, context: Context, column: str | None) -> Array:
         """Each component's group; empty where participants.tsv gives none."""
@@ -118,8 +133,12 @@ class Measured:
         chosen = []
         for name in dict.fromkeys(members.records):
             own = context.store.record(context.store.root / name) or {}
-            pool = Pool([context.dataset.recording(each) for each in own["Recordings"]], own["Entities"])
-            chosen.append(Target(context.store.root / name, pool, parse_name(Path(name).name)[0]["desc"]))
+            pool = Pool(
+                [context.dataset.recording(each) for each in own["Recordings"]], own["Entities"]
+            )
+            chosen.append(
+                Target(context.store.root / name, pool, parse_name(Path(name).name)[0]["desc"])
+            )
         if failures := measured.ensure(chosen):
             raise EegicaError(failures[0].message)
         return measured
@@ -134,7 +153,12 @@ class Measured:
         """Compute what is not cached, and return the failures."""
         tasks = [
             self.context.task(
-                target.stem, on_decomposition, target, measure_session, (self.design, self.band), memory=bytes_in_memory(target.pool.recordings)
+                target.stem,
+                on_decomposition,
+                target,
+                measure_session,
+                (self.design, self.band),
+                memory=bytes_in_memory(target.pool.recordings),
             )
             for target in chosen
             if not self.cache(target.path).is_current()
@@ -154,13 +178,17 @@ class Measured:
 
     def values(self, members: Members, measure: Measure) -> Values:
         caches, rows = zip(*self.sessions(members))
-        parts = [cache.values(measure.name, members.components[own]) for cache, own in zip(caches, rows)]
+        parts = [
+            cache.values(measure.name, members.components[own]) for cache, own in zip(caches, rows)
+        ]
         parts = on_common_axes(parts, measure.name)
         data = np.concatenate([part.within(measure).data for part in parts])
         return replace(parts[0].within(measure), data=data[np.argsort(np.concatenate(rows))])
 
-    def trials(self, members: Members, measure: Measure, weights: Array, axes: Values) -> Iterator[tuple[Cache, Array, Values, Array]]:
-        """For each decomposition: cache, rows, its members' weighted sum (trials, 1, …), conditions."""
+    def trials(
+        self, members: Members, measure: Measure, weights: Array, axes: Values
+    ) -> Iterator[tuple[Cache, Array, Values, Array]]:
+        """By decomposition: cache, rows, their weighted sum (trials, 1, …), and conditions."""
         for cache, rows in self.sessions(members):
             values, labels = cache.trials(measure.name, members.components[rows])
             mixed = replace(values, data=np.tensordot(weights[rows], values.data, 1)[:, None])
@@ -188,9 +216,13 @@ class Gathered:
     @classmethod
     def of(cls, measured: Measured, chosen: list[Target]) -> "Gathered":
         if not measured.context.dataset.root:
-            raise UsageError(f"{measured.context.dataset.path}: a group analysis needs a BIDS dataset.")
+            raise UsageError(
+                f"{measured.context.dataset.path}: a group analysis needs a BIDS dataset."
+            )
         failures = measured.ensure(chosen)
-        usable = [target for target in chosen if target.stem not in {each.name for each in failures}]
+        usable = [
+            target for target in chosen if target.stem not in {each.name for each in failures}
+        ]
         if not usable:
             raise EegicaError("No session can be used. See the failures above.")
         return cls(measured, usable, failures)
@@ -199,7 +231,9 @@ class Gathered:
         """The records that the choice of components depends on."""
         design, paths = self.measured.design, []
         for target in self.chosen:
-            paths += [target.path] + [path for path in [sibling(target.path, "dipoles.json")] if path.exists()]
+            paths += [target.path] + [
+                path for path in [sibling(target.path, "dipoles.json")] if path.exists()
+            ]
             paths += [sibling(target.path, "reliability.json")] * (design.min_quality is not None)
             paths += [sibling(target.path, "labels.json")] * bool(design.label)
         return paths
@@ -221,11 +255,15 @@ class Gathered:
             why = self._reasons(target, members, inside)
             lost = Counter(filter(None, why))
             text = f"{target.stem}: {why.count('')} of {len(why)} components kept"
-            text += f"; lost {listing(f'{count}: {reason}' for reason, count in lost.items())}" * bool(lost)
+            text += (
+                f"; lost {listing(f'{count}: {reason}' for reason, count in lost.items())}"
+                * bool(lost)
+            )
             (note if "" in why else warn)(text + ".")
             parts.append(members[np.array(why) == ""])
             reasons += [
-                {name: values[row] for name, values in columns.items()} | {"selected": not why[row], "reason": why[row]}
+                {name: values[row] for name, values in columns.items()}
+                | {"selected": not why[row], "reason": why[row]}
                 for columns in [members.columns() | {"decomposition": members.stems}]
                 for row in range(len(why))
             ]
@@ -235,7 +273,8 @@ class Gathered:
         if len(members) < 3:
             causes = Counter(row["reason"] for row in reasons).most_common(3)
             raise EegicaError(
-                f"Only {len(members)} components are left. Lost: {listing(f'{n}: {why}' for why, n in causes if why)}."
+                f"Only {len(members)} components are left. Lost: "
+                f"{listing(f'{n}: {why}' for why, n in causes if why)}."
             )
         if unknown := [name for name in design.components if not members.matching(name).size]:
             raise UsageError(f"--components: there is no usable {listing(unknown)}.")
@@ -248,7 +287,11 @@ class Gathered:
 
         (images,) = self.measured.cache(target.path).arrays("images")
         count, path = len(images), sibling(target.path, "dipoles.tsv")
-        positions, rv, inside = np.full((count, 2, 3), np.nan), np.full(count, np.nan), np.ones(count, bool)
+        positions, rv, inside = (
+            np.full((count, 2, 3), np.nan),
+            np.full(count, np.nan),
+            np.ones(count, bool),
+        )
         if path.exists():
             dipoles = read_dipoles(path)
             positions, rv, inside = dipoles.positions, dipoles.rv, dipoles.inside
@@ -258,7 +301,9 @@ class Gathered:
     def _reasons(self, target: Target, members: Members, inside: Array) -> list[str]:
         """For each component the first rule that it fails, or nothing."""
         design, context = self.measured.design, self.measured.context
-        if unusable := (context.store.record(self.measured.cache(target.path).path) or {}).get("Unusable"):
+        if unusable := (context.store.record(self.measured.cache(target.path).path) or {}).get(
+            "Unusable"
+        ):
             return [unusable] * len(members)
         rules: dict[str, Any] = {}
         if design.components:
@@ -268,14 +313,21 @@ class Gathered:
             rules[f"rv ≥ {design.max_rv:g}"] = members.rv >= design.max_rv
             rules["outside the brain"] = ~inside & (not design.keep_outside)
         if design.min_quality is not None:
-            context.store.current(sibling(target.path, "reliability.json"), context.line("relica run"))
-            quality = read_table(sibling(target.path, "reliability.tsv"), "quality").numbers("quality")
+            context.store.current(
+                sibling(target.path, "reliability.json"), context.line("relica run")
+            )
+            quality = read_table(sibling(target.path, "reliability.tsv"), "quality").numbers(
+                "quality"
+            )
             rules[f"quality < {design.min_quality:g}"] = ~(np.array(quality) >= design.min_quality)
         if design.label:
             context.store.current(sibling(target.path, "labels.json"), context.line("label"))
             labels = read_table(sibling(target.path, "labels.tsv"), "label")["label"]
             rules[f"not labelled {' or '.join(design.label)}"] = ~np.isin(labels, design.label)
-        return [next((why for why, fails in rules.items() if fails[row]), "") for row in range(len(members))]
+        return [
+            next((why for why, fails in rules.items() if fails[row]), "")
+            for row in range(len(members))
+        ]
 
 
 def load_arrays(record_path: Path) -> dict[str, Array]:

@@ -42,7 +42,9 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
         if dipoles:
             titles = [f"{title}  ·  rv {rv:.0%}" for title, rv in zip(titles, dipoles.rv)]
         if "maps" in kinds:
-            pages = maps.pages(layout, decomposition.mixing[:, chosen], [titles[at] for at in chosen], stem)
+            pages = maps.pages(
+                layout, decomposition.mixing[:, chosen], [titles[at] for at in chosen], stem
+            )
             name = "maps" + ("Chosen" if settings.component else "")
             yield from ((f"{name}-{page}", figure) for page, figure in enumerate(pages, 1))
         if "dipoles" in kinds and dipoles:
@@ -52,18 +54,26 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
             signals = signals_of(decomposition, decimate=1, lowpass=decomposition.record["Lowpass"])
             unit, scale = unit_of(decomposition)
             for index in chosen:
-                activity = _activity(signals, decomposition, scale * decomposition.unmixing[index], settings)
+                activity = _activity(
+                    signals, decomposition, scale * decomposition.unmixing[index], settings
+                )
                 title = f"{stem}: component {titles[index]}"
-                figure = components.properties(layout, decomposition.mixing[:, index], activity, unit, dipoles, index, title)
+                figure = components.properties(
+                    layout, decomposition.mixing[:, index], activity, unit, dipoles, index, title
+                )
                 yield f"component-{index}", figure
 
     results = [decomposition.path] + [decomposition.file("dipoles.json")] * bool(dipoles)
     files = position_files(decomposition.recordings[0], settings.positions)
     stem_path = decomposition.path.with_name(decomposition.stem)
-    return write_figures(context, stem_path, settings.recorded(), results, draw, settings.show, files)
+    return write_figures(
+        context, stem_path, settings.recorded(), results, draw, settings.show, files
+    )
 
 
-def _activity(signals: Signals, decomposition: Decomposition, row: Array, settings: PlotSettings) -> Any:
+def _activity(
+    signals: Signals, decomposition: Decomposition, row: Array, settings: PlotSettings
+) -> Any:
     from eegica_cli.viz.components import Activity
 
     stretches = [row @ stretch for stretch in signals.stretches(decomposition.settings)]

@@ -32,7 +32,13 @@ def study_precluster(context: Context, settings: PreclusterSettings) -> list[Out
     gathered = Gathered.of(Measured(context, settings, band_for(settings.measure)), chosen)
     path = group_path(context, chosen, settings.name, "precluster.json")
     recorded = settings.recorded() | gathered.settings() | {"select": context.selection()}
-    plan = Plan(path, "study precluster", recorded, participant_files(context, settings.group_by), gathered.results())
+    plan = Plan(
+        path,
+        "study precluster",
+        recorded,
+        participant_files(context, settings.group_by),
+        gathered.results(),
+    )
 
     def make(stage: Path) -> Record:
         members = gathered.select(stage / sibling(path, "selection.tsv").name)
@@ -48,13 +54,17 @@ def _of_parent(context: Context, settings: PreclusterSettings, parent: str) -> O
     own = settings.name if settings.name != (name or "main") else f"{settings.name}Sub{number}"
     if own != settings.name:
         note(f"The parent's clusters stay as they are. Go on with: study cluster --name {own}")
-    path = analysis.path.with_name(f"{analysis.path.name.rpartition('desc-')[0]}desc-{own}_precluster.json")
+    path = analysis.path.with_name(
+        f"{analysis.path.name.rpartition('desc-')[0]}desc-{own}_precluster.json"
+    )
     design = settings.values() if settings.conditions else analysis.record["Design"]
     record = {"Design": Design.among(design).values(), "Band": band_for(settings.measure)}
     measured = Measured.of(context, record, members)
     plan = Plan(path, "study precluster", settings.recorded(), (), [analysis.path])
     counts = {key: analysis.record[key] for key in ("Subjects", "Sessions")}
-    return context.produce(plan, lambda stage: _write(stage, path, measured, members, settings) | counts)
+    return context.produce(
+        plan, lambda stage: _write(stage, path, measured, members, settings) | counts
+    )
 
 
 def _defaults(measured: Measured, members: Members) -> list[Measure]:
@@ -72,11 +82,19 @@ def with_default_band(measure: Measure) -> Measure:
 def _vectors(measured: Measured, members: Members, measure: Measure) -> Array:
     """(components, features), with the conditions end to end."""
     if measure.name in ("dipoles", "map"):
-        placed = members.images.any(axis=(1, 2)) if measure.name == "map" else np.isfinite(members.positions[:, 0, 0])
+        placed = (
+            members.images.any(axis=(1, 2))
+            if measure.name == "map"
+            else np.isfinite(members.positions[:, 0, 0])
+        )
         if not placed.all():
             lacking = listing(dict.fromkeys(members.stems[~placed]), 3)
             raise EegicaError(f"{lacking} has no {measure.name}. Leave that --measure out.")
-        return features.map_vectors(members.images, measure.form) if measure.name == "map" else members.positions[:, 0]
+        return (
+            features.map_vectors(members.images, measure.form)
+            if measure.name == "map"
+            else members.positions[:, 0]
+        )
     values = measured.values(members, with_default_band(measure))
     data = values.data
     if measure.name == "erp" and values.times is not None and len(values.times) > 1:
@@ -85,7 +103,9 @@ def _vectors(measured: Measured, members: Members, measure: Measure) -> Array:
     return data - data.mean(axis=1, keepdims=True) if measure.name == "spectrum" else data
 
 
-def _write(stage: Path, path: Path, measured: Measured, members: Members, settings: PreclusterSettings) -> Record:
+def _write(
+    stage: Path, path: Path, measured: Measured, members: Members, settings: PreclusterSettings
+) -> Record:
     if len(members) < 3:
         raise EegicaError(f"{len(members)} components are too few to cluster.")
     wanted = settings.measure or _defaults(measured, members)
@@ -94,7 +114,10 @@ def _write(stage: Path, path: Path, measured: Measured, members: Members, settin
     stored = {f"vectors_{index}": rows.astype(np.float32) for index, rows in enumerate(vectors)}
     save_arrays(stage, path, vars(members) | stored | {"array": array})
     groups = members.groups(measured.context, measured.design.group_by)
-    write_table(stage / path.with_suffix(".tsv").name, members.columns() | {"group": groups} | members.places())
+    write_table(
+        stage / path.with_suffix(".tsv").name,
+        members.columns() | {"group": groups} | members.places(),
+    )
     return measured.fields() | {
         "Summary": f"{len(members)} components of {len(set(members.subjects))} subjects in "
         f"{array.shape[1]} dimensions: {listing(measure.name for measure in wanted)}",

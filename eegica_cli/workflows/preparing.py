@@ -147,7 +147,9 @@ def prepare_import(pool: Pool, settings: IcaSettings) -> tuple[Prepared, Foreign
     choice = choose_channels(runs, chosen)
     order = [names.index(name) for name in choice.channels]
     if len(order) < len(names):
-        raise EegicaError(f"{settings.from_}: its channels are not in every run. Choose with --run.")
+        raise EegicaError(
+            f"{settings.from_}: its channels are not in every run. Choose with --run."
+        )
     unmixing, mixing = given.unmixing[:, order], given.mixing[order]
     if settings.reference == "average":
         unmixing = unmixing - unmixing.mean(axis=1, keepdims=True)

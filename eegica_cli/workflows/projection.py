@@ -22,7 +22,14 @@ from eegica_cli.workflows.context import Context, Plan
 from eegica_cli.workflows.finding import targets
 from eegica_cli.workflows.group import find_result, group_path
 from eegica_cli.workflows.measuring import Values, band_for
-from eegica_cli.workflows.members import Gathered, Measured, Members, load_arrays, participant_files, save_arrays
+from eegica_cli.workflows.members import (
+    Gathered,
+    Measured,
+    Members,
+    load_arrays,
+    participant_files,
+    save_arrays,
+)
 from eegica_cli.workflows.precluster import ERP_LOWPASS, with_default_band
 from eegica_cli.workflows.results import Outcome
 
@@ -68,7 +75,9 @@ class Projection:
         Spectra are shown with the mean spectrum, and compared without it.
         """
         data = self.arrays["values"] + self.arrays["offset"] * shown
-        return Values(data, self.arrays.get("frequencies"), self.arrays.get("times")).within(measure or Measure(""))
+        return Values(data, self.arrays.get("frequencies"), self.arrays.get("times")).within(
+            measure or Measure("")
+        )
 
 
 def _spread(voxels: Array, members: Members, settings: ProjectSettings) -> sparse.csc_array:
@@ -83,12 +92,27 @@ def mpa_project(context: Context, settings: ProjectSettings) -> list[Outcome]:
     chosen = targets(context)
     gathered = Gathered.of(Measured(context, settings, band_for([settings.measure])), chosen)
     path = group_path(context, chosen, settings.name, "projection.json", settings.measure.name)
-    recorded = settings.recorded() | gathered.settings() | {"select": context.selection(), "seed": context.common.seed}
-    plan = Plan(path, "mpa project", recorded, participant_files(context, settings.group_by), gathered.results())
-    return [*gathered.failures, context.produce(plan, lambda stage: _project(context, stage, path, gathered, settings))]
+    recorded = (
+        settings.recorded()
+        | gathered.settings()
+        | {"select": context.selection(), "seed": context.common.seed}
+    )
+    plan = Plan(
+        path,
+        "mpa project",
+        recorded,
+        participant_files(context, settings.group_by),
+        gathered.results(),
+    )
+    return [
+        *gathered.failures,
+        context.produce(plan, lambda stage: _project(context, stage, path, gathered, settings)),
+    ]
 
 
-def _prepared(measured: Measured, members: Members, measure: Measure) -> tuple[Values, Array, Array]:
+def _prepared(
+    measured: Measured, members: Members, measure: Measure
+) -> tuple[Values, Array, Array]:
     """The measure as it is compared, what was subtracted from all, and the components' signs."""
     values = measured.values(members, with_default_band(measure))
     data, offset, signs = values.data.astype(float), np.zeros(1), members.signs()
@@ -102,14 +126,20 @@ def _prepared(measured: Measured, members: Members, measure: Measure) -> tuple[V
     return replace(values, data=(data - offset).astype(np.float32)), offset, signs
 
 
-def _project(context: Context, stage: Path, path: Path, gathered: Gathered, settings: ProjectSettings) -> Record:
+def _project(
+    context: Context, stage: Path, path: Path, gathered: Gathered, settings: ProjectSettings
+) -> Record:
     from eegica_cli.io.template import inner_skull
 
     members = gathered.select(stage / sibling(path, "selection.tsv").name)
     if (lacking := ~np.isfinite(members.positions[:, 0, 0])).any():
-        raise EegicaError(f"Projection needs dipoles, and {listing(set(members.stems[lacking]), 3)} has none.")
+        raise EegicaError(
+            f"Projection needs dipoles, and {listing(set(members.stems[lacking]), 3)} has none."
+        )
     box = engine.lattice(settings.spacing).reshape(-1, 3)
-    voxels = box[np.concatenate([inner_skull().depth(part) for part in np.array_split(box, 50)]) > 0]
+    voxels = box[
+        np.concatenate([inner_skull().depth(part) for part in np.array_split(box, 50)]) > 0
+    ]
     threads = min(context.threads, engine.LANES)
     needed = (9 + 8 * threads) * len(voxels) * settings.surrogates + 30 * len(members) ** 2
     memory.require_room(needed, path.name, "Give a wider --spacing, or fewer --surrogates.")
@@ -117,30 +147,55 @@ def _project(context: Context, stage: Path, path: Path, gathered: Gathered, sett
     spread, vectors = _spread(voxels, members, settings), values.data.reshape(len(members), -1)
     sources = engine.sources_of(scalp.on_head(members.images), members.sessions, members.records)
     if twins := len(members) - 1 - sources.max():
-        note(f"{twins} components are found again in another decomposition, and count as one source.")
+        note(
+            f"{twins} components are found again in another decomposition, and count as one source."
+        )
     merge = sparse.csc_array((np.ones(len(members)), (np.arange(len(members)), sources)))
     subjects = members.subjects[np.unique(sources, return_index=True)[1]]
-    draws = engine.surrogates(subjects, settings.surrogates, settings.null == "subjects", context.common.seed)
+    draws = engine.surrogates(
+        subjects, settings.surrogates, settings.null == "subjects", context.common.seed
+    )
     with ThreadPoolExecutor(threads) as pool:
         similar = engine.information(merge.T @ vectors)
-        found = engine.convergence(sparse.csc_array(spread @ merge), similar, draws, voxels, pool.map)
+        found = engine.convergence(
+            sparse.csc_array(spread @ merge), similar, draws, voxels, pool.map
+        )
     significant = found.p <= settings.p
     if settings.fdr:
         from scipy.stats import false_discovery_control
 
         significant = false_discovery_control(found.p) <= settings.fdr
     density = spread.sum(axis=1)
-    columns = {"density": density, "convergence": found.value, "p": found.p, "significant": significant}
+    columns = {
+        "density": density,
+        "convergence": found.value,
+        "p": found.p,
+        "significant": significant,
+    }
     write_table(stage / path.with_suffix(".tsv").name, xyz(voxels) | columns)
     means = (values.data + offset).reshape(*values.data.shape[:2], -1).mean(axis=2)
     for name, volume in (columns | {"mean": engine.projected(spread, means)}).items():
-        volumes.write_volume(stage / sibling(path, f"{name}.nii.gz").name, voxels, settings.spacing, volume, name == "p")
+        volumes.write_volume(
+            stage / sibling(path, f"{name}.nii.gz").name,
+            voxels,
+            settings.spacing,
+            volume,
+            name == "p",
+        )
     arrays = {"voxels": voxels, "values": values.data, "offset": offset, "signs": signs}
-    save_arrays(stage, path, vars(members) | columns | arrays | {"frequencies": values.frequencies, "times": values.times})
+    save_arrays(
+        stage,
+        path,
+        vars(members)
+        | columns
+        | arrays
+        | {"frequencies": values.frequencies, "times": values.times},
+    )
     level = f"FDR {settings.fdr:g}" if settings.fdr else f"p ≤ {settings.p:g}"
     occupied = (np.diff(spread.tocsr().indptr) > 1).sum()
     return gathered.measured.fields() | {
-        "Summary": f"{significant.sum() or 'none'} of {occupied} occupied voxels converge ({level}); "
+        "Summary": f"{significant.sum() or 'none'} of {occupied} occupied voxels converge "
+        f"({level}); "
         f"{len(members)} components of {len(set(members.subjects))} subjects",
         "Unit": gathered.measured.unit(members),
     }

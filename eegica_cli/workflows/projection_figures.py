@@ -29,10 +29,22 @@ def mpa_plot(context: Context, settings: MpaPlotSettings) -> list[Outcome]:
         stored_domains(context, projection)
     if "subjects" in settings.type and not current_results(context, projection, "subjects"):
         following(context, projection.path, "subjects", "mpa subjects")
-    results = [projection.path, *(path for kind in ("domains", "compare", "subjects") for path in current_results(context, projection, kind))]
+    results = [
+        projection.path,
+        *(
+            path
+            for kind in ("domains", "compare", "subjects")
+            for path in current_results(context, projection, kind)
+        ),
+    ]
     recorded = settings.recorded() | {"measure": settings.values()["measure"]}
     outcome = write_figures(
-        context, stem_of(projection.path), recorded, results, lambda: projection_figures(context, projection, settings), settings.show
+        context,
+        stem_of(projection.path),
+        recorded,
+        results,
+        lambda: projection_figures(context, projection, settings),
+        settings.show,
     )
     return [outcome]
 
@@ -40,42 +52,94 @@ def mpa_plot(context: Context, settings: MpaPlotSettings) -> list[Outcome]:
 def current_results(context: Context, projection: Projection, kind: str) -> list[Path]:
     """The projection's results whose suffix starts with `kind`, without the stale ones."""
     start = f"{stem_of(projection.path).name}_{kind}"
-    paths = [path for path in entries(projection.path.parent) if path.name.startswith(start) and path.suffix == ".json"]
+    paths = [
+        path
+        for path in entries(projection.path.parent)
+        if path.name.startswith(start) and path.suffix == ".json"
+    ]
     for path in [path for path in paths if context.store.staleness(path)]:
         note(f"{path.name} is stale, and is not drawn.")
         paths.remove(path)
     return paths
 
 
-def projection_figures(context: Context, projection: Projection, settings: MpaPlotSettings) -> Iterator[tuple[str, Any]]:
+def projection_figures(
+    context: Context, projection: Projection, settings: MpaPlotSettings
+) -> Iterator[tuple[str, Any]]:
     arrays, measure = projection.arrays, projection.settings.measure
-    kinds = set(settings.type or (["domain"] if settings.domain else "density convergence similarity domains domain subjects".split()))
-    slices, significant = figures.Slices(projection.voxels, projection.settings.spacing), arrays["significant"]
+    kinds = set(
+        settings.type
+        or (
+            ["domain"]
+            if settings.domain
+            else ["density", "convergence", "similarity", "domains", "domain", "subjects"]
+        )
+    )
+    slices, significant = (
+        figures.Slices(projection.voxels, projection.settings.spacing),
+        arrays["significant"],
+    )
     if "density" in kinds:
-        yield "density", slices.scalar(arrays["density"], arrays["density"] > 0.05 * arrays["density"].max(), "dipoles a voxel", "Dipole density")
+        yield (
+            "density",
+            slices.scalar(
+                arrays["density"],
+                arrays["density"] > 0.05 * arrays["density"].max(),
+                "dipoles a voxel",
+                "Dipole density",
+            ),
+        )
     if "convergence" in kinds:
         title = f"Convergence of {measure}: {significant.sum() or 'no'} significant voxels"
         yield "convergence", slices.scalar(arrays["convergence"], significant, "bits", title)
     if "similarity" in kinds and significant.any():
         line = hues(projection.spread[np.flatnonzero(significant)], projection.vectors)
-        yield "similarity", slices.hues(line, significant, f"Voxels with a like {measure.name} have a like colour")
+        yield (
+            "similarity",
+            slices.hues(line, significant, f"Voxels with a like {measure.name} have a like colour"),
+        )
     if current_results(context, projection, "domains"):
         _, labels, exemplars = stored_domains(context, projection)
         if any(domain >= len(exemplars) for domain in settings.domain):
             raise UsageError(f"--domain: there are {len(exemplars)} domains, counted from 0.")
         if "domains" in kinds:
-            yield "domains", slices.domains(labels, f"{len(exemplars) or 'No'} domains of {measure}")
+            yield (
+                "domains",
+                slices.domains(labels, f"{len(exemplars) or 'No'} domains of {measure}"),
+            )
         tests: dict[str, Any] = {}
         for path in current_results(context, projection, "compare") if "domain" in kinds else []:
             tests |= {} if "Voxels" in path.stem else significant_points(path, "region")
         for domain in (settings.domain or range(len(exemplars))) if "domain" in kinds else ():
-            yield f"domain-{domain}", _domain(context, projection, settings, domain, labels == domain, exemplars[domain], tests)
+            yield (
+                f"domain-{domain}",
+                _domain(
+                    context,
+                    projection,
+                    settings,
+                    domain,
+                    labels == domain,
+                    exemplars[domain],
+                    tests,
+                ),
+            )
     for path in current_results(context, projection, "subjects") if "subjects" in kinds else []:
         title = (context.store.record(path) or {})["Summary"]
-        yield path.stem.rpartition("_")[2], figures.similarity_space(read_table(path.with_suffix(".tsv"), "subject"), title)
+        yield (
+            path.stem.rpartition("_")[2],
+            figures.similarity_space(read_table(path.with_suffix(".tsv"), "subject"), title),
+        )
 
 
-def _domain(context: Context, projection: Projection, settings: MpaPlotSettings, domain: int, inside: Any, exemplar: int, tests: Any) -> Any:
+def _domain(
+    context: Context,
+    projection: Projection,
+    settings: MpaPlotSettings,
+    domain: int,
+    inside: Any,
+    exemplar: int,
+    tests: Any,
+) -> Any:
     masses, rows, r = contributors(projection, inside, exemplar)
     everyone, design = projection.members, projection.settings
     members = everyone[rows]
@@ -88,10 +152,22 @@ def _domain(context: Context, projection: Projection, settings: MpaPlotSettings,
         15 + 90 * masses[rows] / masses.max(),
     )
     groups, own = everyone.groups(context, design.group_by), tests.get(f"domain {domain}", {})
-    panel = panel_of(design.measure.name, projection.values(settings.measure), everyone, masses, design, groups, own, projection.record["Unit"])
-    centre = np.average(projection.voxels[inside], axis=0, weights=projection.arrays["density"][inside])
+    panel = panel_of(
+        design.measure.name,
+        projection.values(settings.measure),
+        everyone,
+        masses,
+        design,
+        groups,
+        own,
+        projection.record["Unit"],
+    )
+    centre = np.average(
+        projection.voxels[inside], axis=0, weights=projection.arrays["density"][inside]
+    )
     title = (
-        f"Domain {domain}: {inside.sum()} voxels around ({', '.join(f'{at:.0f}' for at in centre)}); "
+        f"Domain {domain}: {inside.sum()} voxels around "
+        f"({', '.join(f'{at:.0f}' for at in centre)}); "
         f"{len(rows)} components of {len(set(members.subjects))} subjects\n"
         "(dipoles: larger with more mass in the domain, redder when more like its exemplar)"
     )

@@ -27,7 +27,7 @@ from eegica_cli.settings.ica import ALGORITHMS, IcaSettings, SolverSettings
 from eegica_cli.settings.relica import RelicaSettings
 from eegica_cli.workflows import remote
 from eegica_cli.workflows.context import Context, Pending, Plan
-from eegica_cli.workflows.decompose import decompose, default_desc
+from eegica_cli.workflows.decompose import decompose
 from eegica_cli.workflows.finding import Target, targets
 from eegica_cli.workflows.loading import signals_of
 from eegica_cli.workflows.localise import dipole_settings, head_of, optional_dipoles
@@ -51,10 +51,14 @@ class Bootstraps:
         own, settings = self.decomposition.settings, self.settings
         algorithm = settings.bootstrap_algorithm or own.algorithm
         _check_mode(algorithm, settings)
-        usual = BOOTSTRAP_TOLERANCE if ALGORITHMS[algorithm].module in ("infomax", "picard") else None
+        usual = (
+            BOOTSTRAP_TOLERANCE if ALGORITHMS[algorithm].module in ("infomax", "picard") else None
+        )
         limit = own.max_iter if algorithm == own.algorithm else None
         solver = SolverSettings.among(own.values())
-        return replace(solver, algorithm=algorithm, tolerance=settings.tolerance or usual, max_iter=limit)
+        return replace(
+            solver, algorithm=algorithm, tolerance=settings.tolerance or usual, max_iter=limit
+        )
 
     @cached_property
     def key(self) -> str:
@@ -81,7 +85,9 @@ class Bootstraps:
         if settings.mode == "trial":
             if not (settings.events or fitted.events or signals.epoched):
                 raise EegicaError(f"{signals.name}: --mode trial needs --events and --epoch here.")
-            trials = signals.trials(settings.events or fitted.events, settings.epoch or fitted.epoch)[0]
+            trials = signals.trials(
+                settings.events or fitted.events, settings.epoch or fitted.epoch
+            )[0]
             stretches = [trial.data[:, :: signals.factor] for trial in trials]
         # Principal axes of the span, so that nothing of the reference's own solution is left.
         span = np.linalg.qr(decomposition.unmixing.T)[0].T
@@ -93,7 +99,9 @@ class Bootstraps:
     def request(self, numbers: list[int]) -> Request:
         _, whitener, white, lengths = self.data
         start, seed = np.eye(len(whitener)), self.context.common.seed
-        return Request(self.key, white, lengths, start, self.solver, seed, numbers, self.settings.mode)
+        return Request(
+            self.key, white, lengths, start, self.solver, seed, numbers, self.settings.mode
+        )
 
     def compute(self, numbers: list[int]) -> None:
         if not numbers:
@@ -149,7 +157,7 @@ def _check_mode(algorithm: str, settings: RelicaSettings) -> None:
 def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
     if algorithm := settings.bootstrap_algorithm or settings.algorithm:
         _check_mode(algorithm, settings)
-    chosen = targets(context, settings.algorithm and default_desc(IcaSettings(settings.algorithm)))
+    chosen = targets(context, settings.algorithm and IcaSettings(settings.algorithm).default_desc)
 
     def task(name: str, target: Target, numbers: Sequence[int]) -> Task:
         size = memory.bytes_in_memory(target.pool.recordings)
@@ -169,19 +177,23 @@ def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
         for target in chosen:
             for block in sorted({(number - 1) // PER_TASK for number in missing(target)}):
                 first, last = block * PER_TASK + 1, min((block + 1) * PER_TASK, settings.bootstraps)
-                yield task(f"{target.stem} bootstraps {first}-{last}", target, range(first, last + 1))
+                yield task(
+                    f"{target.stem} bootstraps {first}-{last}", target, range(first, last + 1)
+                )
 
     def requests() -> Iterator[Request]:
         for target in chosen:
             if numbers := missing(target):
-                yield Bootstraps(context, _reference(context, target, settings), settings).request(numbers)
+                yield Bootstraps(context, _reference(context, target, settings), settings).request(
+                    numbers
+                )
 
     whole = [task(target.stem, target, ()) for target in chosen]
     return remote.place(context, Placement.among(context.options), whole, parts(), requests())
 
 
 def _reference(context: Context, target: Target, settings: RelicaSettings) -> Decomposition:
-    named = {default_desc(IcaSettings(name)): name for name in ALGORITHMS}
+    named = {IcaSettings(name).default_desc: name for name in ALGORITHMS}
     algorithm = settings.algorithm or named.get(target.desc)
     # Any other name stands for settings that only `eegica ica` can be given.
     if not target.path.exists() and algorithm and not context.collecting:
@@ -197,7 +209,9 @@ def _reference(context: Context, target: Target, settings: RelicaSettings) -> De
     return decomposition
 
 
-def _run(context: Context, target: Target, settings: RelicaSettings, numbers: Sequence[int]) -> Outcome:
+def _run(
+    context: Context, target: Target, settings: RelicaSettings, numbers: Sequence[int]
+) -> Outcome:
     """Everything, or some bootstraps; whichever task finishes the last of them assesses all."""
     decomposition = _reference(context, target, settings)
     bootstraps = Bootstraps(context, decomposition, settings)
@@ -210,12 +224,19 @@ def _run(context: Context, target: Target, settings: RelicaSettings, numbers: Se
     optional_dipoles(context, decomposition)
     return context.produce(
         bootstraps.plan(),
-        lambda stage: tabulate(context, stage, decomposition, bootstraps.runs(), settings.drop_runs),
+        lambda stage: tabulate(
+            context, stage, decomposition, bootstraps.runs(), settings.drop_runs
+        ),
     )
 
 
 def tabulate(
-    context: Context, stage: Path, decomposition: Decomposition, runs: Runs, drop: str, **extra: Array
+    context: Context,
+    stage: Path,
+    decomposition: Decomposition,
+    runs: Runs,
+    drop: str,
+    **extra: Array,
 ) -> Record:
     """Assess the runs, write their tables and matrices, and return the record's fields."""
     found = relica.assess(runs.unmixing, runs.covariance, runs.converged, drop)

@@ -42,7 +42,10 @@ def relica_load(context: Context, settings: CollectSettings) -> list[Outcome]:
         outcomes = for_each(context, _finished)
     for outcome in outcomes:
         for table in (file for file in outcome.files if file.name.endswith("_reliability.tsv")):
-            outcome.table = [{key: row[key] for key in SHOWN if key in row} for row in read_table(table, "component").rounded()]
+            outcome.table = [
+                {key: row[key] for key in SHOWN if key in row}
+                for row in read_table(table, "component").rounded()
+            ]
     return outcomes
 
 
@@ -55,11 +58,21 @@ def _finished(context: Context, decomposition: Decomposition) -> Outcome:
     return Outcome(decomposition.stem, "skipped", summary, [decomposition.file("reliability.tsv")])
 
 
-def _import(context: Context, decomposition: Decomposition, path: Path, runs: Runs, drop: str, **extra: Any) -> Outcome:
+def _import(
+    context: Context, decomposition: Decomposition, path: Path, runs: Runs, drop: str, **extra: Any
+) -> Outcome:
     dipoles = [decomposition.file("dipoles.json")] * bool(optional_dipoles(context, decomposition))
     recorded = {"file": str(path), "drop-runs": drop}
-    plan = Plan(decomposition.file("reliability.json"), "relica run", recorded, [path], [decomposition.path, *dipoles])
-    return context.produce(plan, lambda stage: tabulate(context, stage, decomposition, runs, drop, **extra))
+    plan = Plan(
+        decomposition.file("reliability.json"),
+        "relica run",
+        recorded,
+        [path],
+        [decomposition.path, *dipoles],
+    )
+    return context.produce(
+        plan, lambda stage: tabulate(context, stage, decomposition, runs, drop, **extra)
+    )
 
 
 def _from_ours(context: Context, path: Path) -> Outcome:
@@ -98,13 +111,20 @@ def _from_plugin(context: Context, path: Path, plugin: Plugin) -> Outcome:
     mixing = np.linalg.pinv(plugin.unmixing)
     recorded = context.store.record(target.path.with_name(f"{target.stem}_reliability.json"))
     if recorded and recorded["Settings"].get("file") != str(path) and not context.common.overwrite:
-        raise EegicaError(f"{target.stem} has results already. Give --overwrite, or another --desc.")
+        raise EegicaError(
+            f"{target.stem} has results already. Give --overwrite, or another --desc."
+        )
     with replacing(reference) as temporary:
-        write_mat(temporary, {"labels": cells(channels), "unmixing": plugin.unmixing[0], "mixing": mixing[0]})
+        write_mat(
+            temporary,
+            {"labels": cells(channels), "unmixing": plugin.unmixing[0], "mixing": mixing[0]},
+        )
     decompose(context, pool, IcaSettings(from_=str(reference), highpass=0, pool="none"), desc)
     unmixing, mixing = (np.array(each) for each in zip(*map(standardise, plugin.unmixing, mixing)))
     runs = Runs(unmixing, mixing, np.ones(len(mixing), bool), moments([data])[1])
-    return _import(context, target.read(context), path, runs, "stable", plugin_quality=plugin.quality)
+    return _import(
+        context, target.read(context), path, runs, "stable", plugin_quality=plugin.quality
+    )
 
 
 def relica_plot(context: Context, settings: RelicaPlotSettings) -> list[Outcome]:
@@ -114,7 +134,9 @@ def relica_plot(context: Context, settings: RelicaPlotSettings) -> list[Outcome]
 def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSettings) -> Outcome:
     _current(context, decomposition)
     chosen = settings.cluster
-    kinds = settings.type or (("clusters", "exemplars", "dipolarity") if chosen is None else ("maps",))
+    kinds = settings.type or (
+        ("clusters", "exemplars", "dipolarity") if chosen is None else ("maps",)
+    )
     if chosen is not None and chosen >= len(decomposition):
         raise EegicaError(f"--cluster: the clusters are 0 to {len(decomposition) - 1}.")
 
@@ -131,7 +153,9 @@ def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSe
         if "exemplars" in kinds:
             order = np.argsort(-np.nan_to_num(found.quality, nan=-1), kind="stable")
             shown = np.column_stack([runs.mixing[run, :, at] for run, at in found.exemplars[order]])
-            titles = [f"cluster {at}  ·  {found.quality[at]:.0%}".replace("nan%", "alone") for at in order]
+            titles = [
+                f"cluster {at}  ·  {found.quality[at]:.0%}".replace("nan%", "alone") for at in order
+            ]
             pages = maps.pages(layout, shown, titles, f"{stem}: exemplars and their quality")
             yield from ((f"relicaExemplars-{n}", page) for n, page in enumerate(pages, 1))
         if "maps" in kinds:
@@ -139,11 +163,16 @@ def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSe
             run, at = found.exemplars[chosen]
             shown = np.column_stack([runs.mixing[each, :, index] for each, index in members])
             shown *= np.sign(runs.unmixing[run, at] @ shown)
-            titles = [f"bootstrap {each}" if each else f"reference {index}" for each, index in members]
+            titles = [
+                f"bootstrap {each}" if each else f"reference {index}" for each, index in members
+            ]
             pages = maps.pages(layout, shown, titles, f"{stem}: cluster {chosen}")
             yield from ((f"relicaCluster-{chosen}-{n}", page) for n, page in enumerate(pages, 1))
         if "dipolarity" in kinds and np.isfinite(rv).any():
             yield "relicaDipolarity", figures.dipolarity(found, rv, stem)
 
-    stem_path, results = decomposition.path.with_name(decomposition.stem), [decomposition.file("reliability.json")]
+    stem_path, results = (
+        decomposition.path.with_name(decomposition.stem),
+        [decomposition.file("reliability.json")],
+    )
     return write_figures(context, stem_path, settings.recorded(), results, draw, settings.show)

@@ -53,7 +53,9 @@ def place(
         ended = [_collect(context, job, wait=True) for job in jobs]
         return [each for some in ended[:-1] for each in some if each.status == "failed"] + ended[-1]
     return [
-        Outcome(job, "submitted", "Collect it with: " + context.line("collect", "--job", job), job=job)
+        Outcome(
+            job, "submitted", "Collect it with: " + context.line("collect", "--job", job), job=job
+        )
         for job in jobs
     ]
 
@@ -80,7 +82,9 @@ def queued(context: Context) -> dict[str, str]:
     found = {}
     for path in entries(context.store.private("jobs")):
         record = read_json(path) if path.suffix == ".json" else {}
-        if record.get("On") == "slurm" and not all(_report(context, t).exists() for t in record["Tasks"]):
+        if record.get("On") == "slurm" and not all(
+            _report(context, t).exists() for t in record["Tasks"]
+        ):
             states = slurm.states(path.stem)
             for task in record["Tasks"]:
                 if states.get(task["Id"]) in slurm.ACTIVE:
@@ -99,7 +103,9 @@ def _run_and_report(work: Callable[[int], Outcome], report: Path, threads: int) 
 
 def _submit_to_slurm(context: Context, placement: Placement, parts: list[Task]) -> list[str]:
     waiting = queued(context)
-    jobs = [waiting[name] for part in parts if (name := f"{context.command} {part.name}") in waiting]
+    jobs = [
+        waiting[name] for part in parts if (name := f"{context.command} {part.name}") in waiting
+    ]
     parts = [part for part in parts if f"{context.command} {part.name}" not in waiting]
     if parts:
         tasks = [{"Name": part.name, "Token": uuid.uuid4().hex} for part in parts]
@@ -135,7 +141,9 @@ def collect(context: Context, settings: CollectSettings) -> list[Outcome]:
     if settings.file:
         return _finish(context, bundle.read_results(Path(settings.file), context.store))
     if not settings.job or not _job_file(context, settings.job).exists():
-        known = [path.stem for path in entries(context.store.private("jobs")) if path.suffix == ".json"]
+        known = [
+            path.stem for path in entries(context.store.private("jobs")) if path.suffix == ".json"
+        ]
         raise UsageError(f"{context.store.root}: give --file, or one --job of: {listing(known)}.")
     return _collect(context, settings.job, settings.wait)
 
@@ -161,7 +169,9 @@ def _collect(context: Context, job: str, wait: bool) -> list[Outcome]:
     return _finish(context, job)
 
 
-def _collect_from_slurm(context: Context, job: str, tasks: list[Record], wait: bool) -> list[Outcome]:
+def _collect_from_slurm(
+    context: Context, job: str, tasks: list[Record], wait: bool
+) -> list[Outcome]:
     pause = slurm.POLL_SECONDS
     while slurm.ACTIVE.intersection((states := slurm.states(job)).values()):
         active = [state for state in states.values() if state in slurm.ACTIVE]

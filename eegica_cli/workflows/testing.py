@@ -34,11 +34,22 @@ class Factors:
         known = {"conditions": list(design.conditions), "groups": sorted(set(groups) - {""})}
         for option, present in known.items():
             if unknown := [each for each in getattr(settings, option) if each not in present]:
-                raise UsageError(f"--{option}: there is no {listing(unknown)}. There are: {listing(present)}.")
-        conditions, names = (list(getattr(settings, option) or present) for option, present in known.items())
+                raise UsageError(
+                    f"--{option}: there is no {listing(unknown)}. There are: {listing(present)}."
+                )
+        conditions, names = (
+            list(getattr(settings, option) or present) for option, present in known.items()
+        )
         if len(conditions) < 2 and len(names) < 2:
-            raise UsageError("There is nothing to compare: that needs two conditions, or --group-by.")
-        return cls(conditions, [known["conditions"].index(each) for each in conditions] or [0], names, groups)
+            raise UsageError(
+                "There is nothing to compare: that needs two conditions, or --group-by."
+            )
+        return cls(
+            conditions,
+            [known["conditions"].index(each) for each in conditions] or [0],
+            names,
+            groups,
+        )
 
     @property
     def included(self) -> Array:
@@ -47,31 +58,56 @@ class Factors:
     def comparisons(self, data: Array, weights: Array, units: Array) -> list[statistics.Comparison]:
         """Of the weighted mean of each unit's components (components, conditions, …)."""
         weights = weights * self.included
-        owners = [rows for unit in np.unique(units) if (rows := np.flatnonzero((units == unit) & (weights > 0))).size]
+        owners = [
+            rows
+            for unit in np.unique(units)
+            if (rows := np.flatnonzero((units == unit) & (weights > 0))).size
+        ]
         if not owners:
             return []
-        means = np.array([np.average(data[rows][:, self.picks], axis=0, weights=weights[rows]) for rows in owners])
-        return list(statistics.by_subject(means, self.conditions, self.groups[[rows[0] for rows in owners]], self.names))
+        means = np.array(
+            [
+                np.average(data[rows][:, self.picks], axis=0, weights=weights[rows])
+                for rows in owners
+            ]
+        )
+        return list(
+            statistics.by_subject(
+                means, self.conditions, self.groups[[rows[0] for rows in owners]], self.names
+            )
+        )
 
 
 def test_rows(
-    comparisons: Iterable[statistics.Comparison], points: Columns, place: Columns, settings: Testing, seed: int
+    comparisons: Iterable[statistics.Comparison],
+    points: Columns,
+    place: Columns,
+    settings: Testing,
+    seed: int,
 ) -> list[Columns]:
     """The columns of each test that has observations enough. The others are named."""
     tables = []
     for comparison in comparisons:
         if statistics.is_testable(comparison):
-            tables.append(columns_of(statistics.test(comparison, settings, seed), place | points, settings.alpha))
+            tables.append(
+                columns_of(
+                    statistics.test(comparison, settings, seed), place | points, settings.alpha
+                )
+            )
         else:
             where = " ".join(f"{key} {value}" for key, value in place.items())
-            warn(f"{where}: too few observations to test the {comparison.effect} effect {comparison.within}".strip() + ".")
+            warn(
+                f"{where}: too few observations to test the {comparison.effect} effect "
+                f"{comparison.within}".strip()
+                + "."
+            )
     return tables
 
 
 def columns_of(test: statistics.Test, where: Columns, alpha: float) -> Columns:
     comparison = test.comparison
     sizes = [len(sample) for sample in comparison.samples]
-    columns = where | {
+    columns: Columns = where | {
         "effect": comparison.effect,
         "levels": " vs ".join(comparison.levels),
         "within": comparison.within,
@@ -92,7 +128,10 @@ def write_tests(path: Path, tables: Sequence[Columns], place: str) -> Record:
     write_table(path, columns)
     overview = [
         {name: table[name][0] for name in (place, "effect", "levels", "within", "n")}
-        | {"significant points": int(table["significant"].sum()), "least p_corrected": f"{table['p_corrected'].min():.3g}"}
+        | {
+            "significant points": int(table["significant"].sum()),
+            "least p_corrected": f"{table['p_corrected'].min():.3g}",
+        }
         for table in tables
     ]
     found = sum(bool(row["significant points"]) for row in overview)

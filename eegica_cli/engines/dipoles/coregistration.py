@@ -20,7 +20,9 @@ def fit_sphere(points: Array) -> tuple[Array, float]:
     scaled = (points - mean) / size
     design = np.column_stack([2 * scaled, np.ones(len(points))])
     solution = np.linalg.lstsq(design, (scaled**2).sum(axis=1))[0]
-    return mean + size * solution[:3], float(size * np.sqrt(solution[3] + solution[:3] @ solution[:3]))
+    return mean + size * solution[:3], float(
+        size * np.sqrt(solution[3] + solution[:3] @ solution[:3])
+    )
 
 
 def is_flat(points: Array) -> bool:

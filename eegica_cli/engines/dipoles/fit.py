@@ -60,7 +60,9 @@ def fit_dipoles(head: Head, maps: Array, bilateral: bool = False) -> Dipoles:
         right = _locate(pair, starts, pair(starts), targets)
         left = grid.mirrored(right)
         pair_rv, pair_moments = _residuals(pair(right), targets)
-        apart = np.linalg.norm(grid.at(grid.positions, right) - grid.at(grid.positions, left), axis=1)
+        apart = np.linalg.norm(
+            grid.at(grid.positions, right) - grid.at(grid.positions, left), axis=1
+        )
         better = (pair_rv < np.minimum(rv / 2, PAIR_RV)) & (rv - pair_rv > PAIR_GAIN)
         better &= apart > PAIR_DISTANCE
         both[better] = np.stack([left, right], axis=1)[better]

@@ -71,7 +71,9 @@ class Likelihood:
         volume = np.linalg.slogdet(unmixing)[1]
         if signs is None:
             gradient = 2 * score - np.eye(k)
-            return Evaluation(2 * log_cosh - volume, gradient, 2 * bend if curvature else None, None)
+            return Evaluation(
+                2 * log_cosh - volume, gradient, 2 * bend if curvature else None, None
+            )
         covariance = unmixing @ self.covariance() @ unmixing.T
         power = np.diag(covariance)
         return Evaluation(

@@ -27,7 +27,9 @@ def voxel_correlations(spread: sparse.sparray, vectors: Array, columns: Array) -
     return ((spread[columns] @ halves.T).T / np.outer(lengths, lengths[columns])).clip(-1, 1)
 
 
-def find_domains(spread: sparse.csr_array, vectors: Array, most: float, outlier: float, seed: int) -> Domains:
+def find_domains(
+    spread: sparse.csr_array, vectors: Array, most: float, outlier: float, seed: int
+) -> Domains:
     """As many domains as keep their exemplars' correlation under `most`.
 
     `spread` has the rows of the significant voxels.
@@ -62,7 +64,9 @@ def by_mass(labels: Array, exemplars: Array, density: Array) -> Domains:
     return Domains(numbers[labels], exemplars[order])
 
 
-def connected_parts(found: Domains, voxels: Array, spacing: float, density: Array, smallest: int) -> Domains:
+def connected_parts(
+    found: Domains, voxels: Array, spacing: float, density: Array, smallest: int
+) -> Domains:
     """Each domain's connected parts as domains. They keep their parent's exemplar."""
     pairs = KDTree(voxels).query_pairs(LINK * spacing + 1e-6, output_type="ndarray")
     pairs = pairs[found.labels[pairs[:, 0]] == found.labels[pairs[:, 1]]]
@@ -79,7 +83,14 @@ def scaling(unlike: Array, dimensions: int, metric: bool) -> Array:
 
     if len(unlike) <= dimensions or not unlike.any():
         return np.outer(unlike[0], np.eye(dimensions)[0])
-    model = MDS(dimensions, metric_mds=metric, metric="precomputed", init="classical_mds", n_init=1, max_iter=60)
+    model = MDS(
+        dimensions,
+        metric_mds=metric,
+        metric="precomputed",
+        init="classical_mds",
+        n_init=1,
+        max_iter=60,
+    )
     return np.nan_to_num(model.fit_transform((unlike + unlike.T) / 2))
 
 
@@ -93,8 +104,10 @@ def hues(spread: sparse.csr_array, vectors: Array) -> Array:
     return (line - line.min()) / (np.ptp(line) or 1)
 
 
-def session_similarity(spread: sparse.csr_array, vectors: Array, sessions: Array, region: Array, by: str) -> Array:
-    """(sessions + 1, sessions + 1) over a region's voxel weights. The last is all sessions pooled."""
+def session_similarity(
+    spread: sparse.csr_array, vectors: Array, sessions: Array, region: Array, by: str
+) -> Array:
+    """(sessions + 1, sessions + 1) over a region's voxel weights. The last is all pooled."""
     membership = np.vstack([np.eye(sessions.max() + 1)[sessions].T, np.ones(len(sessions))])
     inside = np.flatnonzero(region)
     if by == "density":
@@ -108,11 +121,15 @@ def session_similarity(spread: sparse.csr_array, vectors: Array, sessions: Array
         mix = membership[:, near] * spread.data[entries]
         covariance = mix @ products[np.ix_(near, near)] @ mix.T
         lengths = np.sqrt(np.maximum(np.diag(covariance), 1e-150))
-        total += region[voxel] * np.arctanh((covariance / np.outer(lengths, lengths)).clip(-0.99999, 0.99999))
+        total += region[voxel] * np.arctanh(
+            (covariance / np.outer(lengths, lengths)).clip(-0.99999, 0.99999)
+        )
     return total / region.sum()
 
 
-def same_subject_test(similar: Array, subjects: Array, permutations: int, seed: int) -> tuple[float, float, float]:
+def same_subject_test(
+    similar: Array, subjects: Array, permutations: int, seed: int
+) -> tuple[float, float, float]:
     """Mean similarity within and between subjects, and the p-value of within being larger."""
     rows, columns = np.triu_indices(len(subjects), 1)
     same = subjects[rows] == subjects[columns]
@@ -121,5 +138,12 @@ def same_subject_test(similar: Array, subjects: Array, permutations: int, seed: 
     rng = np.random.default_rng(seed)
     within = similar[rows[same], columns[same]].mean()
     orders = (rng.permutation(len(subjects)) for _ in range(permutations))
-    reached = sum(similar[order[rows[same]], order[columns[same]]].mean() >= within - 1e-12 for order in orders)
-    return float(within), float(similar[rows[~same], columns[~same]].mean()), (1 + reached) / (1 + permutations)
+    reached = sum(
+        similar[order[rows[same]], order[columns[same]]].mean() >= within - 1e-12
+        for order in orders
+    )
+    return (
+        float(within),
+        float(similar[rows[~same], columns[~same]].mean()),
+        (1 + reached) / (1 + permutations),
+    )

@@ -35,10 +35,14 @@ def weights(voxels: Array, positions: Array, sigma: float, cutoff: float) -> spa
     `positions` is (components, 2, 3), NaN where there is no second dipole.
     """
     owners = np.argwhere(np.isfinite(positions[..., 0]))
-    near = KDTree(voxels).sparse_distance_matrix(KDTree(positions[tuple(owners.T)]), sigma * cutoff, output_type="ndarray")
+    near = KDTree(voxels).sparse_distance_matrix(
+        KDTree(positions[tuple(owners.T)]), sigma * cutoff, output_type="ndarray"
+    )
     values = np.exp(-(near["v"] ** 2) / (2 * sigma**2))
     values /= np.bincount(near["j"], values)[near["j"]]
-    return sparse.csc_array((values, (near["i"], owners[near["j"], 0])), (len(voxels), len(positions)))
+    return sparse.csc_array(
+        (values, (near["i"], owners[near["j"], 0])), (len(voxels), len(positions))
+    )
 
 
 def projected(spread: sparse.sparray, vectors: Array) -> Array:
@@ -86,7 +90,11 @@ def surrogates(subjects: Array, count: int, within_subjects: bool, seed: int) ->
 
 
 def convergence(
-    spread: sparse.csc_array, similar: Array, draws: Array, voxels: Array, mapper: Callable[..., Iterable[Array]] = map
+    spread: sparse.csc_array,
+    similar: Array,
+    draws: Array,
+    voxels: Array,
+    mapper: Callable[..., Iterable[Array]] = map,
 ) -> Convergence:
     """Σ P_i P_j S_ij / Σ P_i P_j over pairs i ≠ j at each voxel, against its surrogates.
 

@@ -45,7 +45,9 @@ class _Method:
             if self.settings.method == "kmeans":
                 labels[kept] = _kmeans(points[kept], self.count, seed).labels_
             else:
-                labels[kept] = _one_per_session(points[kept], self.sessions[rows][kept], self.count, seed)
+                labels[kept] = _one_per_session(
+                    points[kept], self.sessions[rows][kept], self.count, seed
+                )
             far = far_from_centre(points, labels, limit) if limit else np.zeros(len(rows), bool)
             if not far.any() or (labels != OUTLIER).sum() - far.sum() < self.count:
                 break
@@ -53,14 +55,18 @@ class _Method:
         return labels
 
 
-def cluster(data: Array, subjects: Array, sessions: Array, settings: ClusterSettings, seed: int) -> Clustering:
+def cluster(
+    data: Array, subjects: Array, sessions: Array, settings: ClusterSettings, seed: int
+) -> Clustering:
     """`subjects` and `sessions` number each row's own."""
     rng, everyone = np.random.default_rng(seed), np.arange(len(data))
     quick = config_context(assume_finite=True, skip_parameter_validation=True)
     with threadpool_limits(1), quick, warnings.catch_warnings(action="ignore"):
         method = _tuned(_Method(settings, data, sessions), seed)
         labels = _by_size(method(everyone, seed))
-        repeats = [method(everyone, int(each)) for each in rng.integers(2**31, size=settings.repeats)]
+        repeats = [
+            method(everyone, int(each)) for each in rng.integers(2**31, size=settings.repeats)
+        ]
         people = np.unique(subjects)
         resamples = np.full((settings.resamples * (len(people) > 2), len(data)), ABSENT)
         for row in resamples:
@@ -74,7 +80,10 @@ def _tuned(method: _Method, seed: int) -> _Method:
     wanted, data = method.settings.clusters, method.data
     if method.settings.method == "affinity-product":
         usual = -float(np.median(data))
-        return replace(method, preference=usual if wanted == "auto" else _preference(-data, int(wanted), usual, seed))
+        return replace(
+            method,
+            preference=usual if wanted == "auto" else _preference(-data, int(wanted), usual, seed),
+        )
     if wanted != "auto":
         return replace(method, count=int(wanted))
     # The best silhouette, from half to twice the number of components that a session has.
@@ -85,7 +94,9 @@ def _tuned(method: _Method, seed: int) -> _Method:
         labels = _kmeans(data, count, seed).labels_
         return silhouette_score(data, labels, sample_size=min(len(data), 1500), random_state=seed)
 
-    return replace(method, count=max(range(min(max(2, round(each / 2)), most), most + 1), key=silhouette))
+    return replace(
+        method, count=max(range(min(max(2, round(each / 2)), most), most + 1), key=silhouette)
+    )
 
 
 def _kmeans(points: Array, count: int, seed: int) -> KMeans:
@@ -119,7 +130,12 @@ def exemplars_of(similar: Array, preference: float | Array, seed: int) -> Array:
     """The exemplars that affinity propagation finds; the best single one if it finds none."""
     with warnings.catch_warnings(action="ignore"):
         found = affinity_propagation(
-            similar, preference=preference, damping=0.85, convergence_iter=30, max_iter=1000, random_state=seed
+            similar,
+            preference=preference,
+            damping=0.85,
+            convergence_iter=30,
+            max_iter=1000,
+            random_state=seed,
         )[0]
     return np.asarray(found) if len(found) else similar.sum(axis=0).argmax(keepdims=True)
 
@@ -138,7 +154,9 @@ def _preference(similar: Array, count: int, usual: float, seed: int) -> float:
 
 
 def _by_size(labels: Array) -> Array:
-    found, first, sizes = np.unique(labels[labels != OUTLIER], return_index=True, return_counts=True)
+    found, first, sizes = np.unique(
+        labels[labels != OUTLIER], return_index=True, return_counts=True
+    )
     renumbered = np.full(len(labels), OUTLIER)
     for number, old in enumerate(found[np.lexsort((first, -sizes))]):
         renumbered[labels == old] = number

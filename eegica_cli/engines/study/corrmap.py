@@ -33,7 +33,9 @@ class Match:
         return 1 - abs(self.first.mean_correlation - self.second.mean_correlation)
 
 
-def _pass(maps: Array, datasets: Array, template: Array, threshold: float, most: int, skip: int | None) -> Pass | None:
+def _pass(
+    maps: Array, datasets: Array, template: Array, threshold: float, most: int, skip: int | None
+) -> Pass | None:
     r = correlations(maps, template[None])[:, 0]
     order = np.argsort(-np.abs(r), kind="stable")
     order = order[order != skip]
@@ -47,7 +49,9 @@ def _pass(maps: Array, datasets: Array, template: Array, threshold: float, most:
     return Pass(members, r, shortlist, average, float(mean))
 
 
-def corrmap(maps: Array, datasets: Array, template: int, threshold: float | str, most: int) -> Match | None:
+def corrmap(
+    maps: Array, datasets: Array, template: int, threshold: float | str, most: int
+) -> Match | None:
     """Match rows of maps (maps, features) to the row `template`. None if nothing is like it."""
     for thresholds in (STRICT, LENIENT) if threshold == "auto" else ([float(threshold)],):
         matches = []

@@ -35,21 +35,27 @@ def principal_scores(rows: Array, dims: int) -> Array:
     return PCA(dims, svd_solver=solver, random_state=0).fit_transform(rows.astype(float))
 
 
-def precluster(measures: Sequence[Measure], vectors: Sequence[Array], final_dims: int | None) -> Array:
+def precluster(
+    measures: Sequence[Measure], vectors: Sequence[Array], final_dims: int | None
+) -> Array:
     """(components, dimensions), from each measure's vectors (components, features)."""
     blocks = []
     for measure, rows in zip(measures, vectors):
         if measure.name == "dipoles":
             scores, size = rows - rows.mean(axis=0), np.linalg.norm(rows, axis=1).std(ddof=1)
         else:
-            scores = principal_scores(np.abs(rows) if measure.name in SIGNED else rows, measure.dims)
+            scores = principal_scores(
+                np.abs(rows) if measure.name in SIGNED else rows, measure.dims
+            )
             size = scores[:, 0].std(ddof=1)
         blocks.append(scores * measure.weight / (size if measure.norm and size > 0 else 1))
     array = np.hstack(blocks)
     return principal_scores(array, final_dims) if final_dims else array
 
 
-def product_dissimilarity(vectors: Sequence[Array], measures: Sequence[Measure], dipole_weight: float) -> Array:
+def product_dissimilarity(
+    vectors: Sequence[Array], measures: Sequence[Measure], dipole_weight: float
+) -> Array:
     """Affinity Product's (n, n): the measures' product, joined with the dipoles' distance."""
     from scipy.spatial.distance import cdist
 

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+EEGICA_TEST_DATA ?= $(abspath $(wildcard ../shared/data))
+export EEGICA_TEST_DATA
+
+.PHONY: demo test lint test-slurm test-install bench docs
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+demo: .venv/installed
+	$(BIN)/eegica demo
+
+test: .venv/installed
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
+test-slurm: .venv/installed
+	bash tests/execution/with_slurm.sh $(BIN)/pytest -m slurm tests/execution
+
+test-install: .venv/installed
+	bash tests/installs.sh $(BIN)/python
+
+# One or a few: make bench ONLY="solver dipoles"
+bench: .venv/installed
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+docs: .venv/installed
+	$(BIN)/python -m eegica_cli.settings.reference > docs/options.md
