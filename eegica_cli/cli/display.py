@@ -5,6 +5,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from typing import Any
 
@@ -56,7 +57,7 @@ class Display:
         """Do the work, show it, and return the exit status."""
         tokens = messages.progress_listener.set(self.progress), outcome_listener.set(self.outcome)
         try:
-            with self.bars:
+            with self.bars, redirect_stdout(sys.stderr):  # libraries print there too
                 self.progress(name, 0, 1)
                 summary = work()
         except KeyboardInterrupt:

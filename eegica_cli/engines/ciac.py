@@ -103,7 +103,7 @@ def select(
         if selected[index]:
             passed = {"ratio": sharp[index], "correlation": alike[index]}
             why = " and ".join(name for name, holds in passed.items() if holds)
-            reasons[index] = "template; " * (index == template) + f"{why} above the threshold"
+            reasons[index] = "template; " * bool(index == template) + f"{why} above the threshold"
         elif alike[index]:
             reasons[index] = "the template's ratio is below the threshold"
         else:

@@ -81,6 +81,8 @@ def _cause(text: str) -> str:
 def _start(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops us
 
+    os.dup2(2, 1)  # standard output is for the summary alone
+
     def leave_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)

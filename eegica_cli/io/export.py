@@ -42,6 +42,7 @@ def write_brainvision(
             folder_out=path.parent,
             events=markers,
             resolution=1.0,
+            overwrite=True,
             unit=["µV" if kind in ELECTRIC else "n/a" for kind in types.values()],
         )
 

@@ -1,5 +1,6 @@
 """`eegica study stats` and `eegica study plot`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -186,11 +187,7 @@ def cluster_figures(
             members.mean_image(),
             members.positions if "dipoles" in kinds else None,
         )
-        suffix = (
-            f"cluster-{key}"
-            if key
-            else f"member-{members.stems[0].replace('_', '').replace('-', '')}c{members.components[0]}"
-        )
+        suffix = f"cluster-{key}" if key else "member-" + re.sub(r"\W", "+", members.names[0])
         heading = (
             title
             if not key

@@ -226,11 +226,12 @@ def _write(
 def _keep_edits(context: Context, stage: Path, plan: Plan, fields: Record) -> None:
     """An edited components table stays if the components are the same, and is set aside if not."""
     table, earlier = sibling(plan.path, "components.tsv"), context.store.record(plan.path)
-    if not table.is_file() or checksum(table) == checksum(stage / table.name):
+    fields["UneditedTable"] = checksum(stage / table.name)
+    if not table.is_file() or checksum(table) == fields["UneditedTable"]:
         return
     if earlier and earlier["Fingerprint"] == fields["Fingerprint"]:
         shutil.copyfile(table, stage / table.name)
-    elif not earlier or checksum(table) != earlier["Files"][context.store.name(table)]["SHA256"]:
+    elif not earlier or checksum(table) != earlier["UneditedTable"]:
         backup = table.with_suffix(f".{checksum(table)[:8]}.bak")
         with replacing(backup) as temporary:
             shutil.copyfile(table, temporary)

@@ -1,0 +1,77 @@
+import numpy as np
+from scipy.spatial.distance import cdist
+from sklearn.metrics import adjusted_rand_score
+
+from eegica_cli import workflows
+from tests.benchmarks.measure import MOTOR, command, show, timed
+from tests.support import places, table
+
+METHODS = ("kmeans", "one-per-session", "affinity-product")
+
+
+def main(folder):
+    common = {"output": folder / "motor", "subject": "01", "jobs": 1}
+    workflows.ica(MOTOR, **common | {"subject": "02"})  # loads the libraries
+    fitting = timed(workflows.ica, MOTOR, **common)[0]
+    workflows.dipoles(MOTOR, **common | {"output": folder / "motor", "subject": "02"})
+    workflows.study_precluster(MOTOR, name="warm", **common | {"subject": "02"})
+    design = {
+        "conditions": "left,right",
+        "epoch": (-1, 4),
+        "measure": ["dipoles", "map", "spectrum", "erp", "ersp", "itc"],
+    }
+    measuring = timed(workflows.study_precluster, MOTOR, **design, **common)[0]
+    show(
+        "all measures of a subject, in its decompositions (one core)",
+        measuring / fitting,
+        at_most=1,
+        note=f"{measuring:.2f} s; {fitting:.2f} s",
+    )
+
+    motor = (MOTOR, "--output", folder / "motor")
+    command("ica", *motor)
+    command("study precluster", *motor, "--conditions left,right --epoch -1 4 --overwrite")
+    for method in METHODS:
+        show(
+            f"motor/ clustered again by {method}, s",
+            command("study cluster", *motor, "--clusters 12 --overwrite --method", method)[0],
+            at_most=3,
+        )
+
+    costs = []
+    for count in (12, 120):
+        root = folder / str(count)
+        command("simulate", root, f"--subjects {count} --duration 100 --rate 125")
+        command("ica", root, "--components 10")
+        steps = [
+            command("study precluster", root, "--conditions left,right --epoch -0.8 2"),
+            command("study cluster", root, "--clusters 5"),
+        ]
+        costs.append((sum(seconds for seconds, _ in steps), max(memory for _, memory in steps)))
+        show(
+            f"{count} subjects: measures and k-means, s",
+            costs[-1][0],
+            note=f"{costs[-1][1]:.0f} MB",
+        )
+    show("120 against 12 subjects, time", costs[1][0] / costs[0][0], at_most=10)
+    show("120 against 12 subjects, memory", costs[1][1] / costs[0][1], at_most=10)
+
+    # Components that are no planted source are clustered too, but have no true class.
+    root = folder / "12"
+    truth = table(root / "sourcedata/truth.tsv")
+    for method in METHODS:
+        command("study cluster", root, "--clusters 5 --overwrite --method", method)
+        rows = table(root, "*_clusters.tsv")
+        distances = cdist(places(rows), places(truth)) + 1e3 * (
+            rows["subject"][:, None] != truth["subject"]
+        )
+        real = distances.min(axis=1) < 10
+        score = adjusted_rand_score(
+            truth["source"][distances.argmin(axis=1)][real], rows["cluster"][real]
+        )
+        show(
+            f"adjusted Rand index, {method}",
+            score,
+            0.9,
+            note=f"{np.sum(real)} planted of {len(real)}",
+        )

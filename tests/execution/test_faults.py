@@ -1,0 +1,150 @@
+"""Real processes that are killed, starved and run side by side."""
+
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from eegica_cli.execution import Task, local
+from eegica_cli.io import memory
+from tests.support import EXECUTABLE, Planted, eegica, one, results, statuses, words
+
+
+def start(*parts, limits=None):
+    def restrict():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        for kind, value in (limits or {}).items():
+            resource.setrlimit(kind, (value, value))
+
+    return subprocess.Popen(
+        [EXECUTABLE, *words(*parts)],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=restrict,
+    )
+
+
+def until(condition, process):
+    deadline = time.monotonic() + 120
+    while not (found := condition()) and process.poll() is None:
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+    return found
+
+
+def workers(process):
+    return [
+        each
+        for each in psutil.Process(process.pid).children()
+        if "LokyProcess" in " ".join(each.cmdline())
+    ]
+
+
+@pytest.fixture
+def eight(planted):
+    for subject in range(1, 9):
+        planted.write(name=f"sub-0{subject}_task-t")
+    return planted
+
+
+def test_eight_processes_share_one_output(eight, tmp_path):
+    processes = [
+        start("ica", eight.root, f"--subject 0{subject},01 --jobs 1") for subject in range(1, 9)
+    ]
+    assert [process.wait() for process in processes] == [0] * 8
+    eegica("ica", eight.root, "--output", tmp_path / "alone")
+    assert results(eight.output, "*.mat") == results(tmp_path / "alone", "*.mat")
+    assert statuses("ica", eight.root) == ["skipped"] * 8
+
+
+def test_a_run_that_is_killed_again_and_again_ends_the_same(eight, tmp_path):
+    steps = (
+        "[ica, {relica run: {bootstraps: 4}}, {apply: {exclude: 0}}, "
+        "{study precluster: {max-rv: 1, keep-outside: true}}, "
+    )
+    steps += (
+        "{study cluster: {clusters: 2, resamples: 2}}, "
+        "{mpa project: {measure: spectrum, max-rv: 1, keep-outside: true, surrogates: 100}}]"
+    )
+    (config := tmp_path / "a.yaml").write_text(f"select: {{subject: [01, 02, 03]}}\nsteps: {steps}")
+    eegica("run", config, "--input", eight.root, "--output", tmp_path / "calm")
+    kills = 0
+    for sign in (
+        "staging/*/*.mat",
+        "fits/*/2.npz",
+        "staging/*/*.eeg",
+        "staging/*/*_selection.tsv",
+        "staging/*/*.nii.gz",
+    ):
+        process = start("run", config, "--input", eight.root, "--jobs 1")
+        if until(lambda sign=sign: list((eight.output / ".eegica").glob(sign)), process):
+            os.killpg(process.pid, signal.SIGKILL)
+        kills += process.wait() == -signal.SIGKILL
+    eegica("run", config, "--input", eight.root)
+    assert kills >= 3
+    assert results(eight.output) == results(tmp_path / "calm")
+
+
+def test_a_result_caught_between_two_renames_is_not_taken(planted, monkeypatch):
+    planted.write()
+    eegica("ica", planted.root)
+    rename = os.replace
+
+    def stop_at_the_record(source, target):
+        if str(target).endswith("_decomposition.json"):
+            raise KeyboardInterrupt
+        rename(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", stop_at_the_record)
+        eegica("ica", planted.root, "--seed 1 --overwrite", status=130)
+    assert "damaged" in eegica("apply", planted.root, status=1).output
+    assert statuses("ica", planted.root, "--seed 1 --overwrite") == ["done"]
+
+
+def test_a_full_disk_loses_nothing(planted):
+    planted.write()
+    eegica("ica", planted.root)
+    eegica("apply", planted.root, "--exclude 0")
+    before = results(planted.output, "sub*.*")
+    for command, room in (("ica --seed 1", 2500), ("apply --exclude 1", 50_000)):
+        process = start(command, planted.root, "--overwrite", limits={resource.RLIMIT_FSIZE: room})
+        assert "Free some space" in process.communicate()[1]
+        assert process.returncode == 1
+    assert results(planted.output, "sub*.*") == before
+
+
+@pytest.mark.parametrize("victim", ["worker", "interrupt", "parent"])
+def test_stopping(eight, victim):
+    process = start(
+        "relica run",
+        eight.root,
+        "--jobs 2 --subject 01,02,03 --bootstraps",
+        "30" if victim == "worker" else "1000",
+    )
+    running = until(lambda: list(eight.output.rglob("fits/*/1.npz")) and workers(process), process)
+    if victim == "worker":
+        running[0].kill()
+        assert "most likely for lack of memory" in process.communicate()[1]
+        assert (process.returncode, len(list(eight.output.rglob("*_reliability.tsv")))) == (1, 2)
+        return
+    os.killpg(process.pid, signal.SIGINT) if victim == "interrupt" else process.kill()
+    said = process.communicate(timeout=60)[1]  # the workers hold this pipe while they live
+    assert not list(eight.output.rglob("*_reliability.tsv"))
+    assert victim == "parent" or (process.returncode == 130 and "Traceback" not in said)
+
+
+def test_what_cannot_fit_is_refused_before_loading(tmp_path):
+    path = Planted(tmp_path).write()
+    os.truncate(one(tmp_path, "*.eeg"), 32 * 10**7)  # sparse
+    process = start("ica", path, limits={resource.RLIMIT_AS: 1500 * 10**6})
+    assert "needs about 1.4 GB of memory" in process.communicate()[1]
+
+
+def test_jobs_are_lowered_to_fit():
+    assert local.worker_count([Task("a", abs, memory.available() / 3.5)] * 8, 8) in (2, 3)
