@@ -35,7 +35,7 @@ def eegica(*parts, status=0):
     if "--jobs" not in arguments and arguments[0] not in ("simulate", "--version"):
         arguments += ["--jobs", "1"]
     result = CliRunner().invoke(main, [*arguments, "--verbose"], catch_exceptions=False)
-    assert result.exit_code == status, result.output
+    assert result.exit_code == status, result.output[-3000:]
     assert "unexpected" not in result.output, result.output
     return result
 

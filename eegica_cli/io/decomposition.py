@@ -67,10 +67,6 @@ class Decomposition:
     def file(self, suffix: str) -> Path:
         return sibling(self.path, suffix)
 
-    def marker_files(self) -> list[Path]:
-        files = [file for recording in self.recordings for file in recording.marker_files()]
-        return files + [Path(file) for file in [self.settings.marker_file] if file]
-
     def check_components(self, components: Any, option: str) -> None:
         if beyond := [each for each in components if each >= len(self)]:
             raise EegicaError(

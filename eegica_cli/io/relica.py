@@ -28,7 +28,7 @@ def write_runs(
 ) -> None:
     variables = {
         "format_version": FORMAT_VERSION,
-        "decomposition": decomposition.record["Fingerprint"],
+        "decomposition": decomposition.record["ComponentsFingerprint"],
         "labels": cells(decomposition.channels),
         **vars(runs),
         "cluster": found.labels,
@@ -45,7 +45,7 @@ def read_runs(path: Path, decomposition: Decomposition) -> tuple[Runs, Reliabili
     content = read_mat(path)
     if content.get("format_version", 0) > FORMAT_VERSION:
         raise EegicaError(f"{path}: was written by a later eegica. Upgrade to read it.")
-    if content.get("decomposition") != decomposition.record["Fingerprint"]:
+    if content.get("decomposition") != decomposition.record["ComponentsFingerprint"]:
         raise EegicaError(
             f"{path}: holds no RELICA results of {decomposition.stem}. It belongs to another "
             "recording or decomposition; choose that with INPUT, --subject and --desc."

@@ -1,5 +1,6 @@
 """One look for all figures, and their saving and showing."""
 
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,8 @@ def colour(index: int) -> Any:
 
 def figure(width: float, height: float, title: str) -> Figure:
     result = Figure((width, height), layout="constrained")
-    result.suptitle(title, wrap=True)
+    # Matplotlib's own wrapping would read `$` as mathematics.
+    result.suptitle("\n".join(textwrap.fill(line, int(11 * width)) for line in title.split("\n")))
     return result
 
 

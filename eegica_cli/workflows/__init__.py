@@ -20,14 +20,16 @@ __all__ += [command.function for command in COMMANDS.values()]
 
 
 class Workflow(Protocol):
-    def __call__(self, input: str | os.PathLike[str] | None = None, **options: Any) -> Summary: ...
+    def __call__(
+        self, path: str | os.PathLike[str] | None = None, /, **options: Any
+    ) -> Summary: ...
 
 
 def _public(name: str) -> Workflow:
-    def workflow(input: str | os.PathLike[str] | None = None, **options: Any) -> Summary:
+    def workflow(path: str | os.PathLike[str] | None = None, /, **options: Any) -> Summary:
         from eegica_cli.workflows.dispatch import call
 
-        return call(COMMANDS[name], input, options)
+        return call(COMMANDS[name], path, options)
 
     workflow.__name__ = workflow.__qualname__ = COMMANDS[name].function
     lines = [f"{key}: {each.help}" for key, each in COMMANDS[name].declarations().items()]

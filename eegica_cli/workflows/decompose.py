@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import mne
@@ -195,13 +195,16 @@ def _write(
     shares = variance_shares(unmixing, mixing, prepared.covariance, prepared.derivation)
     write_components(stage / sibling(plan.path, "components.tsv").name, shares)
     data = [checksum(file) for recording in pool.recordings for file in recording.data_files()]
-    spans = [run.spans for run in signals.runs]
+    masks = [(run.spans, run.opened.gains) for run in signals.runs]
+    content = digest(unmixing.tobytes(), mixing.tobytes(), data, masks, filters)
+    events = [[astuple(event) for event in run.opened.events] for run in signals.runs]
     names = plan.settings["recordings"]
     return {
         "Summary": f"{count} components of {len(signals.channels)} {modality} channels, "
         f"{samples:,} samples",
         # By content, so that a fit that comes out the same leaves later results current.
-        "Fingerprint": digest(unmixing.tobytes(), mixing.tobytes(), data, spans, filters),
+        "Fingerprint": digest(content, events),
+        "ComponentsFingerprint": content,
         "Algorithm": algorithm,
         "Entities": pool.entities,
         "Recordings": names,
@@ -229,7 +232,7 @@ def _keep_edits(context: Context, stage: Path, plan: Plan, fields: Record) -> No
     fields["UneditedTable"] = checksum(stage / table.name)
     if not table.is_file() or checksum(table) == fields["UneditedTable"]:
         return
-    if earlier and earlier["Fingerprint"] == fields["Fingerprint"]:
+    if earlier and earlier["ComponentsFingerprint"] == fields["ComponentsFingerprint"]:
         shutil.copyfile(table, stage / table.name)
     elif not earlier or checksum(table) != earlier["UneditedTable"]:
         backup = table.with_suffix(f".{checksum(table)[:8]}.bak")

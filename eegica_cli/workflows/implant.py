@@ -58,7 +58,7 @@ def _one(context: Context, decomposition: Decomposition, settings: CiacSettings)
         decomposition.file("ciac.json"),
         "ciac",
         settings.recorded(),
-        decomposition.marker_files(),
+        (),
         results,
     )
 

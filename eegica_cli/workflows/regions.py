@@ -51,7 +51,7 @@ class Regions:
                 np.linalg.norm(voxels - settings.sphere[:3], axis=1) <= settings.sphere[3],
             )
         elif whole_brain and settings.domain is None:
-            name, inside = "brain", np.ones(len(voxels))
+            return cls(projection, {"brain": np.ones(len(voxels))}, "", [], results)
         else:
             path, labels, exemplars = stored_domains(context, projection)
             if settings.domain is not None and settings.domain >= len(exemplars):

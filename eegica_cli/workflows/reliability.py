@@ -19,7 +19,7 @@ from eegica_cli.execution.portable import Request
 from eegica_cli.io import memory
 from eegica_cli.io.decomposition import Decomposition
 from eegica_cli.io.relica import Runs, write_runs
-from eegica_cli.io.store import Record, checksum, digest
+from eegica_cli.io.store import Record, digest
 from eegica_cli.io.tables import write_table
 from eegica_cli.messages import collect, progress, warn
 from eegica_cli.settings.common import Placement
@@ -63,10 +63,10 @@ class Bootstraps:
     @cached_property
     def key(self) -> str:
         settings = self.settings
-        events = [checksum(path) for path in self.decomposition.marker_files()]
-        trials = [settings.events, settings.epoch, events] if settings.mode == "trial" else []
-        fingerprint = self.decomposition.record["Fingerprint"]
-        return digest(fingerprint, self.solver.values(), self.context.common.seed, trials)
+        record = self.decomposition.record
+        with_events = [settings.events, settings.epoch, record["Fingerprint"]]
+        data = with_events if settings.mode == "trial" else record["ComponentsFingerprint"]
+        return digest(data, self.solver.values(), self.context.common.seed)
 
     def stored(self, number: int) -> Fit | None:
         fit = bundle.stored_fit(self.context.store, self.key, number)
@@ -142,8 +142,7 @@ class Bootstraps:
         more = earlier | {"bootstraps": max(earlier.get("bootstraps", 0), recorded["bootstraps"])}
         dipoles = [path for path in [decomposition.file("dipoles.json")] if path.exists()]
         results = [decomposition.path, *dipoles]
-        files = decomposition.marker_files() if self.settings.mode == "trial" else []
-        return Plan(path, "relica run", recorded, files, results, replaceable=more == recorded)
+        return Plan(path, "relica run", recorded, (), results, replaceable=more == recorded)
 
 
 def _check_mode(algorithm: str, settings: RelicaSettings) -> None:

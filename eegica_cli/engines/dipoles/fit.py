@@ -10,7 +10,7 @@ from eegica_cli.engines.dipoles.coregistration import transform
 from eegica_cli.engines.dipoles.grid import MARGIN, Grid
 
 BATCH = 256
-FINEST_STEP = 1 / 32  # of a cell
+FINEST_STEP, PROBE = 1 / 8, 1 / 20  # of a cell
 DIRECTIONS = np.vstack([np.eye(3), -np.eye(3)])
 PRESSED = MARGIN + 0.5  # mm: a fit this shallow is held back by the inner skull
 # A pair must be dipolar, halve the residual, gain this much, and lie this far apart (mm).
@@ -100,7 +100,8 @@ def _locate(fields_at: Fields, starts: Array, fields: Array, targets: Array) -> 
     for first in range(0, len(targets), BATCH):
         batch = targets[first : first + BATCH]
         explained = sum(np.square(batch @ basis.T) for basis in bases)
-        places.append(_refine(fields_at, starts[np.argmax(explained, axis=1)].astype(float), batch))
+        near = _refine(fields_at, starts[np.argmax(explained, axis=1)].astype(float), batch)
+        places.append(_polish(fields_at, near, batch))
     return np.concatenate(places)
 
 
@@ -118,4 +119,24 @@ def _refine(fields_at: Fields, places: Array, targets: Array) -> Array:
         moved = active[gains]
         places[moved], best[moved] = tries[gains, rv.argmin(axis=1)[gains]], rv.min(axis=1)[gains]
         steps[active[~gains]] /= 2
+    return places
+
+
+def _polish(fields_at: Fields, places: Array, targets: Array) -> Array:
+    """Gauss-Newton steps, which follow a slanting valley where the compass stalls."""
+
+    def misfit(at: Array) -> tuple[Array, Array]:
+        fields = fields_at(at)
+        rv, moments = _residuals(fields, targets)
+        return rv, targets - (moments[:, None] @ fields)[:, 0]
+
+    (best, residual), reach = misfit(places), np.ones(len(places))
+    for _ in range(6):
+        slopes = np.stack([misfit(places + PROBE * axis)[1] - residual for axis in np.eye(3)], 1)
+        steps = -PROBE * np.linalg.solve(_gram(slopes), slopes @ residual[:, :, None])[..., 0]
+        tried = places + (reach / np.maximum(1, np.abs(steps).max(axis=1)))[:, None] * steps
+        rv, moved = misfit(tried)
+        gains = rv < best
+        places[gains], best[gains], residual[gains] = tried[gains], rv[gains], moved[gains]
+        reach[~gains] /= 3
     return places
