@@ -88,7 +88,7 @@ class Display:
 
     def outcome(self, outcome: Outcome) -> None:
         plain = self.quiet or outcome.step == "status"
-        if not plain or outcome.status == "failed" or outcome.warnings:
+        if outcome.status and (not plain or outcome.status == "failed" or outcome.warnings):
             text = f"{outcome.step} {outcome.name}: {outcome.message}"
             self.say(outcome.status, STYLES[outcome.status], text)
         for warning in outcome.warnings:

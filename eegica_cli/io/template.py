@@ -81,7 +81,7 @@ def montage_points(montage: Any) -> dict[str, Array]:
 def standard_positions() -> dict[str, Array]:
     """The 10-05 positions, with mastoids and earlobes, by plain name."""
     return {
-        name.lower(): point
+        plain_name(name): point
         for montage in ("colin27_1005", "fsaverage_1005")
         for name, point in montage_points(mne.channels.make_standard_montage(montage)).items()
     }

@@ -1,6 +1,7 @@
 """From a command and its options to the function that does the work."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -70,10 +71,10 @@ def call(command: Command, argument: Any, given: Mapping[str, Any], **manner: bo
             outcomes = [Outcome(command.name, "planned", str(reason))]
         except (OSError, MemoryError) as error:
             raise EegicaError(explain(error)) from error
-    if said.warnings or said.notes:
-        if not outcomes or outcomes[-1].step:  # already announced
-            outcomes.append(Outcome(command.name, "skipped", "has remarks on its inputs"))
+    if said.warnings or said.notes:  # these are of the command as a whole
         last = outcomes[-1]
+        if last.step:  # already announced
+            announce(replace(last, status="", step="", **vars(said)), command.name)
         last.warnings = list(dict.fromkeys(said.warnings + last.warnings))
         last.notes = list(dict.fromkeys(said.notes + last.notes))
     for outcome in outcomes:

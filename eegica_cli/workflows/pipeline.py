@@ -11,6 +11,7 @@ from eegica_cli.messages import note, progress
 from eegica_cli.settings.commands import COMMANDS, Command
 from eegica_cli.settings.common import Common, Selection
 from eegica_cli.settings.declare import key_of, plain
+from eegica_cli.settings.ica import IcaSettings
 from eegica_cli.settings.pipeline import RunSettings
 from eegica_cli.workflows.context import Context, announce
 from eegica_cli.workflows.dispatch import call
@@ -32,7 +33,7 @@ def run(path: Path, settings: RunSettings, options: dict[str, Any]) -> list[Outc
     steps = []
     for command, own in study.steps:
         placed = {"on": settings.on} if settings.on and "on" in command.declarations() else {}
-        steps.append((command, shared | own | overrides | placed))
+        steps.append((command, _implied(study, command, own) | shared | own | overrides | placed))
         command.check(steps[-1][1])
     if not context.common.dry_run:
         _save_resolved(context, replace(study, steps=steps), "subject" in overrides)
@@ -59,6 +60,17 @@ def run(path: Path, settings: RunSettings, options: dict[str, Any]) -> list[Outc
             planned.add(command.name)
         outcomes += results
     return outcomes
+
+
+def _implied(study: Study, command: Command, own: dict[str, Any]) -> dict[str, Any]:
+    """A file that makes one decomposition means that one, whichever others are stored."""
+    made = {
+        options.get("desc") or (IcaSettings.among(options).default_desc,)
+        for step, options in study.steps
+        if step.name == "ica"
+    }
+    follows = command.name != "ica" and not own.get("algorithm")
+    return {"desc": made.pop()} if follows and len(made) == 1 else {}
 
 
 def _resolved_step(

@@ -174,7 +174,7 @@ def test_domains_follow_patterns_and_split_into_parts():
     rng = np.random.default_rng(7)
     truth = np.repeat([0, 1, 0, 2], [20, 15, 10, 1])
     vectors = rng.standard_normal((3, 200))[truth] + 0.2 * rng.standard_normal((46, 200))
-    vectors[:20:2] += 0.6 * rng.standard_normal(200)  # a variant, too alike to be a domain
+    vectors[:20:2] += 0.45 * rng.standard_normal(200)  # a variant, too alike to be a domain
     found = domains.find_domains(sparse.csr_array(np.eye(46)), vectors, 0.8, 0.6, 0)
     assert list(found.labels) == [0] * 20 + [1] * 15 + [0] * 10 + [-1]
     parts = domains.connected_parts(

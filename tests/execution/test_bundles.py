@@ -70,10 +70,12 @@ class Gateway(BaseHTTPRequestHandler):
 
     def status(self):
         server = self.server
-        entry = f"<entry><key>clientJobId</key><value>{server.form['metadata.clientJobId'].decode()}</value></entry>"
+        job = server.form["metadata.clientJobId"].decode()
+        entry = f"<entry><key>clientJobId</key><value>{job}</value></entry>"
         return (
             f"<jobstatus><selfUri><url>{server.url}/job/ada/J1</url></selfUri><metadata>{entry}</metadata>"
-            f"<failed>{server.failed}</failed><messages><message><stage>{server.stages[0]}</stage></message></messages></jobstatus>"
+            f"<failed>{server.failed}</failed>"
+            f"<messages><message><stage>{server.stages[0]}</stage></message></messages></jobstatus>"
         )
 
     def do_POST(self):

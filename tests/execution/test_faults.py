@@ -1,5 +1,6 @@
 """Real processes that are killed, starved and run side by side."""
 
+import glob
 import os
 import resource
 import signal
@@ -82,7 +83,7 @@ def test_a_run_that_is_killed_again_and_again_ends_the_same(eight, tmp_path):
         "staging/*/*.nii.gz",
     ):
         process = start("run", config, "--input", eight.root, "--jobs 1")
-        if until(lambda sign=sign: list((eight.output / ".eegica").glob(sign)), process):
+        if until(lambda sign=sign: glob.glob(sign, root_dir=eight.output / ".eegica"), process):
             os.killpg(process.pid, signal.SIGKILL)
         kills += process.wait() == -signal.SIGKILL
     eegica("run", config, "--input", eight.root)
