@@ -50,7 +50,7 @@ def test_planted_single_outside_and_paired_dipoles(tmp_path):
     assert list(found["inside_brain"]) == [True] * 5 + [False]
     eegica("plot", planted.root)
     eegica("plot", planted.root, "--component 4 --format svg")
-    assert {path.name.rpartition("_")[2] for path in planted.output.rglob("figures/sub*")} == {
+    assert {path.name.rpartition("_")[2] for path in planted.output.rglob("eeg/figures/sub*")} == {
         "maps-1.png",
         "dipoles.png",
         "component-4.svg",

@@ -13,7 +13,8 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.study.quality import ABSENT, OUTLIER, far_from_centre
 from eegica_cli.settings.study import ClusterSettings
 
-RESTARTS, OUTLIER_ROUNDS, SEARCH_STEPS = 10, 5, 20
+RESTARTS, RESAMPLE_RESTARTS = 10, 4
+OUTLIER_ROUNDS, SEARCH_STEPS = 5, 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class _Method:
     sessions: Array
     count: int = 0
     preference: float = 0.0
+    restarts: int = RESTARTS
 
     def __call__(self, rows: Array, seed: int) -> Array:
         limit = self.settings.outliers
@@ -42,12 +44,11 @@ class _Method:
         points, labels = self.data[rows], np.zeros(len(rows), int)
         for _ in range(OUTLIER_ROUNDS):
             kept = labels != OUTLIER
+            start = _kmeans(points[kept], self.count, seed, self.restarts)
             if self.settings.method == "kmeans":
-                labels[kept] = _kmeans(points[kept], self.count, seed).labels_
+                labels[kept] = start.labels_
             else:
-                labels[kept] = _one_per_session(
-                    points[kept], self.sessions[rows][kept], self.count, seed
-                )
+                labels[kept] = _one_per_session(points[kept], self.sessions[rows][kept], start)
             far = far_from_centre(points, labels, limit) if limit else np.zeros(len(rows), bool)
             if not far.any() or (labels != OUTLIER).sum() - far.sum() < self.count:
                 break
@@ -67,7 +68,7 @@ def cluster(
         repeats = [
             method(everyone, int(each)) for each in rng.integers(2**31, size=settings.repeats)
         ]
-        people = np.unique(subjects)
+        people, method = np.unique(subjects), replace(method, restarts=RESAMPLE_RESTARTS)
         resamples = np.full((settings.resamples * (len(people) > 2), len(data)), ABSENT)
         for row in resamples:
             drawn = np.flatnonzero(np.isin(subjects, rng.choice(people, len(people))))
@@ -99,15 +100,14 @@ def _tuned(method: _Method, seed: int) -> _Method:
     )
 
 
-def _kmeans(points: Array, count: int, seed: int) -> KMeans:
-    return KMeans(min(count, len(points)), n_init=RESTARTS, random_state=seed).fit(points)
+def _kmeans(points: Array, count: int, seed: int, restarts: int = RESTARTS) -> KMeans:
+    return KMeans(min(count, len(points)), n_init=restarts, random_state=seed).fit(points)
 
 
-def _one_per_session(points: Array, sessions: Array, count: int, seed: int) -> Array:
+def _one_per_session(points: Array, sessions: Array, model: KMeans) -> Array:
     """Take the tightest cluster's nearest component of each session, and go on with the rest."""
     labels, pool = np.full(len(points), OUTLIER), np.arange(len(points))
-    model = _kmeans(points, count, seed)
-    for number in range(count):
+    for number in range(len(model.cluster_centers_)):
         own, centres = model.labels_, model.cluster_centers_
         distances = np.linalg.norm(points[pool] - centres[own], axis=1)
         sizes = np.bincount(own)
@@ -122,7 +122,7 @@ def _one_per_session(points: Array, sessions: Array, count: int, seed: int) -> A
         centres = np.delete(centres, tightest, axis=0)[: len(pool)]
         if not len(centres):
             break
-        model = KMeans(len(centres), init=centres, n_init=1, random_state=seed).fit(points[pool])
+        model = KMeans(len(centres), init=centres, n_init=1).fit(points[pool])
     return labels
 
 
