@@ -6,6 +6,8 @@ import os
 from eegica_cli.cli.commands import eegica
 from eegica_cli.execution import ONE_THREAD
 
+INTERRUPTED = 130
+
 
 def main() -> None:
 
@@ -14,5 +16,9 @@ def main() -> None:
     gc.set_threshold(100_000)
     try:
         eegica(prog_name="eegica")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            os._exit(INTERRUPTED)  # or Python would wait for threads that are still fitting
+        raise
     finally:
         gc.freeze()

@@ -22,7 +22,7 @@ ENTITIES = {
     "acquisition": "acq",
     "run": "run",
     "processing": "proc",
-    "proc": "proc",
+    "desc": "proc",
     "recording": "recording",
     "datatype": "datatype",
     "suffix": "datatype",
@@ -59,8 +59,12 @@ class Recording:
 
     @property
     def entities(self) -> dict[str, str]:
+        """Those that its results carry. A preprocessed input's `desc` becomes their `proc`."""
         found = parse_name(self.path.name)[0] if self.root else {}
-        return {key: value for key, value in found.items() if key != "split"}
+        found.pop("split", None)
+        if "desc" in found:
+            found["proc"] = found.get("proc", "") + found.pop("desc")
+        return found
 
     @property
     def datatype(self) -> str:
@@ -84,14 +88,14 @@ class Recording:
             beside = self.path.with_name(f"{self.base}_{suffix}{extension}")
             return [beside] if os.path.lexists(beside) else []
         levels = [self.root / level for level in (*reversed(self.folder.parents), self.folder)]
-        found = []
+        found, own = [], parse_name(self.path.name)[0]
         for depth, level in enumerate(levels):
             for name in os.listdir(level):
                 if name.lower().endswith(suffix + extension) and not name.startswith("."):
                     entities, kind, _ = parse_name(name)
                     entities.pop("space", None)
                     entities.pop("split", None)
-                    if kind.lower() == suffix and entities.items() <= self.entities.items():
+                    if kind.lower() == suffix and entities.items() <= own.items():
                         found.append((depth, len(entities), name, level / name))
         return [path for *_, path in sorted(found)]
 

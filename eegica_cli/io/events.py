@@ -24,7 +24,7 @@ class Event:
 
     @property
     def is_bad(self) -> bool:
-        return bool(re.match(r"(?i)(comment/)?bad", self.label)) and not self.is_join
+        return bool(re.match(r"(Comment/)?(BAD|[bB]ad(?![a-z]))", self.label)) and not self.is_join
 
     @property
     def names(self) -> set[str]:

@@ -65,6 +65,8 @@ class Placement(Settings):
     def check(self) -> None:
         if self.on == "nsg" and not 360 <= self.max_time <= 48 * 3600:
             raise UsageError("--max-time: the Neuroscience Gateway takes 6min to 48h.")
+        if self.max_time < 60:
+            raise UsageError("--max-time is in seconds, and at least 60. Write 30min or 2h.")
         if self.bundle and self.on != "local":
             raise UsageError("--bundle only writes a zip. Leave out --on.")
 

@@ -17,9 +17,10 @@ from eegica_cli.settings.study import StatsSettings, StudyPlotSettings
 from eegica_cli.workflows.clusters import Analysis
 from eegica_cli.workflows.context import Context, Plan
 from eegica_cli.workflows.figures import write_figures
+from eegica_cli.workflows.gathering import Measured
 from eegica_cli.workflows.group import stem_of
 from eegica_cli.workflows.measuring import Values
-from eegica_cli.workflows.members import Measured, Members, participant_files
+from eegica_cli.workflows.members import Members, participant_files
 from eegica_cli.workflows.panels import panel_of, significant_points
 from eegica_cli.workflows.results import Outcome
 from eegica_cli.workflows.testing import Factors, test_rows, write_tests

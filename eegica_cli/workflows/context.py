@@ -182,6 +182,8 @@ def announce(outcome: Outcome, step: str) -> None:
 def explain(error: Exception) -> str:
     if isinstance(error, EegicaError):
         return str(error)
+    if type(error).__name__ == "UncompletedJobError":  # raised by submitit's signal handler
+        return "reached its time limit on Slurm. Give a longer --max-time."
     if isinstance(error, MemoryError):
         return "ran out of memory. Give fewer --jobs, or work on less data at once."
     if isinstance(error, OSError):

@@ -11,6 +11,7 @@ from eegica_cli.errors import EegicaError, UsageError, listing
 from eegica_cli.io.dataset import Recording, entries, join_entities, natural
 from eegica_cli.io.decomposition import SUFFIX, Decomposition
 from eegica_cli.io.memory import bytes_in_memory
+from eegica_cli.messages import note
 from eegica_cli.settings.common import Selection
 from eegica_cli.workflows.context import Context
 from eegica_cli.workflows.results import Outcome
@@ -104,6 +105,8 @@ def targets(context: Context, default_desc: str | None = None) -> list[Target]:
             f"{context.store.root}: has several decompositions. "
             f"Choose one with --desc: {listing(descs)}."
         )
+    if descs and not set(wanted) <= set(descs):
+        note(f"The decompositions there are: {listing(descs)}.")
     chosen = []
     for desc in wanted:
         own = [target for target in present if target.desc == desc]

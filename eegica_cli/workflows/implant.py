@@ -1,6 +1,8 @@
 """`eegica ciac`: the components of a cochlear implant's artifact."""
 
+import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +44,9 @@ def ciac(context: Context, settings: CiacSettings) -> list[Outcome]:
             "The sound's offset falls inside --aep-window, which weakens the ratio: artifacts may "
             "be missed. Give --mask-offset, or a window that avoids the offset."
         )
+    if settings.plots == "show" and not (sys.stdin and sys.stdin.isatty()):
+        warn("There is no terminal to pause in, so the figures are only saved.")
+        settings = replace(settings, plots="save")
     outcomes = for_each(for_showing(context, settings.plots == "show"), _one, settings)
     chosen = targets(context)
     done = [t for t, outcome in zip(chosen, outcomes) if outcome.status in ("done", "skipped")]

@@ -14,6 +14,7 @@ from eegica_cli.io.decomposition import SUFFIX, Decomposition, sibling
 from eegica_cli.io.events import named
 from eegica_cli.io.signals import Signals, Trial
 from eegica_cli.io.store import Record, digest
+from eegica_cli.messages import warn
 from eegica_cli.settings.measures import Design, Measure
 from eegica_cli.workflows.context import Context, Plan
 from eegica_cli.workflows.results import Outcome
@@ -46,6 +47,13 @@ class Values:
                     raise EegicaError(
                         f"--measure {measure}: its range is outside the {name} there are, "
                         f"{axis[0]:g} to {axis[-1]:g}. Times are seconds; write 300ms."
+                    )
+                slack = 0.1 * axis[[0, -1]] if name == "frequencies" else np.full(2, 0.05)
+                early = low is not None and low < axis[0] - slack[0]
+                if early or (high is not None and high > axis[-1] + slack[1]):
+                    warn(
+                        f"--measure {measure} reaches beyond the {name} there are, "
+                        f"{axis[0]:.3g} to {axis[-1]:.3g}. Times are seconds; write 300ms."
                     )
                 data, axes[name] = data.compress(kept, axis=2 + len(axes)), axis[kept]
         return Values(data, **axes)

@@ -17,9 +17,10 @@ from eegica_cli.settings.study import PreclusterSettings
 from eegica_cli.workflows.clusters import Analysis
 from eegica_cli.workflows.context import Context, Plan
 from eegica_cli.workflows.finding import targets
+from eegica_cli.workflows.gathering import Gathered, Measured
 from eegica_cli.workflows.group import group_path
 from eegica_cli.workflows.measuring import DEFAULT_SPECTRUM, band_for
-from eegica_cli.workflows.members import Gathered, Measured, Members, participant_files, save_arrays
+from eegica_cli.workflows.members import Members, participant_files, save_arrays
 from eegica_cli.workflows.results import Outcome
 
 ERP_LOWPASS = 20.0  # Hz

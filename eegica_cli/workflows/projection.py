@@ -20,16 +20,10 @@ from eegica_cli.settings.measures import Measure
 from eegica_cli.settings.mpa import Projected, ProjectSettings
 from eegica_cli.workflows.context import Context, Plan
 from eegica_cli.workflows.finding import targets
+from eegica_cli.workflows.gathering import Gathered, Measured
 from eegica_cli.workflows.group import find_result, group_path
 from eegica_cli.workflows.measuring import Values, band_for
-from eegica_cli.workflows.members import (
-    Gathered,
-    Measured,
-    Members,
-    load_arrays,
-    participant_files,
-    save_arrays,
-)
+from eegica_cli.workflows.members import Members, load_arrays, participant_files, save_arrays
 from eegica_cli.workflows.precluster import ERP_LOWPASS, with_default_band
 from eegica_cli.workflows.results import Outcome
 

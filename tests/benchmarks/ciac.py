@@ -142,4 +142,6 @@ def main(folder):
                 f"{kind:<30} {route:<32}",
                 *(f"{value:7.4f}" for value in figures),
                 "met" * bool(met),
+                "by size:",
+                *(f"{np.mean([row[4] for row in rows[at::3]]):.4f}" for at in range(3)),
             )

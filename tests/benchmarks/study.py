@@ -56,22 +56,22 @@ def main(folder):
     show("120 against 12 subjects, time", costs[1][0] / costs[0][0], at_most=10)
     show("120 against 12 subjects, memory", costs[1][1] / costs[0][1], at_most=10)
 
-    # Components that are no planted source are clustered too, but have no true class.
-    root = folder / "12"
-    truth = table(root / "sourcedata/truth.tsv")
-    for method in METHODS:
-        command("study cluster", root, "--clusters 5 --overwrite --method", method)
-        rows = table(root, "*_clusters.tsv")
-        distances = cdist(places(rows), places(truth)) + 1e3 * (
-            rows["subject"][:, None] != truth["subject"]
-        )
-        real = distances.min(axis=1) < 10
-        score = adjusted_rand_score(
-            truth["source"][distances.argmin(axis=1)][real], rows["cluster"][real]
-        )
-        show(
-            f"adjusted Rand index, {method}",
-            score,
-            0.9,
-            note=f"{np.sum(real)} planted of {len(real)}",
-        )
+    recovery(folder / "12")
+
+
+def recovery(root):
+    """Dipolar mixtures of the background are clustered too, but have no true class."""
+    truth, design = table(root / "sourcedata/truth.tsv"), "--conditions left,right --epoch -0.8 2"
+    command("relica run", root, "--bootstraps 20")
+    for selection, count in (("", "5"), ("", "auto"), ("--min-quality 0.8", "5")):
+        command("study precluster", root, design, selection, "--overwrite")
+        for method in METHODS:
+            command("study cluster", root, f"--clusters {count} --overwrite --method {method}")
+            rows = table(root, "*_clusters.tsv")
+            others = rows["subject"][:, None] != truth["subject"]
+            distances = cdist(places(rows), places(truth)) + 1e3 * others
+            real = distances.min(axis=1) < 10
+            classes = truth["source"][distances.argmin(axis=1)]
+            score = adjusted_rand_score(classes[real], rows["cluster"][real])
+            note = f"{np.sum(real)} planted of {len(real)}"
+            show(f"Rand index, {method}, {count} clusters {selection}", score, 0.9, note=note)

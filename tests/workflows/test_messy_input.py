@@ -186,3 +186,10 @@ def test_one_subject_is_picked_without_listing_the_others(tmp_path, monkeypatch)
     eegica("ica", tmp_path, "--subject 01")
     assert any("sub-01" in path for path in listed)
     assert not any("sub-02" in path for path in listed)
+
+
+def test_a_preprocessed_derivative_is_input_too(planted):
+    planted.write(name="sub-01_task-t_desc-preproc", bads=["F4"], events=[(1, 20, "badminton")])
+    eegica("ica", planted.root)
+    found = record(planted.output, "sub-01_task-t_proc-preproc_desc-infomax_decomposition.json")
+    assert (len(found["Channels"]), found["SamplesUsed"]) == (7, 6000)
