@@ -81,7 +81,9 @@ def _loose(name: str) -> str:
 def named(events: Sequence[Event], label: str) -> list[Event]:
     """The events of a label or code. Case and spaces count only if they tell events apart."""
     alike = [event for event in events if _loose(label) in map(_loose, event.names)]
-    exact = [event for event in alike if label in event.names]
+    # A spreadsheet capitalises a word's first letter unasked.
+    spellings = {label, label[0].swapcase() + label[1:]} if len(label) > 2 else {label}
+    exact = [event for event in alike if spellings & event.names]
     if exact and len(exact) < len(alike):
         others = {event.label for event in alike} - {event.label for event in exact}
         warn(f"Events spelled {listing(sorted(others))} were not taken for '{label}'.")

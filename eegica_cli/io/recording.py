@@ -26,6 +26,10 @@ BIDS_TYPES = {
     **{"VEOG": "eog", "HEOG": "eog", "EKG": "ecg", "MEG": "mag", "GRAD": "grad"},
     **dict.fromkeys(("MEGREFMAG", "MEGREFGRADAXIAL", "MEGREFGRADPLANAR"), "ref_meg"),
 }
+OTHER_TYPES = (
+    "ACCEL ADC AUDIO DAC EYEGAZE FITERR GSR GYRO HLU MAGN MEGOTHER MISC OTHER PD PPG PUPIL REF "
+    "RESP SYSCLOCK TEMP"
+)
 ELECTRIC = ("eeg", "seeg", "ecog", "dbs", "emg", "ecg", "eog")
 # For formats that call every channel EEG. EOG stays: it shares the reference, and helps ICA.
 TYPE_BY_NAME = {
@@ -231,6 +235,8 @@ def _apply_channels_table(opened: Opened, path: Path) -> None:
             unknown.append(name)
             continue
         if not is_missing(kind):
+            if kind.upper() not in (*BIDS_TYPES, *OTHER_TYPES.split()):
+                warn(f"{path.name}: '{kind}' is no BIDS channel type, and is taken as MISC.")
             opened.types[channel], opened.typed = BIDS_TYPES.get(kind.upper(), "misc"), True
         if bad:
             opened.bads.add(channel)

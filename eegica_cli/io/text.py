@@ -22,6 +22,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 # A spreadsheet would run such a cell. We write it behind an apostrophe, and read it without.
 FORMULA = re.compile(r"[=@]|[+-].*[(|]")
 
@@ -58,7 +59,8 @@ def read_text(path: Path, limit: int = LARGEST_TEXT) -> str:
         if encoding != "utf-8":
             raise EegicaError(f"{path}: its {encoding} text is damaged. Save it again.") from None
         warn(f"{path.name} is not UTF-8, and was read as Windows-1252.")
-        text = raw.decode("cp1252", errors="replace")
+        # Byte by byte, for files to which two programs have written.
+        text = raw.decode(errors="surrogateescape").translate(WINDOWS_1252)
     text = re.sub("[\ufeff\u200b]", "", text).replace("\xa0", " ").rstrip("\x1a\0")
     if "\0" in text:
         raise EegicaError(f"{path}: is not a text file. Save it as plain text.")

@@ -15,6 +15,7 @@ SAVED = {
     "utf16": CLEAN.encode("utf-16"),
     "utf16 without a mark": CLEAN.encode("utf-16-le"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "two encodings": CLEAN.encode().replace(b"onset", b"\xa0onset"),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "case and spaces": CLEAN.replace("onset", " Onset")
     .replace("trial_type", "Trial Type")
@@ -143,3 +144,8 @@ def test_parsers_answer_or_name_the_file(scratch, parser, content):
         parser(scratch)
     except EegicaError as error:
         assert str(scratch) in str(error)
+
+
+def test_case_tells_only_deliberate_spellings_apart():
+    events = [Event(at, 0, label) for at, label in enumerate(["left", "Left", "LEFT", "a", "A"])]
+    assert [[each.onset for each in named(events, name)] for name in ("left", "a")] == [[0, 1], [3]]
