@@ -181,7 +181,7 @@ def _collect_from_slurm(
             return [Outcome(job, "submitted", text, job=job)]
         time.sleep(pause)
         pause = min(30, pause * 1.1)
-    failures = []
+    outcomes = []
     for task in tasks:
         path = _report(context, task)
         report = read_json(path) if path.exists() else {}
@@ -192,8 +192,10 @@ def _collect_from_slurm(
                 f"{context.store.private('jobs', 'logs')}. It may need more --max-time or --memory."
             )
             text = f"{cause} The same command submits only what is missing."
-            failures.append(Outcome(task["Name"], "failed", text, job=job))
-    return failures + _finish(context, job)
+            outcomes.append(Outcome(task["Name"], "failed", text, job=job))
+        else:
+            outcomes.append(Outcome(task["Name"], "done", report["Message"], job=job))
+    return outcomes if any(each.status == "failed" for each in outcomes) else _finish(context, job)
 
 
 def _finish(context: Context, job: str) -> list[Outcome]:

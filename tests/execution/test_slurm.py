@@ -25,8 +25,11 @@ def test_only_the_lost_task_is_submitted_again(planted, tmp_path):
     assert outcomes("status", planted.root)[0]["table"][0]["relica run"] == "running"
     slurm("scancel", f"{job}_1")
     slurm("scontrol", "update", "PartitionName=main", "State=UP")
-    lost = outcomes("relica load", planted.root, "--wait --job", job, status=1)[0]
-    assert lost["name"].endswith("bootstraps 11-20")
+    lost = outcomes("relica load", planted.root, "--wait --job", job, status=1)
+    assert [(each["name"].split()[-1], each["status"]) for each in lost] == [
+        ("1-10", "done"),
+        ("11-20", "failed"),
+    ]
     saved = {path: path.stat().st_mtime_ns for path in planted.output.rglob("fits/*/*.npz")}
     assert len(saved) == 10
     eegica(*command, "--on slurm --wait")
