@@ -53,7 +53,7 @@ def assess(unmixing: Array, covariance: Array, converged: Array, drop: str) -> R
         watched = (counts == 1).mean(axis=0) >= (STABLE_SHARE if drop == "stable" else 0)
         colliding = (counts[:, watched] > 1).any(axis=1) & (kept > 0)
         for run in kept[colliding]:
-            reasons[run] = f"two components in one {'stable ' * (drop == 'stable')}cluster"
+            reasons[run] = f"put two components in one {'stable ' * (drop == 'stable')}cluster"
         if colliding.any():
             kept, rows = kept[~colliding], np.repeat(~colliding, k)
             similar = similar[np.ix_(rows, rows)]

@@ -55,12 +55,35 @@ REFERENCES = {
         "late auditory evoked potentials. Hear Res 284:6-15."
     ),
 }
+MEASURES = {"dipoles": "dipole position", "map": "scalp map", "spectrum": "spectrum"}
+PHRASES = {
+    "dims": "{} dimensions",
+    "weight": "weight {}",
+    "norm": "not normalised",
+    "fmin": "from {} Hz",
+    "fmax": "to {} Hz",
+    "tmin": "from {} s",
+    "tmax": "to {} s",
+    "form": "as its {}",
+}
 
 
 @dataclass(frozen=True)
 class Methods:
     sentences: list[str]
     references: dict[str, str]
+
+
+def _joined(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _measure(text: str) -> str:
+    """`ersp:fmin=8,fmax=24` as `ERSP (from 8 Hz to 24 Hz)`."""
+    name, _, keys = text.partition(":")
+    pairs = [pair.split("=") for pair in keys.split(",") if pair]
+    details = ", ".join(PHRASES[key].format(value) for key, value in pairs).replace(", to ", " to ")
+    return MEASURES.get(name, name.upper()) + f" ({details})" * bool(details)
 
 
 def _ica(s: Record, record: Record) -> str:
@@ -78,10 +101,10 @@ def _ica(s: Record, record: Record) -> str:
     )
     steps += [f"cut into trials around {listing(s['events'])}"] * bool(s["events"])
     steps += [f"pooled over {s['pool']}"] * (len(record["Recordings"]) > 1)
-    left_out = listing(["bad channels"] * (not s["keep-bad"]) + ["bad spans", *s["skip-markers"]])
+    left_out = _joined(["bad channels"] * (not s["keep-bad"]) + ["bad spans", *s["skip-markers"]])
     text = (
         f"{record['Modality'].upper()} data were "
-        f"{listing(steps) if steps else 'taken unfiltered'}, leaving out {left_out}"
+        f"{_joined(steps) if steps else 'taken unfiltered'}, leaving out {left_out}"
     )
     if s["from"]:
         return f"{text}; an existing decomposition was imported."
@@ -95,7 +118,8 @@ def _ica(s: Record, record: Record) -> str:
         algorithm.module == "infomax"
     )
     return (
-        f"{text}, and decomposed into {count} by {algorithm.title} ({algorithm.reference}){solver}."
+        f"{text}. They were decomposed into {count} by {algorithm.title} "
+        f"({algorithm.reference}){solver}."
     )
 
 
@@ -138,14 +162,15 @@ def _selection(record: Record) -> str:
     rules = ["a place on a given list"] if s["components"] else rules
     rules += [f"RELICA quality of {s['min-quality']} or more"] * (s["min-quality"] is not None)
     rules += [f"the ICLabel class {' or '.join(s['label'])}"] * bool(s["label"])
-    trials = f", in trials of {listing(s['conditions'])}" * bool(s["conditions"])
+    trials = f", in trials of {_joined(s['conditions'])}" * bool(s["conditions"])
     trials += f" from {s['epoch'][0]:g} to {s['epoch'][1]:g} s" if s["epoch"] else ""
     return f"Components with {' and '.join(rules)} were measured{trials}"
 
 
 def _precluster(s: Record, record: Record) -> str:
     return (
-        f"{_selection(record)}, and described for clustering by {' + '.join(record['Measures'])}."
+        f"{_selection(record)}, and described for clustering by "
+        f"{_joined([_measure(each) for each in record['Measures']])}."
     )
 
 
@@ -163,7 +188,8 @@ def _cluster(s: Record, record: Record) -> str:
 def _tests(s: Record, record: Record) -> str:
     correction = {"fdr": "FDR", "cluster": "cluster-based", "none": "no"}[s["correction"]]
     return (
-        f"Effects on {s['measure'] or 'the projected measure'} were tested with the "
+        f"Effects on {_measure(s['measure']) if s['measure'] else 'the projection'} were "
+        "tested with the "
         f"{s.get('unit', 'subject')} as "
         f"the unit ({s['method']} tests, {correction} correction within each test, α = "
         f"{s['alpha']:g})."
@@ -173,7 +199,8 @@ def _tests(s: Record, record: Record) -> str:
 def _project(s: Record, record: Record) -> str:
     level = f"FDR {s['fdr']:g}" if s["fdr"] else f"p ≤ {s['p']:g}, uncorrected"
     return (
-        f"{_selection(record)}, and their {s['measure']} was projected (Bigdely-Shamlo et "
+        f"{_selection(record)}, and their {_measure(s['measure'])} was projected "
+        "(Bigdely-Shamlo et "
         "al. 2013) onto a grid of "
         f"{s['spacing']:g} mm with a Gaussian of {s['sigma']:g} mm cut at {s['cutoff']:g} "
         "σ. Convergence was tested against "

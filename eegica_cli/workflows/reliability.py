@@ -241,10 +241,10 @@ def tabulate(
     found = relica.assess(runs.unmixing, runs.covariance, runs.converged, drop)
     count, k = len(runs.unmixing) - 1, len(decomposition)
     dropped = Counter(filter(None, found.reasons))
-    kept, why = count - dropped.total(), listing(f"{n} for: {text}" for text, n in dropped.items())
+    kept, why = count - dropped.total(), listing(f"{n} that {text}" for text, n in dropped.items())
     if kept < max(2, count / 5):
         raise EegicaError(
-            f"{decomposition.stem}: only {kept} of {count} bootstraps remain (dropped: {why}), "
+            f"{decomposition.stem}: only {kept} of {count} bootstraps remain (dropped {why}), "
             "which is too few to give qualities. Loosen --drop-runs, which fits nothing again, "
             "or fit fewer components."
         )
@@ -275,7 +275,7 @@ def tabulate(
     reliable = (found.quality[clusters] >= RELIABLE_FROM).sum()
     return {
         "Summary": f"{reliable} of {k} components have quality ≥ {RELIABLE_FROM}; "
-        f"{kept} of {count} bootstraps kept" + (f" (dropped: {why})" if dropped else ""),
+        f"{kept} of {count} bootstraps kept" + (f" (dropped {why})" if dropped else ""),
         "Bootstraps": count,
         "BootstrapsKept": kept,
     }

@@ -98,7 +98,7 @@ def _session(context: Context, target: Target, records: dict[Path, Record]) -> d
     if (path := sibling(target.path, "dipoles.json")) in records:
         dipoles = read_dipoles(path.with_suffix(".tsv"))
         numbers["dipolar, in brain"] = int(((dipoles.rv < DIPOLAR_BELOW) & dipoles.inside).sum())
-        row["flags"] += ["no dipolar component in the brain"] * (not numbers["dipolar, in brain"])
+        row["flags"] += ["few brain components"] * (numbers["dipolar, in brain"] < 3)
     if (path := sibling(target.path, "reliability.json")) in records:
         quality = np.array(read_table(path.with_suffix(".tsv"), "quality").numbers("quality"))
         numbers[f"quality ≥ {RELIABLE_FROM}"] = int((quality >= RELIABLE_FROM).sum())
@@ -114,7 +114,7 @@ def _flag_odd(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
         own = [row for row in rows if row["desc"] == desc and name in row["numbers"]]
         values = np.array([row["numbers"][name] for row in own], float)
         middle = np.median(values)
-        spread = max(1.48 * np.median(np.abs(values - middle)), 0.03 * middle, 0.5)
+        spread = max(1.48 * np.median(np.abs(values - middle)), 0.06 * middle, 0.5)
         for row, value in zip(own, values):
             if len(own) > 3 and abs(value - middle) > ODD_BEYOND * spread:
                 row["flags"].append(f"{name}: {value:g}, usually {middle:g}")
