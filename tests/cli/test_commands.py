@@ -54,7 +54,7 @@ def test_links_and_commands_in_the_docs_exist(page):
         assert (page.parent / target).exists()
     for line in re.findall(r"(?m)^ *eegica ((?:.*\\\n)*.*)", text):
         arguments, command = (
-            words(line.replace("\\\n", " ").partition(" #")[0].partition(" | ")[0]),
+            words(re.split(r" [#|&]", line.replace("\\\n", " "))[0]),
             main,
         )
         while hasattr(command, "commands"):
