@@ -128,7 +128,10 @@ def test_stopping(eight, victim):
         "--jobs 2 --subject 01,02,03 --bootstraps",
         "30" if victim == "worker" else "1000",
     )
-    running = until(lambda: list(eight.output.rglob("fits/*/1.npz")) and workers(process), process)
+    running = until(
+        lambda: glob.glob(".eegica/fits/*/1.npz", root_dir=eight.output) and workers(process),
+        process,
+    )
     if victim == "worker":
         running[0].kill()
         assert "most likely for lack of memory" in process.communicate()[1]
