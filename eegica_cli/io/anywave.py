@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegica_cli.errors import EegicaError
-from eegica_cli.io.text import numbers, read_text, require
+from eegica_cli.io.text import numbers, read_text, require, volts
 
 TYPES = {
     "EEG": "eeg",
@@ -24,7 +24,6 @@ TYPES = {
     "ICA": "misc",
     "SOURCE": "misc",
 }
-VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 LARGEST_MONTAGE = 8 * 2**20
 
 
@@ -81,7 +80,7 @@ def read_ades(path: Path) -> Any:
             header[key.lower()] = numbers([value], [number], str(path))[0]
         elif key.lower() == "unit":
             kind, _, unit = (part.strip() for part in value.partition(","))
-            units[TYPES.get(kind.upper())] = VOLTS.get(unit.casefold())
+            units[TYPES.get(kind.upper())] = volts(unit)
         else:
             names.append(key)
             types.append(TYPES.get(value.upper() or "EEG", "misc"))

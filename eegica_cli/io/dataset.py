@@ -5,11 +5,12 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from eegica_cli.errors import UsageError, listing, nearest
 from eegica_cli.io.text import is_missing, read_json, read_table, read_text, require
+from eegica_cli.messages import collect
 from eegica_cli.settings.common import Selection
 
 DATATYPES = ("eeg", "meg", "ieeg", "emg")
@@ -40,6 +41,11 @@ def parse_name(name: str) -> tuple[dict[str, str], str, str]:
     stem, dot, extension = name.partition(".")
     *pairs, suffix = stem.split("_")
     return dict(pair.partition("-")[::2] for pair in pairs), suffix, dot + extension
+
+
+def _comparable(entities: Mapping[str, str]) -> set[tuple[str, str]]:
+    """In BIDS `run-01` is `run-1`, and labels may not differ by case alone."""
+    return {(k, v.lstrip("0") if k == "run" else v.casefold()) for k, v in entities.items()}
 
 
 def join_entities(entities: Mapping[str, str]) -> str:
@@ -88,14 +94,14 @@ class Recording:
             beside = self.path.with_name(f"{self.base}_{suffix}{extension}")
             return [beside] if os.path.lexists(beside) else []
         levels = [self.root / level for level in (*reversed(self.folder.parents), self.folder)]
-        found, own = [], parse_name(self.path.name)[0]
+        found, own = [], _comparable(parse_name(self.path.name)[0])
         for depth, level in enumerate(levels):
             for name in os.listdir(level):
                 if name.lower().endswith(suffix + extension) and not name.startswith("."):
                     entities, kind, _ = parse_name(name)
                     entities.pop("space", None)
                     entities.pop("split", None)
-                    if kind.lower() == suffix and entities.items() <= own.items():
+                    if kind.lower() == suffix and _comparable(entities) <= own:
                         found.append((depth, len(entities), name, level / name))
         return [path for *_, path in sorted(found)]
 
@@ -126,10 +132,12 @@ class Recording:
             )
         parts = []
         if suffix == ".vhdr":
-            header = read_text(path)
+            with collect(alone=True):  # Windows-1252 is the format's own default
+                header = read_text(path)
             for key, usual in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
                 named = re.findall(rf"(?im)^{key}\s*=\s*(.+?)\s*$", header)
-                parts += [path.parent / name for name in named] + [path.with_suffix(usual)]
+                parts += [path.parent / PureWindowsPath(name).name for name in named]
+                parts += [path.with_suffix(e) for e in (*(Path(n).suffix for n in named), usual)]
         elif suffix in (".set", ".ades"):
             parts = [path.with_suffix(".fdt" if suffix == ".set" else ".dat")]
         elif suffix == ".fif":

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.text import is_missing, numbers, read_table, read_text, split_line
 from eegica_cli.messages import warn
+
+JOIN = r"(?i)(comment/)?(((edge|bad)[ _])?boundary|edge|new segment/?)"
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Event:
 
     @property
     def is_join(self) -> bool:
-        return bool(re.fullmatch(r"(?i)((edge|bad)[ _])?boundary|edge|new segment/?", self.label))
+        return bool(re.fullmatch(JOIN, self.label))
 
     @property
     def is_bad(self) -> bool:
@@ -32,7 +34,30 @@ class Event:
         return {self.label, self.value, *self.label.split("/"), f"{self.label}/{self.value}"}
 
 
-def _code(cell: str) -> str:
+@dataclass(frozen=True)
+class Clock:
+    """From times since a recording began to times in its samples, which skip its pauses."""
+
+    pauses: tuple[tuple[float, float], ...] = ()  # start and length (s)
+
+    def span(self, onset: float, duration: float) -> tuple[float, float]:
+        """Onset and duration; NaN for what lies wholly within a pause."""
+        end = onset + (duration if duration > 0 else 0)
+        if any(start <= onset and end < start + length - 1e-6 for start, length in self.pauses):
+            return math.nan, math.nan
+        before, until = (
+            sum(min(max(time - start, 0), length) for start, length in self.pauses)
+            for time in (onset, end)
+        )
+        return onset - before, duration - (until - before)
+
+    def stored(self, events: Iterable[Event]) -> list[Event]:
+        spans = ((event, *self.span(event.onset, event.duration)) for event in events)
+        return [replace(e, onset=at, duration=span) for e, at, span in spans if not math.isnan(at)]
+
+
+def code_of(cell: str) -> str:
+    """A label or code as text: `1.0` is `1`."""
     return "" if is_missing(cell) else re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
 
 
@@ -42,7 +67,12 @@ def read_events_table(path: Path) -> list[Event]:
         table.numbers("onset"), table.numbers("duration"), table["trial_type"], table["value"]
     )
     events = [
-        Event(onset, duration if duration > 0 else 0.0, _code(label) or _code(value), _code(value))
+        Event(
+            onset,
+            duration if duration > 0 else 0.0,
+            code_of(label) or code_of(value),
+            code_of(value),
+        )
         for onset, duration, label, value in rows
         if not math.isnan(onset)
     ]
@@ -69,7 +99,7 @@ def read_markers(path: Path) -> list[Event]:
         warn(f"{path.name}: lines without label, value and onset were skipped: {listing(skipped)}.")
     onsets, durations = (numbers([row[at] for row in rows], lines, str(path)) for at in (2, 3))
     return [
-        Event(onset, max(duration, 0), row[0], "" if _code(row[1]) == "-1" else _code(row[1]))
+        Event(onset, max(duration, 0), row[0], "" if code_of(row[1]) == "-1" else code_of(row[1]))
         for row, onset, duration in zip(rows, onsets, durations)
     ]
 

@@ -88,7 +88,7 @@ def _eeglab(path: Path) -> Foreign:
 def _mne(path: Path) -> Foreign:
     import mne
 
-    from eegica_cli.io.recording import reading
+    from eegica_cli.io.readers import reading
 
     with reading(path):
         ica = mne.preprocessing.read_ica(path)

@@ -22,7 +22,7 @@ from eegica_cli.engines.dipoles.surfaces import Surface, ball, fitted_grid, oute
 from eegica_cli.errors import EegicaError
 from eegica_cli.io import template
 from eegica_cli.io.positions import Cap
-from eegica_cli.io.recording import reading
+from eegica_cli.io.readers import reading
 from eegica_cli.io.store import checksum, digest, replacing
 from eegica_cli.io.text import require
 from eegica_cli.messages import note

@@ -15,7 +15,8 @@ from eegica_cli.engines.dipoles.coregistration import transform
 from eegica_cli.errors import EegicaError, UsageError, listing, nearest
 from eegica_cli.io import template
 from eegica_cli.io.dataset import Recording, parse_name
-from eegica_cli.io.recording import Opened, reading
+from eegica_cli.io.readers import reading
+from eegica_cli.io.recording import Opened
 from eegica_cli.io.text import read_json, read_table, require
 from eegica_cli.messages import collect, note, warn
 

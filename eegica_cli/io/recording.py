@@ -1,10 +1,8 @@
 """Opening a recording: its header, with everything that sidecars and side files add."""
 
 import re
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +14,8 @@ from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io import anywave
 from eegica_cli.io.dataset import Recording
 from eegica_cli.io.events import Event, read_events_table, read_markers
-from eegica_cli.io.matlab import as_text, read_set, struct_column
-from eegica_cli.io.text import is_missing, read_table, require
+from eegica_cli.io.readers import Contents, read_contents, reading
+from eegica_cli.io.text import is_missing, read_table, require, volts
 from eegica_cli.messages import note, warn
 
 BIDS_TYPES = {
@@ -31,46 +29,25 @@ OTHER_TYPES = (
     "RESP SYSCLOCK TEMP"
 )
 ELECTRIC = ("eeg", "seeg", "ecog", "dbs", "emg", "ecg", "eog")
+BRAIN = ("eeg", "seeg", "ecog", "dbs", "mag", "grad")
 # For formats that call every channel EEG. EOG stays: it shares the reference, and helps ICA.
 TYPE_BY_NAME = {
     r"(ecg|ekg)([\W\d_].*|[lr])?": "ecg",
     r"emg([\W\d_].*)?": "emg",
     r"dc0\d|status|trig(ger)?\d*|sti \d+|mkr\d*[+-]?": "stim",
-    r"spo2|pulse|resp|photic|gsr\d?|temp": "misc",
+    r"(s[ap]o2|pulse|resp|photic|gsr|temp)([\W\d_].*)?": "misc",
 }
-TRUNCATION = re.compile(r"Number of records from the header|Invalid tag with only|tag directory")
 LARGEST_VOLTS, SMALLEST_VOLTS = 0.02, 1e-9  # of a typical channel's standard deviation
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[list[warnings.WarningMessage]]:
-    """Quieten MNE, and turn whatever a reader raises into an error that names the file."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
-        try:
-            yield caught
-        except (EegicaError, MemoryError):
-            raise
-        except Exception as error:
-            cause = " ".join(str(error).split())[:300] or type(error).__name__
-            raise EegicaError(
-                f"{path}: cannot be read ({cause}). If it is damaged or incomplete, copy it again."
-            ) from error
-
-
-@dataclass
-class Opened:
-    """A recording whose samples may not be loaded yet. Epochs are laid end to end."""
+@dataclass(kw_only=True)
+class Opened(Contents):
+    """A recording's contents, with what its sidecars add."""
 
     recording: Recording
-    raw: Any
     metadata: dict[str, Any]
-    types: dict[str, str] = field(default_factory=dict)  # by channel, in MNE's words
-    typed: bool = False  # whether the types were declared rather than assumed
-    bads: set[str] = field(default_factory=set)
-    gains: dict[str, float] = field(default_factory=dict)  # corrections of a wrong unit
-    events: list[Event] = field(default_factory=list)
-    epochs: Any = None  # mne.Epochs, if the file holds epochs
+    types: dict[str, str]  # by channel, in MNE's words
+    bads: set[str]
 
     @property
     def path(self) -> Path:
@@ -133,14 +110,15 @@ class Opened:
 def open_recording(recording: Recording, marker_file: str | None = None) -> Opened:
     for file in recording.data_files():
         require(file)
-    opened = Opened(recording, None, recording.metadata())
-    with reading(recording.path) as caught:
-        _read_header(opened)
-    _refuse_truncated(opened, [str(each.message) for each in caught])
-    raw = opened.raw
-    opened.types = dict(zip(raw.ch_names, raw.get_channel_types()))
-    opened.typed = recording.path.suffix.lower() in (".fif", ".gz", ".ades")
-    opened.bads = set(raw.info["bads"])
+    contents = read_contents(recording.path)
+    raw = contents.raw
+    opened = Opened(
+        **vars(contents),
+        recording=recording,
+        metadata=recording.metadata(),
+        types=dict(zip(raw.ch_names, raw.get_channel_types())),
+        bads=set(raw.info["bads"]),
+    )
     if channels := recording.sidecar("channels"):
         _apply_channels_table(opened, channels)
     if not opened.typed:
@@ -148,77 +126,22 @@ def open_recording(recording: Recording, marker_file: str | None = None) -> Open
     if bad := recording.side_file(".bad"):
         opened.bads.update(opened.find_all(anywave.read_bad(bad), bad))
     _gather_events(opened, Path(marker_file) if marker_file else recording.side_file(".mrk"))
+    _check_length(opened)
     return opened
 
 
-def _read_header(opened: Opened) -> None:
-    path, suffix = opened.path, opened.path.suffix.lower()
-    if suffix == ".ades":
-        opened.raw = anywave.read_ades(path)
-    elif suffix == ".set" and int((header := read_set(path, "trials event xmin"))["trials"]) > 1:
-        opened.epochs = _read_eeglab_epochs(opened, header)
-    elif suffix in (".fif", ".gz") and mne.what(path) == "epochs":
-        opened.epochs = epochs = mne.read_epochs(path, proj=False)
-        labels = {code: label for label, code in epochs.event_id.items()}
-        period = len(epochs.times) / epochs.info["sfreq"]
-        opened.events = [
-            Event(index * period - epochs.tmin, 0.0, labels[code], str(code))
-            for index, code in enumerate(epochs.events[:, 2])
-        ]
-    elif path.is_dir() and not suffix:
-        data = next(file for file in sorted(path.iterdir()) if file.name.startswith(("c,", "e,")))
-        shape = path / "hs_file"
-        opened.raw = mne.io.read_raw_bti(data, path / "config", shape if shape.exists() else None)
-    else:
-        options = {"allow_maxshield": "yes"} if suffix in (".fif", ".gz") else {}
-        try:
-            opened.raw = mne.io.read_raw(path, **options)
-        except Exception as error:
-            if "encoding='latin1'" not in str(error):
-                raise
-            opened.raw = mne.io.read_raw(path, encoding="latin1")
-    if opened.epochs is not None:
-        opened.raw = mne.io.RawArray(np.hstack(opened.epochs.get_data()), opened.epochs.info)
-
-
-def _read_eeglab_epochs(opened: Opened, header: dict[str, Any]) -> Any:
-    # MNE would name each epoch after all its events together, so they are read here.
-    count = int(header["trials"])
-    onsets = np.column_stack([np.arange(count), np.zeros(count, int), np.ones(count, int)])
-    epochs = mne.read_epochs_eeglab(opened.path, onsets, {"epoch": 1})
-    rate = epochs.info["sfreq"]
-    columns = (struct_column(header.get("event"), name) for name in ("latency", "type"))
-    opened.events = [
-        Event((float(latency) - 1) / rate, 0.0, as_text(label)) for latency, label in zip(*columns)
-    ]
-    locking = {
-        round((event.onset + epochs.tmin) * rate) / len(epochs.times): event.label
-        for event in opened.events
-    }
-    labels = [locking.get(index) or "epoch" for index in range(count)]
-    epochs.event_id = {label: code for code, label in enumerate(dict.fromkeys(labels), 1)}
-    epochs.events[:, 2] = [epochs.event_id[label] for label in labels]
-    return epochs
-
-
-def _refuse_truncated(opened: Opened, said: list[str]) -> None:
-    path, raw = opened.path, opened.raw
-    truncated = any(TRUNCATION.search(text) for text in said)
-    if truncated and path.suffix.lower() in (".edf", ".bdf"):
-        with path.open("rb") as file:
-            promised = file.read(244)[236:].strip(b" \0")
-        truncated = promised not in (b"-1", b"0")  # a recorder that was stopped leaves these
-    if path.suffix.lower() == ".vhdr" and raw._raw_extras[0]["fmt"] in ("short", "int", "single"):
-        frame = len(raw.ch_names) * (2 if raw._raw_extras[0]["fmt"] == "short" else 4)
-        truncated = Path(raw.filenames[0]).stat().st_size % frame > 0
-    if truncated:
-        raise EegicaError(
-            f"{path}: its size disagrees with its header, so it is probably truncated. "
-            "Copy it again."
+def _check_length(opened: Opened) -> None:
+    """Some formats do not state their length, so a file that was cut shows only by its sidecars."""
+    stated, length = opened.metadata.get("RecordingDuration"), opened.raw.n_times / opened.rate
+    late = [event for event in opened.events if event.onset > length + 1]
+    lasts = f"{opened.path.name} lasts {length:g} s"
+    if isinstance(stated, int | float) and length < opened.clock.span(0, stated)[1] - 1:
+        warn(f"{lasts}, but its sidecar says {stated:g} s. Is it truncated?")
+    elif late:
+        warn(
+            f"{lasts}, but {len(late)} events lie beyond that, up to {late[-1].onset:g} s. "
+            "Is it truncated, or are their onsets not in seconds?"
         )
-    stated, length = opened.metadata.get("RecordingDuration"), raw.n_times / opened.rate
-    if isinstance(stated, int | float) and length < stated - 1:
-        warn(f"{path.name} lasts {length:g} s, but its sidecar says {stated:g} s. Is it truncated?")
 
 
 def _apply_channels_table(opened: Opened, path: Path) -> None:
@@ -242,7 +165,7 @@ def _apply_channels_table(opened: Opened, path: Path) -> None:
             opened.bads.add(channel)
         elif not is_missing(status) and table["name"].count(name) == 1:
             opened.bads.discard(channel)
-        units[channel] = anywave.VOLTS.get(unit.casefold())
+        units[channel] = volts(unit)
     if unknown:
         warn(f"{path.name} lists channels that the recording lacks: {listing(unknown)}.")
     if unlisted := [channel for channel in opened.types if channel not in units]:
@@ -250,23 +173,26 @@ def _apply_channels_table(opened: Opened, path: Path) -> None:
     _settle_units(opened, {name: unit for name, unit in units.items() if unit}, path)
 
 
+def is_plausible(spreads: Array) -> bool:
+    """Whether electrodes can have these standard deviations (V)."""
+    return bool(SMALLEST_VOLTS < np.median(spreads) < LARGEST_VOLTS)
+
+
 def _settle_units(opened: Opened, stated: dict[str, float], path: Path) -> None:
     """Where header and sidecar give different units, the amplitude decides."""
-    header = opened.raw._orig_units or {}
-    in_header = {name: anywave.VOLTS.get(header.get(name, "").casefold(), 1.0) for name in header}
     disputed = [
         name
         for name, unit in stated.items()
-        if opened.types[name] in ELECTRIC and in_header.get(name, unit) != unit
+        if opened.types[name] in ELECTRIC and opened.units.get(name, unit) != unit
     ]
     if not disputed:
         return
-    factors = np.array([stated[name] / in_header[name] for name in disputed])
+    factors = np.array([stated[name] / opened.units[name] for name in disputed])
     spread = np.nan_to_num(opened.read(disputed, min(opened.raw.n_times, 5000)).std(axis=1))
-    if SMALLEST_VOLTS < np.median(spread) < LARGEST_VOLTS:
+    if is_plausible(spread):
         note(f"{path.name} gives another unit than the header, whose amplitudes are plausible.")
-    elif SMALLEST_VOLTS < np.median(spread * factors) < LARGEST_VOLTS:
-        opened.gains = dict(zip(disputed, factors))
+    elif is_plausible(spread * factors):
+        opened.gains |= {n: f * opened.gains.get(n, 1) for n, f in zip(disputed, factors)}
         warn(f"{opened.path.name}: its header's unit is implausible; that of {path.name} is used.")
     else:
         warn(f"{opened.path.name}: neither its header nor {path.name} gives a plausible unit.")
@@ -279,21 +205,18 @@ def _type_by_name(opened: Opened) -> None:
         for pattern, kind in TYPE_BY_NAME.items()
         if opened.types[name] == "eeg" and re.fullmatch(pattern, name.lower().removeprefix("eeg "))
     }
-    if guessed:
-        opened.types.update(guessed)
-        note(f"By their names, these are not brain channels: {listing(guessed)}.")
+    opened.types.update(guessed)
+    others = [name for name, kind in opened.types.items() if kind not in BRAIN]
+    if others:
+        note(f"By their names or units, these are not brain channels: {listing(others)}.")
 
 
 def _gather_events(opened: Opened, markers: Path | None) -> None:
-    raw = opened.raw
-    own = opened.events + [
-        Event(each["onset"] - raw.first_time, each["duration"], str(each["description"]))
-        for each in raw.annotations
-    ]
-    table = opened.recording.sidecar("events")
-    listed = read_events_table(table) if table else []
-    if not table and opened.epochs is None and all(e.is_bad or e.is_join for e in own):
-        own += _trigger_events(opened)
+    own, table = opened.events, opened.recording.sidecar("events")
+    listed = opened.clock.stored(read_events_table(table)) if table else []
+    if not table and opened.epochs is None:
+        annotated = {name for event in own for name in event.names}
+        own = own + [event for event in _trigger_events(opened) if event.label not in annotated]
     # events.tsv is the corrected record of any label that it has.
     known = {name for event in listed for name in (event.label, event.value)}
     own = [

@@ -10,7 +10,7 @@ from eegica_cli.engines.spans import Span, dead_channels, gaps, rounding_varianc
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io import memory
 from eegica_cli.io.events import Event, named, require_labels
-from eegica_cli.io.recording import Opened
+from eegica_cli.io.recording import ELECTRIC, Opened, is_plausible
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.ica import DataSettings
 
@@ -186,6 +186,7 @@ def load_signals(
         for start, stop in spans:
             filtering.filter_in_place(data[:, start:stop], kernel, settings.highpass > 0)
         loaded.append(Run(opened, data, spans))
+        _check_amplitude(loaded[-1], channels, flat)
     lengths = np.array([stop - start for run in loaded for start, stop in run.spans])
     if not lengths.size:
         raise EegicaError(f"{runs[0].path}: no clean samples are left. Check the bad spans.")
@@ -196,6 +197,19 @@ def load_signals(
         )
     names = {name for name, is_dead in zip(channels, dead) if is_dead}
     return Signals(loaded, channels, names, rounding * (kernel**2).sum(), factor, lowpass)
+
+
+def _check_amplitude(run: Run, channels: list[str], flat: Array) -> None:
+    electric = np.array([run.opened.types[name] in ELECTRIC for name in channels]) & ~flat
+    if not run.spans or not electric.any():
+        return
+    start, stop = max(run.spans, key=lambda span: span[1] - span[0])
+    spreads = run.data[electric, start : stop : 1 + (stop - start) // 1000].std(axis=1)
+    if not is_plausible(spreads):
+        warn(
+            f"{run.opened.path.name}: a typical channel varies by {1e6 * np.median(spreads):.2g} "
+            "µV, so its unit is wrong, and so will amplitudes be. State the unit in channels.tsv."
+        )
 
 
 def _mask(opened: Opened, events: Sequence[Event]) -> Array:

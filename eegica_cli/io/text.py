@@ -23,6 +23,8 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
+PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 # A spreadsheet would run such a cell. We write it behind an apostrophe, and read it without.
 FORMULA = re.compile(r"[=@]|[+-].*[(|]")
 
@@ -76,6 +78,12 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise EegicaError(f"{path}: must hold a JSON object, {{…}}.")
     return content
+
+
+def volts(unit: str) -> float | None:
+    """The size of a unit of voltage, however it is spelt; None for any other unit."""
+    found = re.fullmatch(r"(|m|milli|[uμ]|micro|n|nano)v(olts?)?", unit.casefold().strip(" â"))
+    return PREFIXES[found[1]] if found else None
 
 
 def is_missing(cell: str) -> bool:

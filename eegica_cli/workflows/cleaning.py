@@ -230,7 +230,11 @@ def _write_events(opened: Opened, path: Path) -> None:
             export.write_events(path, opened.events)
         return
     table = read_table(source, "onset")
-    columns = {name: map(export.exact, table.numbers(name)) for name in ("onset", "duration")}
+    spans = list(map(opened.clock.span, table.numbers("onset"), table.numbers("duration")))
+    columns = {
+        name: [export.exact(span[at]) for span in spans]
+        for at, name in enumerate(("onset", "duration"))
+    }
     write_tsv(path, columns | {k: v for k, v in table.columns.items() if k not in columns})
     if described := opened.recording.sidecar("events", ".json"):
         path.with_suffix(".json").write_text(read_text(described), "utf-8")
