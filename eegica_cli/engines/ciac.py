@@ -111,6 +111,16 @@ def select(
     return Selection(onset, offset, correlation, selected, template, list(reasons))
 
 
+def refitted_maps(average: Array, filters: Array) -> Array:
+    """Maps (channels, n) of unmixing rows (n, channels), from an average (channels, times).
+
+    A decomposition's map takes in all EEG that happens to follow the artifact's slow course. In the
+    slope the artifact's edges stand out, and little else does.
+    """
+    slopes = np.diff(average, axis=1)
+    return slopes @ np.linalg.pinv(filters @ slopes)
+
+
 def edge_ratio(average: Array, at: Windows) -> float:
     """The sharpest channel's slope at the edges over its slope elsewhere; (channels, times)."""
     centred = average - average.mean(axis=0)

@@ -47,6 +47,9 @@ class CiacSettings(Settings):
     mask_offset: bool = setting(
         False, SWITCH, "Leave the offset window out of the response window, for short sounds."
     )
+    refit_maps: bool = setting(
+        False, SWITCH, "Estimate the selected components' maps anew from the average's slope."
+    )
     exclude: tuple[int, ...] = setting((), INDICES, "Blink and heart components to take out first.")
     channel: str = setting("Cz", text("NAME"), "Channel drawn in red.", shapes_result=False)
     plots: str = setting(

@@ -151,6 +151,9 @@ def _ciac(s: Record, record: Record) -> str:
         f"{s['correlation-threshold']:g}, response "
         f"window {s['aep-window'][0]:g} to {s['aep-window'][1]:g} "
         f"s{' without the offset window' * s['mask-offset']})."
+    ) + s["refit-maps"] * (
+        " Their maps were estimated anew, by regressing the first difference of the channels' "
+        "averages on that of the components'."
     )
 
 

@@ -77,6 +77,26 @@ def _excluded(
     return sorted(chosen), results
 
 
+def _subtraction(
+    context: Context, decomposition: Decomposition, excluded: list[int], settings: ApplySettings
+) -> tuple[Array, Array]:
+    """Maps (channels, n) and filters (n, channels) whose product is what is taken out."""
+    maps, filters = decomposition.mixing[:, excluded], decomposition.unmixing[excluded]
+    path = decomposition.file("ciac.json")
+    record = context.store.record(path)
+    if not record or not record["Settings"]["refit-maps"]:
+        return maps, filters
+    implant = np.isin(excluded, record["Selected"])
+    if "ciac" in settings.exclude_from:
+        with np.load(path.with_suffix(".npz")) as saved:
+            maps[:, implant] = saved["maps"]
+        # The other components are taken from what the artifact's removal leaves.
+        filters[~implant] -= filters[~implant] @ maps[:, implant] @ filters[implant]
+    elif implant.any():
+        warn("CIAC's refitted maps are used only with --exclude-from ciac, and so not here.")
+    return maps, filters
+
+
 def _plan(
     context: Context,
     decomposition: Decomposition,
@@ -106,7 +126,7 @@ def _write_clean(
         memory.require_room(4 * size, recording.path, "Use a machine with more memory.")
         data = opened.read(list(opened.types))
         rows = [opened.raw.ch_names.index(name) for name in decomposition.channels]
-        maps, filters = decomposition.mixing[:, excluded], decomposition.unmixing[excluded]
+        maps, filters = _subtraction(context, decomposition, excluded, settings)
         for start in range(0, data.shape[1] if excluded else 0, CHUNK):
             block = data[:, start : start + CHUNK]
             block[rows] -= maps @ (filters @ block[rows])

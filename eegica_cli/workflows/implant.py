@@ -59,13 +59,7 @@ def _one(context: Context, decomposition: Decomposition, settings: CiacSettings)
     decomposition.check_components(settings.exclude, "--exclude")
     dipoles = ensure_dipoles(context, decomposition)
     results = [decomposition.path, decomposition.file("dipoles.json")]
-    plan = Plan(
-        decomposition.file("ciac.json"),
-        "ciac",
-        settings.recorded(),
-        (),
-        results,
-    )
+    plan = Plan(decomposition.file("ciac.json"), "ciac", settings.recorded(), (), results)
 
     def make(stage: Path) -> Record:
         decomposition.table()  # a table that cannot be marked stops us before any work
@@ -138,7 +132,10 @@ def _select(
     averages = decomposition.unmixing @ before
     found = rule.select(averages, decomposition.mixing, rv, dipoles.inside, at, settings)
     selected = np.flatnonzero(found.selected)
-    after = before - decomposition.mixing[:, selected] @ averages[selected]
+    maps = decomposition.mixing[:, selected]
+    if settings.refit_maps:
+        maps = rule.refitted_maps(before, decomposition.unmixing[selected])
+    after = before - maps @ averages[selected]
     if decomposition.record["Rereferenced"]:
         before, after = before - before.mean(axis=0), after - after.mean(axis=0)
     edges = [rule.edge_ratio(average, at) for average in (before, after)]
@@ -173,6 +170,7 @@ def _select(
         "channels": np.array(decomposition.channels),
         "before": before,
         "after": after,
+        "maps": maps,
     }
     np.savez(stage / decomposition.file("ciac.npz").name, allow_pickle=False, **arrays)
     return {

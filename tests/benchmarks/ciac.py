@@ -17,13 +17,14 @@ from eegica_cli.simulate import implant
 from eegica_cli.simulate.fields import Scalp
 from eegica_cli.simulate.study import write_run
 from tests.benchmarks.measure import runs_of, show
-from tests.support import matrices, table
+from tests.support import matrices, one, table
 
 RATE, SHORT, LONG = 160, 0.1, 0.5
 RULES = {
     "published": {"rule": "published"},
     "guarded": {},
     "guarded, offset masked": {"mask_offset": True},
+    "guarded, masked, refitted": {"mask_offset": True, "refit_maps": True},
 }
 
 
@@ -65,7 +66,7 @@ def scores(root, number, artifact):
     ):
         common = {"output": root / "derivatives" / algorithm, "jobs": 1}
         assert workflows.ica(root, algorithm=algorithm, **trials, **common).ok
-        unmixing, mixing, _ = matrices(common["output"])
+        unmixing = matrices(common["output"])[0]
         truth = (unmixing @ planted).var(axis=1) > (unmixing @ clean).var(axis=1)
         for rule, options in RULES.items():
             assert workflows.ciac(
@@ -78,11 +79,9 @@ def scores(root, number, artifact):
                 **common,
             ).ok
             chosen = table(common["output"] / "sub-01", "*_ciac.tsv")["selected"]
-            keep, cz, window = (
-                np.eye(len(names)) - mixing[:, chosen] @ unmixing[chosen],
-                names.index("Cz.."),
-                slice(40, 81),
-            )
+            maps = np.load(one(common["output"], "*_ciac.npz"))["maps"]
+            keep = np.eye(len(names)) - maps @ unmixing[chosen]
+            cz, window = names.index("Cz.."), slice(40, 81)
             counts = [
                 (a & b).sum()
                 for a, b in ((chosen, truth), (~chosen, truth), (chosen, ~truth), (~chosen, ~truth))
@@ -139,7 +138,7 @@ def main(folder):
             )
             met = min(figures[:2]) >= 0.95 and figures[2] <= 0.02 and figures[3] >= 0.9
             print(
-                f"{kind:<30} {route:<32}",
+                f"{kind:<30} {route:<35}",
                 *(f"{value:7.4f}" for value in figures),
                 "met" * bool(met),
                 "by size:",

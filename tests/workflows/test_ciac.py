@@ -6,7 +6,7 @@ from eegica_cli.engines import ciac
 from eegica_cli.settings.ciac import CiacSettings
 from eegica_cli.simulate import implant
 from eegica_cli.simulate.fields import Scalp
-from tests.support import CAP, Planted, eegica, one, record, table
+from tests.support import CAP, Planted, eegica, matrices, one, record, table
 
 SOUND = "--events tone --stimulus-duration 400ms"
 DSS = "--algorithm dss --events tone --epoch -0.2 0.7"
@@ -111,6 +111,36 @@ def test_from_raw_to_cleaned(users):
     ).output
     assert all(text in said for text in ("outside the recommended range", "Sharp edges remain"))
     assert set(table(planted.output / "sub-01", "*_components.tsv")["status"]) == {"good"}
+
+
+def test_refitted_maps_are_the_planted_ones(tmp_path):
+    """The N1, and a slow wave that is locked to the sound, go into the component's own map."""
+    planted, scalp, rate = Planted(tmp_path, 32), Scalp(CAP), 200
+    starts, artifact = np.arange(200, 39_000, 150), implant.Artifact("left", 1, False, 30e-6, 0.12)
+    data = 0.05 * planted.signal(40_000)
+    data += implant.response_signal(scalp, starts, 40_000, rate, planted.rng)
+    added = implant.artifact_signal(scalp, artifact, starts, 40_000, rate, planted.rng)
+    data += np.outer(planted.mixing[0], 2e-6 * np.sin(np.arange(40_000) * np.pi / 75))
+    planted.write(data + added, events=[(s / rate, 0, "tone") for s in starts], rate=rate)
+    eegica("ica", tmp_path, "--algorithm dss --events tone --epoch -0.2 0.5")
+
+    def cleaned(*options):
+        eegica("apply", tmp_path, "--overwrite", *options)
+        return mne.io.read_raw(one(planted.output, "*.vhdr")).get_data()
+
+    errors, sound = [], "--events tone --stimulus-duration 120ms --mask-offset --plots none"
+    for option in ("--no-refit-maps", "--refit-maps"):
+        eegica("ciac", tmp_path, sound, option, "--overwrite")
+        taken = data + added - cleaned("--exclude-from ciac")
+        field = np.linalg.qr(added[:, [starts[0] + 15]])[0]
+        average = np.mean([taken[:, s : s + 100] for s in starts], axis=0)
+        errors.append(1 - (field.T @ average).var() / average.var(axis=1).sum())
+    assert errors[1] < min(0.02, errors[0] / 5)  # the share that is not of the planted map
+    selected = record(planted.output / "sub-01", "*_ciac.json")["Selected"]
+    rest = matrices(planted.output)[0] @ cleaned("--exclude-from ciac --exclude 9")
+    assert np.flatnonzero(rest.std(axis=1) < 1e-11).tolist() == [*selected, 9]
+    said = eegica("apply", tmp_path, "--exclude-from table --overwrite").output
+    assert "refitted maps are used only" in said
 
 
 def test_windows_are_checked(users):
