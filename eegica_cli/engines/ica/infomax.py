@@ -10,7 +10,7 @@ from eegica_cli.engines.ica.likelihood import Evaluation, Likelihood
 from eegica_cli.engines.ica.problem import Fit, Problem
 from eegica_cli.settings.ica import SolverSettings
 
-LEAST_CURVATURE = 0.1
+LEAST_CURVATURE = 0.05
 # The first, coarse iterations need only every fourth sample.
 COARSE_STRIDE, COARSE_TOLERANCE, COARSE_LIMIT = 4, 1e-2, 100
 

@@ -10,8 +10,9 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.ica.likelihood import Evaluation, Likelihood
 from eegica_cli.engines.ica.problem import Fit
 
-MEMORY = 20
-CURVATURE_EVERY = 5  # it costs a third matrix product, and changes slowly
+MEMORY = 10
+CURVATURE_EVERY = 10  # it costs a third matrix product, and changes slowly
+LONGEST_STEP = 0.2  # the quadratic model does not reach further
 HALVINGS = 10
 # Nearly Gaussian sources can change their sign for ever. Either model suits them.
 MOST_SIGN_CHANGES = 8
@@ -64,6 +65,7 @@ def minimise(
             precondition = geometry.preconditioner(point)
         iteration += 1
         step = -_two_loops(gradient, precondition, history)
+        step *= min(1, LONGEST_STEP / np.abs(step).max())
         for _ in range(HALVINGS):
             moved = geometry.move(unmixing, step)
             trial = likelihood(moved, signs, iteration % CURVATURE_EVERY == 0)
@@ -91,8 +93,9 @@ def _two_loops(gradient: Array, precondition: Preconditioner, history: History) 
         rest -= amounts[-1] * change
     direction = precondition(rest)
     if history:
+        # Heavy tails can make the preconditioner far too bold. Where it is about right, it stays.
         _, change, inverse = history[-1]
-        direction /= inverse * np.vdot(change, precondition(change))
+        direction /= max(1, inverse * np.vdot(change, precondition(change)) / 2)
     for (step, change, inverse), amount in zip(history, reversed(amounts)):
         direction += (amount - inverse * np.vdot(change, direction)) * step
     return direction
