@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegica_cli.errors import EegicaError
+from eegica_cli.io.memory import require_room_to_load
 from eegica_cli.io.text import numbers, read_text, require, volts
 
 TYPES = {
@@ -94,6 +95,7 @@ def read_ades(path: Path) -> Any:
             f"{samples}: has {samples.stat().st_size} bytes, but its header promises {expected}. "
             "It is truncated, or the header is another file's. Copy both again."
         )
+    require_room_to_load(path, expected / 4, 1.5)
     data = np.fromfile(samples, "<f4").reshape(-1, len(names)).T.astype(float, order="C")
     for row, kind in zip(data, types):
         if kind not in ("mag", "grad", "ref_meg", "stim", "misc"):

@@ -30,6 +30,7 @@ class Choice:
     pairs: list[tuple[str, str]]  # channel and its reference: a channel, AVERAGE or ""
     averaged: list[str]  # the channels whose mean AVERAGE is
     types: dict[str, str]
+    left_out: frozenset[str] = frozenset()  # as bad, flat or absent in some run
 
     @property
     def channels(self) -> list[str]:
@@ -47,7 +48,7 @@ class Choice:
                 "bad, flat or absent. Choose other channels, or give --keep-bad."
             )
         averaged = [name for name in self.averaged if name not in names]
-        return Choice(self.modality, pairs, averaged, self.types)
+        return Choice(self.modality, pairs, averaged, self.types, self.left_out | names)
 
     def derivation(self, covariance: Array) -> Array:
         """(derived, recorded). Sensors of different units are scaled to equal variance."""

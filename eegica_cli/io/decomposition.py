@@ -49,6 +49,10 @@ class Decomposition:
         return self.path.name.removesuffix(SUFFIX)
 
     @property
+    def desc(self) -> str:
+        return self.stem.rpartition("_desc-")[2]
+
+    @property
     def channels(self) -> list[str]:
         return self.record["Channels"]
 

@@ -30,9 +30,12 @@ def _group_limits() -> list[Path]:
     top, own = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
     files = [top / "memory.max", top / "memory/memory.limit_in_bytes"]
     for line in own.read_text().splitlines() if own.exists() else []:
-        if line.startswith("0::/"):
-            group = Path(line[4:])
-            files += [top / level / "memory.max" for level in (group, *group.parents)]
+        _, controllers, name = line.split(":", 2)
+        levels = (group := Path(name.lstrip("/")), *group.parents)
+        if not controllers:
+            files += [top / level / "memory.max" for level in levels]
+        elif "memory" in controllers.split(","):
+            files += [top / "memory" / level / "memory.limit_in_bytes" for level in levels]
     return files
 
 
@@ -42,6 +45,11 @@ def require_room(needed: float, what: object, remedy: str) -> None:
             f"{what}: needs about {needed / 1e9:.2g} GB of memory, "
             f"and {max(room, 0) / 1e9:.2g} GB are free. {remedy}"
         )
+
+
+def require_room_to_load(path: Path, values: float, copies: float) -> None:
+    """For files that can only be read whole."""
+    require_room(8 * values * copies, path, "Split it into runs, or use a larger machine.")
 
 
 def bytes_in_memory(recordings: Iterable[Recording]) -> float:

@@ -1,7 +1,8 @@
 """The output folder: records of how results were made, and whether they still hold.
 
 A result is a set of files and one JSON record, which lists them with their checksums and is
-renamed into place last. So a half-written result is never taken for a whole one.
+renamed into place last. So a half-written result is never taken for a whole one. The renames are
+listed beforehand, and whoever next reads the record finishes those that a killed process left.
 """
 
 import hashlib
@@ -10,7 +11,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.metadata import version
@@ -152,6 +153,8 @@ class Store:
 
     def record(self, path: Path) -> Record | None:
         """The record at `path`; None if it is absent or damaged."""
+        with suppress(OSError):  # the folder may be read-only
+            self._finish(path)
         try:
             record = read_json(path)
         except EegicaError:
@@ -225,13 +228,39 @@ class Store:
     @contextmanager
     def staging(self, path: Path) -> Iterator[Path]:
         """An empty folder to write a result in. The caller holds the result's lock."""
-        stage = self.private("staging", digest(self.name(path)))
-        shutil.rmtree(stage, ignore_errors=True)
+        self._finish(path)
+        folder = self._journal(path).parent
+        shutil.rmtree(folder, ignore_errors=True)
+        stage = folder / uuid.uuid4().hex[:8]  # so that no earlier list of renames can mean it
         stage.mkdir(parents=True)
         try:
             yield stage
         finally:
-            shutil.rmtree(stage, ignore_errors=True)
+            self._finish(path)
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _journal(self, path: Path) -> Path:
+        return self.private("staging", digest(self.name(path)), "renames.json")
+
+    def _finish(self, path: Path) -> None:
+        """Do the renames that are listed for a result. Any number of processes may, at once."""
+        with suppress(FileNotFoundError, NotADirectoryError, ValueError):
+            journal = json.loads(self._journal(path).read_bytes())
+            *files, record = ([self._within(name) for name in pair] for pair in journal["Renames"])
+            for file, target in files:
+                if file.exists():
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    with suppress(FileNotFoundError):
+                        os.replace(file, target)
+            for name in journal["Obsolete"] if record[0].exists() else []:
+                with suppress(ValueError):
+                    self._within(name).unlink(missing_ok=True)
+            os.replace(*record)
+
+    def _within(self, name: str) -> Path:
+        if ".." in Path(name).parts or Path(name).is_absolute():
+            raise ValueError(name)
+        return self.root / name
 
     def commit(self, stage: Path, folder: Path, path: Path, record: Record) -> Record:
         """Move staged files to `folder`, then their record to `path`, in place of the earlier."""
@@ -245,15 +274,17 @@ class Store:
         listed = {self.name(target): {"SHA256": checksum(f)} for f, target in zip(files, targets)}
         record = jsonable({**columns, "FormatVersion": FORMAT_VERSION, **record, "Files": listed})
         write_json(staged_record, record)
-        for file, target in zip([*files, staged_record], [*targets, path]):
+        renames = list(zip([*files, staged_record], [*targets, path]))
+        for file, target in renames:
             target.parent.mkdir(parents=True, exist_ok=True)
             with file.open("r+b") as written:
                 os.fsync(written.fileno())  # a full network disk may say so only now
-        for file, target in zip([*files, staged_record], [*targets, path]):
-            os.replace(file, target)
-        for name in (earlier["Files"] if earlier else {}).keys() - listed.keys():
-            if ".." not in Path(name).parts and not Path(name).is_absolute():
-                (self.root / name).unlink(missing_ok=True)
+        journal = {
+            "Renames": [[self.name(each) for each in pair] for pair in renames],
+            "Obsolete": [name for name in (earlier or {}).get("Files", []) if name not in listed],
+        }
+        replace_text(self._journal(path), json.dumps(journal))
+        self._finish(path)
         return record
 
 

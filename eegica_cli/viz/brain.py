@@ -14,7 +14,6 @@ from eegica_cli.viz import style
 
 VIEWS = {2: (0, 1), 1: (0, 2), 0: (1, 2)}  # the axis that is cut: the two that are shown
 LIMITS = ((-85, 85), (-120, 88), (-72, 92))
-LEVELS = (-24, -8, 8, 24, 32, 40, 48, 64)  # mm, of axial slices
 
 
 def draw_slice(axes: Any, cut: int, level: float) -> None:

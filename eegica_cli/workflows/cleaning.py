@@ -20,7 +20,7 @@ from eegica_cli.io.text import read_table, read_text
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.components import ApplySettings
 from eegica_cli.workflows.context import Context, Plan
-from eegica_cli.workflows.finding import Target, targets
+from eegica_cli.workflows.finding import Target, decomposition_line, targets
 from eegica_cli.workflows.results import Outcome
 
 CHUNK = 65_536
@@ -67,7 +67,7 @@ def _excluded(
         else:
             suffix = "labels" if source == "label" else "ciac"
             results.append(decomposition.file(f"{suffix}.json"))
-            context.store.current(results[-1], context.line(source))
+            context.store.current(results[-1], decomposition_line(context, decomposition, source))
             table = read_table(decomposition.file(f"{suffix}.tsv"), "component")
             marks = table.truths("selected")
             if source == "label":
@@ -127,9 +127,15 @@ def _write_clean(
         data = opened.read(list(opened.types))
         rows = [opened.raw.ch_names.index(name) for name in decomposition.channels]
         maps, filters = _subtraction(context, decomposition, excluded, settings)
+        lost = 0
         for start in range(0, data.shape[1] if excluded else 0, CHUNK):
             block = data[:, start : start + CHUNK]
+            lost += int((~np.isfinite(block[rows]).all(axis=0)).sum())
             block[rows] -= maps @ (filters @ block[rows])
+        if lost:
+            warn(f"{lost} samples have a gap in some channel, and now in all that were cleaned.")
+        if excluded:
+            _mark_uncleaned(opened, decomposition)
         if not excluded:
             note("No component is excluded, so the result equals the input.")
         elif decomposition.record["Rereferenced"]:
@@ -145,9 +151,26 @@ def _write_clean(
         return fields | {"Summary": text, "ExcludedComponents": excluded}
 
     outcome = context.produce(plan, make)
-    if outcome.status == "done":
+    if outcome.status != "planned":
         _copy_positions(context, recording)
     return outcome
+
+
+def _mark_uncleaned(opened: Opened, decomposition: Decomposition) -> None:
+    """A channel that is good here, but was left out of the fit, still has every artifact."""
+    fitted = set(decomposition.channels)
+    kinds = {opened.types[name] for name in fitted}
+    others = [
+        n for n, kind in opened.types.items() if kind in kinds and n not in fitted | opened.bads
+    ]
+    if unwanted := [name for name in others if name in decomposition.record["LeftOut"]]:
+        opened.bads.update(unwanted)
+        warn(
+            "Marked bad, as they were left out of the fit and are not cleaned: "
+            f"{listing(unwanted)}."
+        )
+    if unchosen := [name for name in others if name not in unwanted]:
+        warn(f"Not part of the decomposition, and so not cleaned: {listing(unchosen)}.")
 
 
 def _copy_positions(context: Context, recording: Recording) -> None:
@@ -161,7 +184,7 @@ def _copy_positions(context: Context, recording: Recording) -> None:
 
 
 def write_sources(context: Context, decomposition: Decomposition, recording: Recording) -> Outcome:
-    desc = decomposition.stem.rpartition("_desc-")[2] + "Sources"
+    desc = f"{decomposition.desc}Sources"
     plan = _plan(context, decomposition, recording, desc, {}, [])
 
     def make(stage: Path) -> Record:

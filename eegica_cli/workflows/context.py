@@ -6,7 +6,8 @@ import shlex
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,13 @@ from eegica_cli.workflows.results import Outcome, outcome_listener
 
 class Pending(Exception):
     """In a dry run: a prerequisite would be computed first, so what follows would run too."""
+
+
+class _Due(BaseException):
+    """While probing: the task has something to compute."""
+
+
+_probing = ContextVar("probing", default=False)
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class Context:
     def run(self, tasks: Sequence[Task], quietly: bool = False) -> list[Outcome]:
         outcomes: dict[int, Outcome] = {}
         messages.progress(self.command, 0, len(tasks))
-        for index, result in local.run(tasks, 1 if self.common.dry_run else self.threads):
+        for index, result in _results(tasks, 1 if self.common.dry_run else self.threads):
             if isinstance(result, local.Died):
                 result = Outcome(tasks[index].name, "failed", result.reason)
                 self.remember(result)
@@ -127,6 +135,8 @@ class Context:
         reason = self.need(plan)
         if reason and self.common.dry_run:
             return Outcome(plan.name, "planned", reason)
+        if reason and _probing.get():
+            raise _Due
         if reason:
             store.prepare()
             with store.lock(plan.path):
@@ -155,6 +165,13 @@ class Context:
             }
             store.commit(stage, plan.folder or plan.path.parent, plan.path, record)
 
+    def in_turn(self, name: str) -> AbstractContextManager[Any]:
+        """For a result that gathers what is there. Else a slower process would write less."""
+        if self.common.dry_run:
+            return nullcontext()
+        self.store.prepare()
+        return self.store.lock(self.store.private("turns", name))
+
     def remember(self, outcome: Outcome) -> None:
         """Keep the reason of a failure for `eegica status`, until the step succeeds."""
         file = self.store.failure_file(self.command, outcome.name.partition(" bootstraps ")[0])
@@ -164,6 +181,23 @@ class Context:
             elif outcome.status == "failed" and not self.common.dry_run:
                 file.parent.mkdir(parents=self.command == "ica", exist_ok=True)
                 file.write_text(outcome.message, "utf-8", "backslashreplace")
+
+
+def _results(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Any]]:
+    """Workers take seconds to start, so none is until a task turns out to have work."""
+    first = 0
+    while jobs > 1 and first < len(tasks) - 1:
+        token = _probing.set(True)
+        try:
+            outcome = tasks[first].function(1)
+        except _Due:
+            break
+        finally:
+            _probing.reset(token)
+        yield first, outcome
+        first += 1
+    for index, result in local.run(tasks[first:], jobs):
+        yield first + index, result
 
 
 def _naming_option(plan: Plan) -> str:

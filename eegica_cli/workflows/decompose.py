@@ -159,7 +159,8 @@ def _write(
     unmixing: Array,
     mixing: Array,
 ) -> Record:
-    settings, signals, modality = prepared.settings, prepared.signals, prepared.modality
+    settings, signals, choice = prepared.settings, prepared.signals, prepared.choice
+    modality = choice.modality
     first, count = signals.runs[0].opened, len(unmixing)
     desc = plan.path.name.rpartition("_desc-")[2].partition("_")[0]
     filters = {"hp": settings.highpass, "lp": signals.lowpass, "notch": settings.notch}
@@ -186,7 +187,7 @@ def _write(
     samples = int(prepared.lengths.sum())
     with mne.use_log_level("error"):
         info = display_info(
-            first, signals.channels, prepared.types, settings.highpass, signals.lowpass
+            first, signals.channels, choice.types, settings.highpass, signals.lowpass
         )
         power = ((unmixing @ prepared.covariance) * unmixing).sum(axis=1)
         ica = mne_ica(info, unmixing, mixing, power, algorithm)
@@ -213,8 +214,9 @@ def _write(
         "MatTail": tail,
         "Modality": modality,
         "Channels": signals.channels,
-        "ChannelTypes": [prepared.types[name] for name in signals.channels],
-        "Rereferenced": prepared.rereferenced,
+        "ChannelTypes": [choice.types[name] for name in signals.channels],
+        "LeftOut": sorted(choice.left_out),
+        "Rereferenced": any(reference for _, reference in choice.pairs),
         "Components": count,
         "Variance": shares,
         "Rank": prepared.space.shape[1],

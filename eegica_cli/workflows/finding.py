@@ -72,6 +72,12 @@ class Target:
         return Decomposition.read(context.store, self.path, self.remedy(context))
 
 
+def decomposition_line(context: Context, decomposition: Decomposition, command: str) -> str:
+    """A command line that means this decomposition alone."""
+    flags = Pool(decomposition.recordings, decomposition.entities).flags()
+    return context.line(command, *flags, "--desc", decomposition.desc)
+
+
 def stored(context: Context, recordings: Sequence[Recording]) -> list[Target]:
     """Every stored decomposition of any of these recordings."""
     store, found = context.store, []

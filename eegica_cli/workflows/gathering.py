@@ -18,10 +18,10 @@ from eegica_cli.io.tables import by_column, write_table
 from eegica_cli.io.text import read_table
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.measures import Design, Measure
-from eegica_cli.workflows.context import Context, Pending
+from eegica_cli.workflows.context import Context, Pending, Plan
 from eegica_cli.workflows.finding import Pool, Target, on_decomposition
 from eegica_cli.workflows.measuring import Cache, Values, measure_session, on_common_axes
-from eegica_cli.workflows.members import Members
+from eegica_cli.workflows.members import Members, participant_files
 from eegica_cli.workflows.results import Outcome
 
 
@@ -134,24 +134,24 @@ class Gathered:
             raise EegicaError("No session can be used. See the failures above.")
         return cls(measured, usable, failures)
 
-    def results(self) -> list[Path]:
-        """The records that the choice of components depends on."""
-        design, paths = self.measured.design, []
+    def plan(self, path: Path, recorded: Record) -> Plan:
+        """Of a result that depends on the choice of components."""
+        context, design, paths = self.measured.context, self.measured.design, []
         for target in self.chosen:
             paths += [target.path] + [
                 path for path in [sibling(target.path, "dipoles.json")] if path.exists()
             ]
             paths += [sibling(target.path, "reliability.json")] * (design.min_quality is not None)
             paths += [sibling(target.path, "labels.json")] * bool(design.label)
-        return paths
+        descs = sorted({target.desc for target in self.chosen})
+        recorded = recorded | {"desc": descs, "select": context.selection()}
+        files = participant_files(context, design.group_by)
+        return Plan(path, context.command, recorded, files, paths)
 
     def counts(self) -> Record:
         """How many subjects and sessions there are, with or without a usable component."""
         pairs = {(each.pool.entities["sub"], each.pool.entities.get("ses")) for each in self.chosen}
         return {"Subjects": len({subject for subject, _ in pairs}), "Sessions": len(pairs)}
-
-    def settings(self) -> Record:
-        return {"desc": sorted({target.desc for target in self.chosen})}
 
     def select(self, table: Path) -> Members:
         """Choose the components, write why each was kept or not, and say what each subject lost."""
@@ -221,14 +221,17 @@ class Gathered:
             rules["outside the brain"] = ~inside & (not design.keep_outside)
         if design.min_quality is not None:
             context.store.current(
-                sibling(target.path, "reliability.json"), context.line("relica run")
+                sibling(target.path, "reliability.json"),
+                context.line("relica run", "--desc", target.desc),
             )
             quality = read_table(sibling(target.path, "reliability.tsv"), "quality").numbers(
                 "quality"
             )
             rules[f"quality < {design.min_quality:g}"] = ~(np.array(quality) >= design.min_quality)
         if design.label:
-            context.store.current(sibling(target.path, "labels.json"), context.line("label"))
+            context.store.current(
+                sibling(target.path, "labels.json"), context.line("label", "--desc", target.desc)
+            )
             labels = read_table(sibling(target.path, "labels.tsv"), "label")["label"]
             rules[f"not labelled {' or '.join(design.label)}"] = ~np.isin(labels, design.label)
         return [

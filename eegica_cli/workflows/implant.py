@@ -25,7 +25,7 @@ from eegica_cli.workflows.context import Context, Plan
 from eegica_cli.workflows.figures import for_showing, write_figures
 from eegica_cli.workflows.finding import Target, for_each, stored, targets
 from eegica_cli.workflows.group import group_path, stem_of
-from eegica_cli.workflows.loading import signals_of
+from eegica_cli.workflows.loading import undecimated
 from eegica_cli.workflows.localise import ensure_dipoles, layout_of
 from eegica_cli.workflows.results import Outcome
 
@@ -101,7 +101,7 @@ def _figures(context: Context, path: Path, settings: CiacSettings, draw: Any) ->
 
 def _trials(decomposition: Decomposition, settings: CiacSettings) -> tuple[Array, Array]:
     """(trials, channels, times) without the excluded components, and the times."""
-    signals = signals_of(decomposition, decimate=1, lowpass=decomposition.record["Lowpass"])
+    signals = undecimated(decomposition)
     end = max(settings.stimulus_duration + rule.EDGE, settings.aep_window[1])
     window = settings.epoch or (None if signals.epoched else (-0.2, end + 0.3))
     if not settings.events and not signals.epoched:
@@ -214,6 +214,11 @@ def grand_average(paths: list[Path]) -> tuple[Array, list[str], Array]:
 
 def _group(context: Context, done: list[Target], settings: CiacSettings) -> Outcome:
     """One table of every dataset that has these settings, so a loop over subjects adds up to it."""
+    with context.in_turn("ciac"):
+        return _group_table(context, done, settings)
+
+
+def _group_table(context: Context, done: list[Target], settings: CiacSettings) -> Outcome:
     store, desc = context.store, done[0].desc
     path = group_path(context, done, desc, "ciac.json")
     tasks = {each.entities.get("task") for target in done for each in target.pool.recordings}

@@ -23,6 +23,11 @@ def signals_of(decomposition: Decomposition, **changes: Any) -> Signals:
         return load_signals(open_runs(decomposition), decomposition.channels, settings)
 
 
+def undecimated(decomposition: Decomposition) -> Signals:
+    """Its channels in the band of the fit, at the recording's own rate."""
+    return signals_of(decomposition, decimate=1, lowpass=decomposition.record["Lowpass"])
+
+
 def unit_of(decomposition: Decomposition) -> tuple[str, float]:
     """The unit in which its activity is shown, and the factor from SI."""
     return {"meg": ("pT", 1e12), "grad": ("pT/m", 1e12)}.get(decomposition.modality, ("µV", 1e6))

@@ -171,7 +171,7 @@ def on_common_axes(parts: Sequence[Values], name: str) -> list[Values]:
 def measure_session(
     context: Context, decomposition: Decomposition, design: Design, band: tuple[float, float]
 ) -> Outcome:
-    from eegica_cli.workflows.loading import signals_of, unit_of
+    from eegica_cli.workflows.loading import undecimated, unit_of
     from eegica_cli.workflows.localise import layout_of, optional_dipoles
 
     cache = Cache(context, decomposition.path, design, band)
@@ -180,7 +180,7 @@ def measure_session(
     )
 
     def make(stage: Path) -> Record:
-        signals = signals_of(decomposition, decimate=1, lowpass=decomposition.record["Lowpass"])
+        signals = undecimated(decomposition)
         layout, maps = layout_of(context, decomposition), decomposition.mixing
         # As at the scalp, whatever scale the component was stored with.
         size = (

@@ -14,7 +14,7 @@ from eegica_cli.settings.components import PlotSettings
 from eegica_cli.workflows.context import Context
 from eegica_cli.workflows.figures import for_showing, write_figures
 from eegica_cli.workflows.finding import for_each
-from eegica_cli.workflows.loading import signals_of, unit_of
+from eegica_cli.workflows.loading import undecimated, unit_of
 from eegica_cli.workflows.localise import layout_of, optional_dipoles
 from eegica_cli.workflows.results import Outcome
 
@@ -51,7 +51,7 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
             shown = [at for at in chosen if settings.component or dipoles.rv[at] < settings.max_rv]
             yield "dipoles", brain.dipole_figure(dipoles, shown, f"{stem}: {len(shown)} dipoles")
         if "properties" in kinds:
-            signals = signals_of(decomposition, decimate=1, lowpass=decomposition.record["Lowpass"])
+            signals = undecimated(decomposition)
             unit, scale = unit_of(decomposition)
             for index in chosen:
                 activity = _activity(

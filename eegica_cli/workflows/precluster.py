@@ -20,7 +20,7 @@ from eegica_cli.workflows.finding import targets
 from eegica_cli.workflows.gathering import Gathered, Measured
 from eegica_cli.workflows.group import group_path
 from eegica_cli.workflows.measuring import DEFAULT_SPECTRUM, band_for
-from eegica_cli.workflows.members import Members, participant_files, save_arrays
+from eegica_cli.workflows.members import Members, save_arrays
 from eegica_cli.workflows.results import Outcome
 
 ERP_LOWPASS = 20.0  # Hz
@@ -32,14 +32,7 @@ def study_precluster(context: Context, settings: PreclusterSettings) -> list[Out
     chosen = targets(context)
     gathered = Gathered.of(Measured(context, settings, band_for(settings.measure)), chosen)
     path = group_path(context, chosen, settings.name, "precluster.json")
-    recorded = settings.recorded() | gathered.settings() | {"select": context.selection()}
-    plan = Plan(
-        path,
-        "study precluster",
-        recorded,
-        participant_files(context, settings.group_by),
-        gathered.results(),
-    )
+    plan = gathered.plan(path, settings.recorded())
 
     def make(stage: Path) -> Record:
         members = gathered.select(stage / sibling(path, "selection.tsv").name)

@@ -25,9 +25,7 @@ SAMPLES_PER_WEIGHT = 30
 class Prepared:
     settings: IcaSettings
     signals: Signals
-    modality: str
-    types: dict[str, str]
-    rereferenced: bool
+    choice: Choice
     stretches: list[Array]
     mean: Array
     covariance: Array  # of the recorded channels
@@ -68,19 +66,7 @@ def _prepared(settings: IcaSettings, signals: Signals, choice: Choice) -> Prepar
         derivation @ covariance @ derivation.T, (derivation * signals.rounding) @ derivation.T
     )
     space = space[:, : _header_rank(signals.runs[0].opened, choice.modality)]
-    rereferenced = any(reference for _, reference in choice.pairs)
-    return Prepared(
-        settings,
-        signals,
-        choice.modality,
-        choice.types,
-        rereferenced,
-        stretches,
-        mean,
-        covariance,
-        derivation,
-        space,
-    )
+    return Prepared(settings, signals, choice, stretches, mean, covariance, derivation, space)
 
 
 def _header_rank(opened: Opened, modality: str) -> int | None:

@@ -18,12 +18,12 @@ from eegica_cli.io.tables import write_table, xyz
 from eegica_cli.messages import note
 from eegica_cli.settings.measures import Measure
 from eegica_cli.settings.mpa import Projected, ProjectSettings
-from eegica_cli.workflows.context import Context, Plan
+from eegica_cli.workflows.context import Context
 from eegica_cli.workflows.finding import targets
 from eegica_cli.workflows.gathering import Gathered, Measured
 from eegica_cli.workflows.group import find_result, group_path
 from eegica_cli.workflows.measuring import Values, band_for
-from eegica_cli.workflows.members import Members, load_arrays, participant_files, save_arrays
+from eegica_cli.workflows.members import Members, load_arrays, save_arrays
 from eegica_cli.workflows.precluster import ERP_LOWPASS, with_default_band
 from eegica_cli.workflows.results import Outcome
 
@@ -86,18 +86,7 @@ def mpa_project(context: Context, settings: ProjectSettings) -> list[Outcome]:
     chosen = targets(context)
     gathered = Gathered.of(Measured(context, settings, band_for([settings.measure])), chosen)
     path = group_path(context, chosen, settings.name, "projection.json", settings.measure.name)
-    recorded = (
-        settings.recorded()
-        | gathered.settings()
-        | {"select": context.selection(), "seed": context.common.seed}
-    )
-    plan = Plan(
-        path,
-        "mpa project",
-        recorded,
-        participant_files(context, settings.group_by),
-        gathered.results(),
-    )
+    plan = gathered.plan(path, settings.recorded() | {"seed": context.common.seed})
     return [
         *gathered.failures,
         context.produce(plan, lambda stage: _project(context, stage, path, gathered, settings)),

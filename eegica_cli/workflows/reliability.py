@@ -33,7 +33,7 @@ from eegica_cli.workflows.loading import signals_of
 from eegica_cli.workflows.localise import dipole_settings, head_of, optional_dipoles
 from eegica_cli.workflows.results import Outcome
 
-BOOTSTRAP_TOLERANCE = 1e-3
+BOOTSTRAP_TOLERANCE = 2e-4  # at 1e-3 weak components stop short, and seem less reliable
 PER_TASK = 10  # bootstraps in one cluster task
 RELIABLE_FROM = 0.8
 

@@ -21,7 +21,7 @@ from eegica_cli.settings.relica import CollectSettings, RelicaPlotSettings
 from eegica_cli.workflows.context import Context, Pending, Plan
 from eegica_cli.workflows.decompose import decompose
 from eegica_cli.workflows.figures import for_showing, write_figures
-from eegica_cli.workflows.finding import Target, for_each, pools, targets
+from eegica_cli.workflows.finding import Target, decomposition_line, for_each, pools, targets
 from eegica_cli.workflows.localise import layout_of, optional_dipoles
 from eegica_cli.workflows.reliability import tabulate
 from eegica_cli.workflows.remote import collect
@@ -50,7 +50,8 @@ def relica_load(context: Context, settings: CollectSettings) -> list[Outcome]:
 
 
 def _current(context: Context, decomposition: Decomposition) -> Record:
-    return context.store.current(decomposition.file("reliability.json"), context.line("relica run"))
+    remedy = decomposition_line(context, decomposition, "relica run")
+    return context.store.current(decomposition.file("reliability.json"), remedy)
 
 
 def _finished(context: Context, decomposition: Decomposition) -> Outcome:

@@ -50,8 +50,12 @@ def place(
         )
         return [Outcome(jobs[0], "submitted", how, [Path(placement.bundle)], job=jobs[0])]
     if placement.wait or context.declarative:
-        ended = [_collect(context, job, wait=True) for job in jobs]
-        return [each for some in ended[:-1] for each in some if each.status == "failed"] + ended[-1]
+        if placement.on != "slurm":
+            return _collect(context, jobs[0], wait=True)
+        # Part of the work may belong to an earlier job that is still running.
+        tasks = [task for job in jobs for task in read_json(_job_file(context, job))["Tasks"]]
+        latest = {task["Name"]: task for task in tasks}
+        return _collect_from_slurm(context, jobs[-1], list(latest.values()), wait=True)
     return [
         Outcome(
             job, "submitted", "Collect it with: " + context.line("collect", "--job", job), job=job
@@ -85,11 +89,15 @@ def queued(context: Context) -> dict[str, str]:
         if record.get("On") == "slurm" and not all(
             _report(context, t).exists() for t in record["Tasks"]
         ):
-            states = slurm.states(path.stem)
+            states = _states(record["Tasks"])
             for task in record["Tasks"]:
                 if states.get(task["Id"]) in slurm.ACTIVE:
                     found[f"{record['Command']} {task['Name']}"] = path.stem
     return found
+
+
+def _states(tasks: list[Record]) -> dict[str, str]:
+    return slurm.states(task["Id"] for task in tasks)
 
 
 def _report(context: Context, task: Record) -> Path:
@@ -107,16 +115,19 @@ def _submit_to_slurm(context: Context, placement: Placement, parts: list[Task]) 
         waiting[name] for part in parts if (name := f"{context.command} {part.name}") in waiting
     ]
     parts = [part for part in parts if f"{context.command} {part.name}" not in waiting]
-    if parts:
-        tasks = [{"Name": part.name, "Token": uuid.uuid4().hex} for part in parts]
+    logs, submitted = context.store.private("jobs", "logs"), list[Record]()
+    # However many arrays it takes, they are one job to the user, with the id of the first.
+    for first in range(0, len(parts), slurm.LARGEST_ARRAY):
+        some = parts[first : first + slurm.LARGEST_ARRAY]
+        tasks = [{"Name": part.name, "Token": uuid.uuid4().hex} for part in some]
         reporting = [
             Task(part.name, partial(_run_and_report, part.function, _report(context, task)))
-            for part, task in zip(parts, tasks)
+            for part, task in zip(some, tasks)
         ]
-        logs = context.store.private("jobs", "logs")
         ids = slurm.submit(reporting, placement, context.common.jobs or 1, logs)
-        jobs.append(ids[0].partition("_")[0])
-        _save_job(context, jobs[-1], On="slurm", Tasks=[t | {"Id": i} for t, i in zip(tasks, ids)])
+        submitted += [task | {"Id": each} for task, each in zip(tasks, ids)]
+        jobs.append(slurm.array_of(submitted[0]["Id"]))
+        _save_job(context, jobs[-1], On="slurm", Tasks=submitted)
     return list(dict.fromkeys(jobs))
 
 
@@ -173,8 +184,11 @@ def _collect_from_slurm(
     context: Context, job: str, tasks: list[Record], wait: bool
 ) -> list[Outcome]:
     pause = slurm.POLL_SECONDS
-    while slurm.ACTIVE.intersection((states := slurm.states(job)).values()):
-        active = [state for state in states.values() if state in slurm.ACTIVE]
+    while True:
+        states = _states(tasks)
+        active = [states[t["Id"]] for t in tasks if states.get(t["Id"]) in slurm.ACTIVE]
+        if not active:
+            break
         if not wait:
             counts = [f"{active.count(state)} {state.lower()}" for state in sorted(set(active))]
             text = f"is not finished: of {len(tasks)} tasks, {listing(counts)}"

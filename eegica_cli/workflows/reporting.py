@@ -13,9 +13,9 @@ from eegica_cli.io.text import read_table
 from eegica_cli.settings.ciac import CiacSettings
 from eegica_cli.settings.declare import Settings
 from eegica_cli.workflows.context import Context, Plan
-from eegica_cli.workflows.finding import Pool, on_decomposition
+from eegica_cli.workflows.finding import decomposition_line, on_decomposition
 from eegica_cli.workflows.implant import grand_average
-from eegica_cli.workflows.loading import signals_of
+from eegica_cli.workflows.loading import undecimated
 from eegica_cli.workflows.localise import DIPOLAR_BELOW, layout_of, read_dipoles
 from eegica_cli.workflows.progress import RECORDS, every_target
 from eegica_cli.workflows.results import Outcome
@@ -85,7 +85,7 @@ def _session_page(context: Context, decomposition: Decomposition) -> Outcome:
             "notes": [text for record in records.values() for text in record["Notes"]],
             "components": _components(context, decomposition, records),
             "figures": figures,
-            "command": _apply_command(context, decomposition),
+            "command": decomposition_line(context, decomposition, "apply"),
             "up": "../" * (len(page.relative_to(store.root).parts) - 1) + "report.html"
             if context.dataset.root
             else None,
@@ -100,17 +100,12 @@ def _session_page(context: Context, decomposition: Decomposition) -> Outcome:
     )
 
 
-def _apply_command(context: Context, decomposition: Decomposition) -> str:
-    flags = Pool(decomposition.recordings, decomposition.entities).flags()
-    return context.line("apply", *flags, "--desc", decomposition.stem.rpartition("_desc-")[2])
-
-
 def _components(
     context: Context, decomposition: Decomposition, records: dict[str, Record]
 ) -> list[dict[str, Any]]:
     from eegica_cli.viz import pages
 
-    signals = signals_of(decomposition, decimate=1, lowpass=decomposition.record["Lowpass"])
+    signals = undecimated(decomposition)
     sources = [
         decomposition.unmixing @ run.data[:, start:stop]
         for run in signals.runs

@@ -27,6 +27,11 @@ ODD_BEYOND = 3.5  # robust standard deviations from the median
 
 def study_page(context: Context) -> Outcome:
     """It covers every subject, whichever were selected, so that a loop over them adds up."""
+    with context.in_turn("report"):
+        return _page(context)
+
+
+def _page(context: Context) -> Outcome:
     store = context.store
     whole = Common(output=context.common.output, overwrite=True, dry_run=context.common.dry_run)
     dataset = replace(context.dataset, single=None)

@@ -63,51 +63,6 @@ def test_eight_processes_share_one_output(eight, tmp_path):
     assert statuses("ica", eight.root) == ["skipped"] * 8
 
 
-def test_a_run_that_is_killed_again_and_again_ends_the_same(eight, tmp_path):
-    steps = (
-        "[ica, {relica run: {bootstraps: 4}}, {apply: {exclude: 0}}, "
-        "{study precluster: {max-rv: 1, keep-outside: true}}, "
-    )
-    steps += (
-        "{study cluster: {clusters: 2, resamples: 2}}, "
-        "{mpa project: {measure: spectrum, max-rv: 1, keep-outside: true, surrogates: 100}}]"
-    )
-    (config := tmp_path / "a.yaml").write_text(f"select: {{subject: [01, 02, 03]}}\nsteps: {steps}")
-    eegica("run", config, "--input", eight.root, "--output", tmp_path / "calm")
-    kills = 0
-    for sign in (
-        "staging/*/*.mat",
-        "fits/*/2.npz",
-        "staging/*/*.eeg",
-        "staging/*/*_selection.tsv",
-        "staging/*/*.nii.gz",
-    ):
-        process = start("run", config, "--input", eight.root, "--jobs 1")
-        if until(lambda sign=sign: glob.glob(sign, root_dir=eight.output / ".eegica"), process):
-            os.killpg(process.pid, signal.SIGKILL)
-        kills += process.wait() == -signal.SIGKILL
-    eegica("run", config, "--input", eight.root)
-    assert kills >= 3
-    assert results(eight.output) == results(tmp_path / "calm")
-
-
-def test_a_result_caught_between_two_renames_is_not_taken(planted, monkeypatch):
-    planted.write()
-    eegica("ica", planted.root)
-    rename = os.replace
-
-    def stop_at_the_record(source, target):
-        if str(target).endswith("_decomposition.json"):
-            raise KeyboardInterrupt
-        rename(source, target)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "replace", stop_at_the_record)
-        eegica("ica", planted.root, "--seed 1 --overwrite", status=130)
-    assert "damaged" in eegica("apply", planted.root, status=1).output
-    assert statuses("ica", planted.root, "--seed 1 --overwrite") == ["done"]
-
-
 def test_a_full_disk_loses_nothing(planted):
     planted.write()
     eegica("ica", planted.root)

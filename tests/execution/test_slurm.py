@@ -38,6 +38,16 @@ def test_only_the_lost_task_is_submitted_again(planted, tmp_path):
     assert results(planted.output) == results(tmp_path / "local")
 
 
+def test_several_arrays_are_one_job_also_from_within_a_job(planted, monkeypatch):
+    for subject in "123":
+        planted.write(name=f"sub-{subject}_task-t")
+    monkeypatch.setattr("eegica_cli.execution.slurm.LARGEST_ARRAY", 2)
+    for name in ("JOB_ID", "ARRAY_JOB_ID", "ARRAY_TASK_ID", "NTASKS"):
+        monkeypatch.setenv(f"SLURM_{name}", "4000")
+    (job,) = eegica("ica", planted.root, "--on slurm").stdout.split()
+    assert statuses("collect", planted.root, "--wait --job", job) == ["skipped"] * 3
+
+
 def test_a_failed_subject_is_named(planted):
     planted.write()
     planted.write(name="sub-02_task-t").write_text("damaged")

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 
-from tests.support import Planted, eegica, matrices, one, raw_of, record, results, statuses
+from tests.support import Planted, eegica, matrices, one, raw_of, record, results, statuses, table
 
 
 def fewer_sources(planted, count):
@@ -68,6 +68,9 @@ def test_gaps_offsets_and_bad_spans_do_not_spread(planted, tmp_path):
     eegica("apply", path)
     clean = mne.io.read_raw(one(tmp_path, "*clean_eeg.vhdr")).get_data()
     np.testing.assert_allclose(clean, data, atol=1e-8)
+    assert "51 samples have a gap" in eegica("apply", path, "--exclude 0 --overwrite").output
+    clean = mne.io.read_raw(one(tmp_path, "*clean_eeg.vhdr")).get_data()
+    assert np.isfinite(clean).all(axis=0).sum() == 6000 - 51
 
 
 def test_runs_are_aligned_by_name_and_filtered_apart(planted):
@@ -80,6 +83,9 @@ def test_runs_are_aligned_by_name_and_filtered_apart(planted):
     assert "lacks F7" in said
     assert "marked bad in some run: Fp2" in said
     assert planted.recovery() > 0.99
+    assert "are not cleaned: Fp2" in eegica("apply", planted.root, "--exclude 0").output
+    cleaned = table(planted.output, "*run-2_desc-clean_channels.tsv")
+    assert list(cleaned["name"][cleaned["status"] == "bad"]) == ["Fp2"]
     eegica("ica", planted.root, "--keep-bad --desc all")
     assert "Fp2" in matrices(planted.output, "*all_ica.mat")[2]
 

@@ -8,6 +8,7 @@ import mne
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.anywave import read_ades
 from eegica_cli.io.events import Event
+from eegica_cli.io.memory import require_room_to_load
 from eegica_cli.io.readers import brainvision, edf, eeglab
 from eegica_cli.io.readers.contents import Contents, events_of, reading, truncated
 from eegica_cli.messages import warn
@@ -39,6 +40,7 @@ def _fif(path: Path) -> Contents:
     if mne.what(path) != "epochs":
         raw = mne.io.read_raw_fif(path, allow_maxshield=True)
         return Contents(raw, events_of(raw.annotations, raw.first_time), typed=True)
+    require_room_to_load(path, path.stat().st_size / 4, 2)
     epochs = mne.read_epochs(path, proj=False)
     labels = {code: label for label, code in epochs.event_id.items()}
     period = len(epochs.times) / epochs.info["sfreq"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from eegica_cli.io.events import Event
 from eegica_cli.io.matlab import as_text, read_set, struct_column
+from eegica_cli.io.memory import require_room_to_load
 from eegica_cli.io.readers.contents import Contents, companion, events_of, truncated
 
 BOUNDARY = "-99"  # in a dataset whose event types are numbers
@@ -16,12 +17,14 @@ BOUNDARY = "-99"  # in a dataset whose event types are numbers
 
 def read(path: Path) -> Contents:
     header = read_set(path, "trials nbchan pnts event datfile")
+    values = int(header["nbchan"]) * int(header["pnts"]) * int(header["trials"])
     if int(header["trials"]) > 1:
-        _check_samples(path, header, as_text(header.get("datfile", "")))
+        _check_samples(path, as_text(header.get("datfile", "")), values)
+        require_room_to_load(path, values, 2.5)
         contents = _epochs(path, header)
     else:
         raw = mne.io.read_raw_eeglab(path)
-        _check_samples(path, header, Path(raw.filenames[0]).name)
+        _check_samples(path, Path(raw.filenames[0]).name, values)
         contents = Contents(raw, events_of(raw.annotations))
     contents.events = [
         replace(event, label="boundary") if event.label == BOUNDARY else event
@@ -31,11 +34,9 @@ def read(path: Path) -> Contents:
     return contents
 
 
-def _check_samples(path: Path, header: dict[str, Any], name: str) -> None:
-    if name.lower().endswith(".fdt"):
-        values = int(header["nbchan"]) * int(header["pnts"]) * int(header["trials"])
-        if companion(path, name, ".fdt").stat().st_size != 4 * values:
-            raise truncated(path)
+def _check_samples(path: Path, name: str, values: int) -> None:
+    if name.lower().endswith(".fdt") and companion(path, name, ".fdt").stat().st_size != 4 * values:
+        raise truncated(path)
 
 
 def _epochs(path: Path, header: dict[str, Any]) -> Contents:
