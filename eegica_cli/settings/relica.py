@@ -33,7 +33,7 @@ class RelicaSettings(Settings):
         None, choice(*ALGORITHMS), "Algorithm of the bootstraps; else the reference's."
     )
     tolerance: float | None = setting(
-        None, POSITIVE, "When a bootstrap stops; else 1e-3 for the Infomax family and Picard."
+        None, POSITIVE, "When a bootstrap stops; else 2e-4 for the Infomax family and Picard."
     )
     drop_runs: str = setting(
         "stable",

@@ -167,9 +167,8 @@ class Context:
 
     def in_turn(self, name: str) -> AbstractContextManager[Any]:
         """For a result that gathers what is there. Else a slower process would write less."""
-        if self.common.dry_run:
+        if self.common.dry_run or not os.access(self.store.private(), os.W_OK):
             return nullcontext()
-        self.store.prepare()
         return self.store.lock(self.store.private("turns", name))
 
     def remember(self, outcome: Outcome) -> None:
@@ -224,6 +223,8 @@ def explain(error: Exception) -> str:
         # NumPy reports a short write without an error number.
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or " written" in str(error)
         remedy = "Free some space, or choose another --output." if full else "Check the path."
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            remedy = "Ask for access, or work without it: see --output and --subject."
         return f"{error.filename or 'writing or reading'}: {error.strerror or error}. {remedy}"
     return (
         f"unexpected {type(error).__name__}: {error}. "

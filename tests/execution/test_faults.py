@@ -6,13 +6,15 @@ import resource
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
 
 from eegica_cli.execution import Task, local
 from eegica_cli.io import memory
-from tests.support import EXECUTABLE, Planted, eegica, one, results, statuses, words
+from eegica_cli.workflows.context import Context
+from tests.support import EXECUTABLE, Planted, eegica, one, results, statuses, table, words
 
 
 def start(*parts, limits=None):
@@ -61,6 +63,45 @@ def test_eight_processes_share_one_output(eight, tmp_path):
     eegica("ica", eight.root, "--output", tmp_path / "alone")
     assert results(eight.output, "*.mat") == results(tmp_path / "alone", "*.mat")
     assert statuses("ica", eight.root) == ["skipped"] * 8
+
+
+def test_a_loop_over_subjects_adds_up_whoever_is_slowest(tmp_path, monkeypatch):
+    """Another process does its work while this one is about to write the group's table."""
+    eegica("simulate", root := tmp_path / "data", "--subjects 2 --duration 60 --implant")
+    eegica("ica", root, "--components 10")
+    command = ("ciac", root, "--events tone --stimulus-duration 400ms --plots none --subject")
+    others, produce = [], Context.produce
+
+    def overtaken(context, plan, make):
+        if plan.path.parent.name == "group":
+            others.append(start(*command, "02"))
+            until(lambda: list(root.rglob("eeg/sub-02*_ciac.json")), others[0])
+            with suppress(subprocess.TimeoutExpired):
+                others[0].wait(3)
+        return produce(context, plan, make)
+
+    monkeypatch.setattr(Context, "produce", overtaken)
+    eegica(*command, "01")
+    assert others[0].wait() == 0
+    assert list(table(root, "task-*_ciac.tsv")["subject"]) == ["01", "02"]
+
+
+def test_a_read_only_dataset_and_read_only_results(planted, tmp_path):
+    def status(*parts):
+        # Root writes anywhere, unless it gives up the right to.
+        modest = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
+        done = subprocess.run([*modest, EXECUTABLE, *words(*parts)], capture_output=True, text=True)
+        return done.returncode, done.stderr
+
+    planted.write()
+    subprocess.run(["chmod", "-R", "a-w", planted.root], check=True)
+    refused, output = status("ica", planted.root), tmp_path / "output"
+    assert refused[0] == 1
+    assert "Choose a folder with --output" in refused[1]
+    for command in ("ica", "report"):
+        assert status(command, planted.root, "--output", output)[0] == 0
+    subprocess.run(["chmod", "-R", "a-w", output], check=True)
+    assert "2 skipped" in status("report", planted.root, "--output", output)[1]
 
 
 def test_a_full_disk_loses_nothing(planted):
