@@ -3,7 +3,7 @@ BIN := .venv/bin
 EEGICA_TEST_DATA ?= $(abspath $(wildcard ../shared/data))
 export EEGICA_TEST_DATA
 
-.PHONY: demo test lint test-slurm test-install bench docs
+.PHONY: demo test lint test-slurm test-install test-oldest bench docs
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -28,6 +28,13 @@ test-slurm: .venv/installed
 
 test-install: .venv/installed
 	bash tests/installs.sh $(BIN)/python
+
+# The tests under the lowest versions that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/; /^setuptools/d' > .venv-oldest/pins
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
+	.venv-oldest/bin/pytest -n auto --dist loadfile
 
 # One or a few: make bench ONLY="solver dipoles"
 bench: .venv/installed

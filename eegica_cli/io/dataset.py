@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from eegica_cli.errors import UsageError, listing, nearest
-from eegica_cli.io.text import is_missing, read_json, read_table, read_text, require
+from eegica_cli.io.text import is_missing, keyword, read_json, read_table, read_text, require
 from eegica_cli.messages import collect
 from eegica_cli.settings.common import Selection
 
@@ -253,8 +253,8 @@ class Dataset:
         for name, value, line in zip(table["participant_id"], table[column], table.lines):
             label = name.casefold().removeprefix("sub-")
             label = folders.get(f"sub-{label}") or unpadded.get(label, label)
-            if not is_missing(value):
-                value = spelling.setdefault(value.casefold(), value)
+            if name and not is_missing(value):
+                value = spelling.setdefault(keyword(value), value)
                 if values.setdefault(label, value) != value:
                     raise table.error(line, f"{name} is listed twice. Keep one row.")
         return values

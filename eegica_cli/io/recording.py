@@ -15,7 +15,7 @@ from eegica_cli.io import anywave
 from eegica_cli.io.dataset import Recording
 from eegica_cli.io.events import Event, read_events_table, read_markers
 from eegica_cli.io.readers import Contents, read_contents, reading
-from eegica_cli.io.text import is_missing, read_table, require, volts
+from eegica_cli.io.text import is_missing, keyword, read_table, require, volts
 from eegica_cli.messages import note, warn
 
 BIDS_TYPES = {
@@ -158,9 +158,10 @@ def _apply_channels_table(opened: Opened, path: Path) -> None:
             unknown.append(name)
             continue
         if not is_missing(kind):
-            if kind.upper() not in (*BIDS_TYPES, *OTHER_TYPES.split()):
+            spelt = keyword(kind).upper()
+            if spelt not in (*BIDS_TYPES, *OTHER_TYPES.split()):
                 warn(f"{path.name}: '{kind}' is no BIDS channel type, and is taken as MISC.")
-            opened.types[channel], opened.typed = BIDS_TYPES.get(kind.upper(), "misc"), True
+            opened.types[channel], opened.typed = BIDS_TYPES.get(spelt, "misc"), True
         if bad:
             opened.bads.add(channel)
         elif not is_missing(status) and table["name"].count(name) == 1:

@@ -23,7 +23,7 @@ def cell(value: Any) -> str:
 
 
 def write_tsv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(map(cell, columns))
         writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))

@@ -86,6 +86,11 @@ def volts(unit: str) -> float | None:
     return PREFIXES[found[1]] if found else None
 
 
+def keyword(cell: str) -> str:
+    """A word as it is compared: without case, width and a full stop."""
+    return unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+
+
 def is_missing(cell: str) -> bool:
     return cell.casefold() in MISSING
 
@@ -145,9 +150,9 @@ class Table:
     def marked_bad(self) -> list[bool]:
         """The `status` column."""
         for cell, line in zip(self["status"], self.lines):
-            if cell.lower() not in ("good", "bad") and not is_missing(cell):
+            if keyword(cell) not in ("good", "bad") and not is_missing(cell):
                 raise self.error(line, f"status '{cell}' is unclear. Write good or bad.")
-        return [cell.lower() == "bad" for cell in self["status"]]
+        return [keyword(cell) == "bad" for cell in self["status"]]
 
     def rows(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, cells)) for cells in zip(*self.columns.values())]

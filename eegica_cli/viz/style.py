@@ -17,6 +17,7 @@ INK, MUTED, ACCENT, ALERT = "#222831", "#8a919c", "#1f6feb", "#d62728"
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # finding the height of each title would take a third of the drawing
     "figure.titlesize": 11,
     "axes.spines.top": False,
     "axes.spines.right": False,

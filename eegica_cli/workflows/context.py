@@ -225,7 +225,8 @@ def explain(error: Exception) -> str:
         remedy = "Free some space, or choose another --output." if full else "Check the path."
         if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
             remedy = "Ask for access, or work without it: see --output and --subject."
-        return f"{error.filename or 'writing or reading'}: {error.strerror or error}. {remedy}"
+        cause = error.strerror or ("No space left on device" if full else error)
+        return f"{error.filename or ('the output' if full else 'a file')}: {cause}. {remedy}"
     return (
         f"unexpected {type(error).__name__}: {error}. "
         "This is a fault in eegica; --verbose shows where."

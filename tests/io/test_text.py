@@ -91,7 +91,7 @@ def test_participants_as_a_spreadsheet_leaves_them(tmp_path):
     for label in ("01", "02", "03"):
         (tmp_path / f"sub-{label}").mkdir()
     (tmp_path / "participants.tsv").write_text(
-        "Participant_ID;Group\nSUB-01;Control\n2; control\nsub-03;N/A\n"
+        "Participant_ID;Group\nSUB-01;Control\n2; control.\n;patient\nsub-03;N/A\n"
     )
     assert Dataset.at(tmp_path).participants("group") == {"01": "Control", "02": "Control"}
 

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import mne
 
 from eegica_cli.errors import EegicaError
-from eegica_cli.io.readers.contents import Contents, companion, events_of, truncated
+from eegica_cli.io.readers.contents import Contents, companion, events_of, reading, truncated
 from eegica_cli.io.text import read_text, volts
 from eegica_cli.messages import collect, warn
 
@@ -55,9 +55,10 @@ def read(path: Path) -> Contents:
             copy, overrides={"data_fname": str(data), "marker_fname": False}
         )
         contents = Contents(raw, [], units={ch["ch_name"]: ch["range"] for ch in raw.info["chs"]})
-        if markers := _markers(path, _value(header, "MarkerFile")):
-            (copy := copy.with_suffix(".vmrk")).write_text(markers, "utf-8")
-            contents.events = events_of(mne.read_annotations(copy, raw.info["sfreq"]))
+        if markers := _marker_file(path, _value(header, "MarkerFile")):
+            (copy := copy.with_suffix(".vmrk")).write_text(_text(markers), "utf-8")
+            with reading(markers):
+                contents.events = events_of(mne.read_annotations(copy, raw.info["sfreq"]))
     width = WIDTHS.get(_value(header, "BinaryFormat"))
     ragged = width and data.stat().st_size % (width * len(raw.ch_names))
     promised = int(_value(header, "DataPoints") or 0) or raw.n_times
@@ -68,10 +69,10 @@ def read(path: Path) -> Contents:
     return contents
 
 
-def _markers(header: Path, name: str) -> str:
+def _marker_file(header: Path, name: str) -> Path | None:
     places = [header.with_suffix(".vmrk"), header.parent / name]
     if name and any(place.is_symlink() or place.exists() for place in places):
-        return _text(companion(header, name, ".vmrk"))
+        return companion(header, name, ".vmrk")
     if name:
         warn(f"{header.name}: its marker file {name} is missing, and with it any pauses.")
-    return ""
+    return None
