@@ -2,23 +2,28 @@
 
 import gc
 import os
+import signal
+import sys
 
-from eegica_cli.cli.commands import eegica
 from eegica_cli.execution import ONE_THREAD
 
 INTERRUPTED = 130
 
 
 def main() -> None:
-
     os.environ.update(ONE_THREAD)  # before NumPy is loaded
     # Importing SciPy and MNE makes many objects and no garbage; collecting costs a tenth of a run.
     gc.set_threshold(100_000)
     try:
+        from eegica_cli.cli.commands import eegica
+
         eegica(prog_name="eegica")
-    except SystemExit as stop:
-        if stop.code == INTERRUPTED:
-            os._exit(INTERRUPTED)  # or Python would wait for threads that are still fitting
+    except (SystemExit, KeyboardInterrupt) as stop:
+        if getattr(stop, "code", INTERRUPTED) == INTERRUPTED:
+            # A shell leaves its loop only if we die of the signal. Nor are threads waited for.
+            sys.stderr.flush()
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
         raise
     finally:
         gc.freeze()

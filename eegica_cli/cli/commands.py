@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from eegica_cli import __version__
+from eegica_cli.cli import INTERRUPTED
 from eegica_cli.settings import anywave
 from eegica_cli.settings.commands import COMMANDS, GROUPS, Command
 from eegica_cli.settings.declare import Declaration, key_of
@@ -122,6 +123,12 @@ def _bids_app(bids_dir: str, output_dir: str, level: str, **flags: Any) -> None:
 class Main(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:  # click would make it an ordinary failure
+            raise SystemExit(INTERRUPTED) from None
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in self.commands and args[2:3] and args[2] in LEVELS:

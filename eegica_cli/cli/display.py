@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from eegica_cli import messages
+from eegica_cli.cli import INTERRUPTED
 from eegica_cli.errors import EegicaError, UsageError, listing
 from eegica_cli.workflows.results import Outcome, Summary, outcome_listener
 
@@ -62,7 +63,7 @@ class Display:
                 summary = work()
         except KeyboardInterrupt:
             self.say("stopped", "yellow", "Finished results are kept; the same command resumes.")
-            return 130
+            return INTERRUPTED
         except Exception as error:
             from eegica_cli.workflows.context import explain
 

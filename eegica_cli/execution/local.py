@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,8 +55,9 @@ def run(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Any]]:
         while waiting or busy:
             while waiting and idle:
                 index, task = waiting.popleft()
-                future = idle[-1].submit(task.function, threads)
-                busy[future] = index, idle.pop()
+                with _interrupt_held():
+                    future = idle[-1].submit(task.function, threads)
+                    busy[future] = index, idle.pop()
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 index, worker = busy.pop(future)
                 idle.append(worker)
@@ -67,6 +69,19 @@ def run(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Any]]:
     finally:
         for worker in [*idle, *(worker for _, worker in busy.values())]:
             worker.shutdown(wait=True, kill_workers=True)
+
+
+@contextmanager
+def _interrupt_held() -> Iterator[None]:
+    """A worker that starts now inherits this, and so cannot be interrupted while it imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _cause(text: str) -> str:

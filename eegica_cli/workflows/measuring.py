@@ -10,6 +10,7 @@ import numpy as np
 from eegica_cli.engines import Array, measures
 from eegica_cli.engines.scalp import PIXELS
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io import memory
 from eegica_cli.io.decomposition import SUFFIX, Decomposition, sibling
 from eegica_cli.io.events import named
 from eegica_cli.io.signals import Signals, Trial
@@ -276,6 +277,8 @@ def _time_frequency(
     widths = measures.wavelet_widths(frequencies, cycles)
     pad = int(np.ceil(measures.WAVELET_SIGMAS * widths.max() * rate))
     everyone = [trial for part in parts for trial in part]
+    needed = 12 * len(everyone) * len(unmixing) * (len(times) + 2 * pad)
+    memory.require_room(needed, signals.name, "Shorten --epoch, raise fmin, or lower --cycles.")
     trials = np.array([_padded(trial, unmixing, pad) for trial in everyone])
     padded_times = times[0] + (np.arange(trials.shape[2]) - pad) / rate
     labels = np.repeat(np.arange(len(parts)), [len(part) for part in parts])

@@ -15,7 +15,8 @@ from tests.support import matrices
 
 def main(folder):
     show("eegica --help, s", min(command("--help")[0] for _ in range(3)), at_most=0.3)
-    cases = {f"motor {label}": (MOTOR, label, runs_of(label)) for label in ("01", "02", "03")}
+    labels = sorted(folder.name[4:] for folder in MOTOR.glob("sub-*"))
+    cases = {f"motor {label}": (MOTOR, label, runs_of(label)) for label in labels}
     cases["128 × 500,000"] = (
         folder / "large",
         "01",

@@ -1,10 +1,12 @@
 """Real processes that are killed, starved and run side by side."""
 
 import glob
+import gzip
 import os
 import resource
 import signal
 import subprocess
+import tarfile
 import time
 from contextlib import suppress
 
@@ -17,14 +19,14 @@ from eegica_cli.workflows.context import Context
 from tests.support import EXECUTABLE, Planted, eegica, one, results, statuses, table, words
 
 
-def start(*parts, limits=None):
+def start(*parts, limits=None, program=EXECUTABLE):
     def restrict():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         for kind, value in (limits or {}).items():
             resource.setrlimit(kind, (value, value))
 
     return subprocess.Popen(
-        [EXECUTABLE, *words(*parts)],
+        [program, *words(*parts)],
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
@@ -43,7 +45,7 @@ def until(condition, process):
 def workers(process):
     return [
         each
-        for each in psutil.Process(process.pid).children()
+        for each in psutil.Process(process.pid).children(recursive=True)
         if "LokyProcess" in " ".join(each.cmdline())
     ]
 
@@ -136,7 +138,54 @@ def test_stopping(eight, victim):
     os.killpg(process.pid, signal.SIGINT) if victim == "interrupt" else process.kill()
     said = process.communicate(timeout=60)[1]  # the workers hold this pipe while they live
     assert not list(eight.output.rglob("*_reliability.tsv"))
-    assert victim == "parent" or (process.returncode == 130 and "Traceback" not in said)
+    assert victim == "parent" or (process.returncode == -signal.SIGINT and "Traceback" not in said)
+
+
+def test_an_interrupt_ends_a_shell_loop_even_while_workers_start(eight):
+    loop = 'for seed in 1 2; do "$0" ica "$1" --jobs 2 --seed $seed --desc s$seed; done'
+    shell = start("-c", [loop, EXECUTABLE], eight.root, program="bash")
+    until(lambda: len(workers(shell)) == 2, shell)
+    time.sleep(0.1)
+    os.killpg(shell.pid, signal.SIGINT)
+    assert "Traceback" not in shell.communicate(timeout=60)[1]
+    assert not list(eight.output.rglob("*desc-s2*"))
+
+
+def bomb(folder, kind):
+    """A small file that unfolds to gigabytes, and the command that reads it."""
+    if kind == "aliases":
+        levels = [f"k{n}: &k{n} [{', '.join([f'*k{n - 1}'] * 9)}]" for n in range(1, 12)]
+        (path := folder / "a.yaml").write_text("\n".join(["k0: &k0 [a]", *levels]))
+        return "ica", "--config", path
+    if kind == "entities":
+        entities = "".join(f'<!ENTITY e{n} "{f"&e{n - 1};" * 9}">' for n in range(1, 12))
+        text = f'<!DOCTYPE m [<!ENTITY e0 "a">{entities}]><Montage>&e11;</Montage>'
+        (path := folder / "a.mtg").write_text(text)
+        return "ica", "--montage", path
+    if kind == "text":
+        (path := folder / "a.mrk").touch()
+        os.truncate(path, 3 * 10**8)
+        return "ica", "--marker-file", path
+    member = tarfile.TarInfo("../results/" + "0" * 20 + "/1.npz")
+    member.size = 10**11
+    (path := folder / "a.tar.gz").write_bytes(gzip.compress(member.tobuf() + bytes(10**6)))
+    return "collect", "--file", path
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [
+        ("aliases", "too many values"),
+        ("entities", "entities are not read"),
+        ("text", "at most 256 MB"),
+        ("archive", "far larger"),
+    ],
+)
+def test_limits_hold_under_a_cap_on_memory(planted, tmp_path, kind, cause):
+    planted.write()
+    command, *options = bomb(tmp_path, kind)
+    process = start(command, planted.root, *options, limits={resource.RLIMIT_AS: 1500 * 10**6})
+    assert cause in process.communicate(timeout=120)[1]
 
 
 def test_what_cannot_fit_is_refused_before_loading(tmp_path):
