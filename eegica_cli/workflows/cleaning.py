@@ -12,7 +12,7 @@ from eegica_cli.errors import listing
 from eegica_cli.io import export, memory
 from eegica_cli.io.dataset import Recording
 from eegica_cli.io.decomposition import Decomposition
-from eegica_cli.io.recording import Opened, open_recording
+from eegica_cli.io.recording import BRAIN, Opened, open_recording
 from eegica_cli.io.signals import load_signals
 from eegica_cli.io.store import Record, replace_text
 from eegica_cli.io.tables import write_tsv
@@ -135,7 +135,7 @@ def _write_clean(
         if lost:
             warn(f"{lost} samples have a gap in some channel, and now in all that were cleaned.")
         if excluded:
-            _mark_uncleaned(opened, decomposition)
+            _mark_uncleaned(opened, data, decomposition)
         if not excluded:
             note("No component is excluded, so the result equals the input.")
         elif decomposition.record["Rereferenced"]:
@@ -156,12 +156,15 @@ def _write_clean(
     return outcome
 
 
-def _mark_uncleaned(opened: Opened, decomposition: Decomposition) -> None:
+def _mark_uncleaned(opened: Opened, data: Array, decomposition: Decomposition) -> None:
     """A channel that is good here, but was left out of the fit, still has every artifact."""
     fitted = set(decomposition.channels)
-    kinds = {opened.types[name] for name in fitted}
+    kinds = {opened.types[name] for name in fitted}.union(BRAIN)
     others = [
-        n for n, kind in opened.types.items() if kind in kinds and n not in fitted | opened.bads
+        name
+        for (name, kind), row in zip(opened.types.items(), data)
+        if kind in kinds and name not in fitted | opened.bads
+        if np.ptp(row) != 0  # a flat one has none, and may be the reference
     ]
     if unwanted := [name for name in others if name in decomposition.record["LeftOut"]]:
         opened.bads.update(unwanted)

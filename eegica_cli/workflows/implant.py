@@ -134,6 +134,8 @@ def _select(
     selected = np.flatnonzero(found.selected)
     maps = decomposition.mixing[:, selected]
     if settings.refit_maps:
+        if decomposition.record["Algorithm"] != "dss":
+            warn("--refit-maps suits DSS. With other components it can distort the response.")
         maps = rule.refitted_maps(before, decomposition.unmixing[selected])
     after = before - maps @ averages[selected]
     if decomposition.record["Rereferenced"]:

@@ -45,6 +45,8 @@ def test_a_flat_channel_is_left_out_unless_it_is_the_reference(planted):
     planted.write(data)
     assert "flat or empty: Fz" in eegica("ica", planted.root).output
     assert planted.recovery() > 0.99
+    eegica("apply", planted.root, "--exclude 0")
+    assert set(table(planted.output, "*_channels.tsv")["status"]) == {"good"}
     sidecar = planted.root / "task-t_eeg.json"
     sidecar.write_text(json.dumps(json.loads(sidecar.read_text()) | {"EEGReference": "Fz"}))
     eegica("ica", planted.root, "--reference average --overwrite")
