@@ -1,3 +1,5 @@
+import numpy as np
+
 from tests.benchmarks.measure import (
     MOTOR,
     command,
@@ -40,8 +42,10 @@ def main(folder):
             4,
             note=f"{whole:.1f} s; {script:.1f} s",
         )
-        gain = information_reduction(matrices(output)[0], data) - information_reduction(
-            unmixing, data
+        # Some runs end in a step to zeros, which the command leaves out. It is not scored.
+        scored = np.hstack([filtered([file])[:, :-600] for file in files])
+        gain = np.subtract(
+            *(information_reduction(u, scored) for u in (matrices(output)[0], unmixing))
         )
         show(f"{name}: information reduction over MNE's, bits", gain, -0.05)
         show(f"{name}: peak memory, MB", memory, at_most=300 + 3 * data.nbytes / 1e6)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, signal
+from scipy import linalg, optimize, signal
 
 from eegica_cli.engines.ica import solve, solve_numbered, whitening
 from eegica_cli.engines.ica.likelihood import Likelihood
@@ -76,6 +76,20 @@ def test_solver_reaches_the_optimum_that_python_picard_does(algorithm, ortho, ex
     data = rng.standard_normal((6, 6)) @ sources_of("mixed", rng)
     theirs = picard(data, ortho=ortho, extended=extended, random_state=0)[2]
     assert matched(theirs, unmix(data, algorithm) @ data)[0].min() > 0.99999
+
+
+def test_infomax_of_skewed_sources_reaches_the_optimum_with_a_bias():
+    data = np.random.default_rng(0).gamma(0.5, size=(3, 40_000))
+    data = (data - data.mean(axis=1, keepdims=True)) / data.std(axis=1, keepdims=True)
+
+    def loss(values):
+        unmixing, bias = values[:9].reshape(3, 3), values[9:, None]
+        cost = 2 * np.log(np.cosh(unmixing @ data + bias)).mean(axis=1).sum()
+        return cost - np.linalg.slogdet(unmixing)[1]
+
+    wanted = optimize.minimize(loss, np.r_[np.eye(3).ravel(), np.zeros(3)]).x[:9].reshape(3, 3)
+    problem = Problem(data.astype("f4"), np.array([40_000]), np.eye(3))
+    np.testing.assert_allclose(solve(problem, SolverSettings()).unmixing, wanted, atol=0.005)
 
 
 @pytest.mark.parametrize("signs", [None, np.array([1.0, -1, 1, -1])])

@@ -52,6 +52,13 @@ class Likelihood:
         self._lanes = [blocks[lane::LANES] for lane in range(min(LANES, len(blocks)))]
         self._covariance: Array | None = None
 
+    def shift(self, origin: Array) -> None:
+        """Measure the data from this point (k,) and not from its mean."""
+        for lane in self._lanes:
+            for block, _ in lane:
+                block -= origin[:, None].astype(np.float32)
+        self._covariance = None
+
     def covariance(self) -> Array:
         """E[x x'], (k, k)."""
         if self._covariance is None:
