@@ -43,11 +43,11 @@ def until(condition, process):
 
 
 def workers(process):
-    return [
-        each
-        for each in psutil.Process(process.pid).children(recursive=True)
-        if "LokyProcess" in " ".join(each.cmdline())
-    ]
+    found = []
+    for each in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):  # libraries start short-lived programs too
+            found += [each] * ("LokyProcess" in " ".join(each.cmdline()))
+    return found
 
 
 @pytest.fixture
