@@ -155,9 +155,9 @@ def _modality(
 def _bipolar(names: list[str]) -> list[tuple[str, str]]:
     contacts = {contact: name for name in names if (contact := split_contact(name))}
     return [
-        (name, contacts[electrode, number + 1])
-        for (electrode, number), name in contacts.items()
-        if (electrode, number + 1) in contacts
+        (name, neighbour)
+        for contact, name in contacts.items()
+        if (neighbour := contacts.get(contact._replace(number=contact.number + 1)))
     ]
 
 

@@ -19,6 +19,7 @@ from eegica_cli.settings.kinds import path as path_kind
 LARGEST_FILE, MOST_VALUES, DEEPEST = 2**20, 100_000, 12
 INPUT = {"input": Declaration(None, path_kind(), "")}
 STEPS = {name: command for name, command in COMMANDS.items() if command.level}
+Step = tuple[Command, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,17 @@ class Located:
 @dataclass(frozen=True)
 class Study:
     shared: dict[str, Any]  # `input` and the common options
-    steps: list[tuple[Command, dict[str, Any]]]
+    steps: list[Step]
+
+    def options(self, command: Command, own: dict[str, Any]) -> dict[str, Any]:
+        """A step's. A file that makes one decomposition means that one, whichever are stored."""
+        made = {
+            options.get("desc") or (IcaSettings.among(options).default_desc,)
+            for step, options in self.steps
+            if step.name == "ica"
+        }
+        follows = command.name != "ica" and not own.get("algorithm")
+        return ({"desc": made.pop()} if follows and len(made) == 1 else {}) | self.shared | own
 
 
 class _Reader:
@@ -130,18 +141,16 @@ class _Reader:
         if not isinstance(steps.value, list) or not steps.value:
             raise self.error(steps.line, "needs `steps:` with a list, such as `- ica: {}`.")
         study = Study(shared, [self.step(item) for item in steps.value])
-        results: dict[str, int] = {}
-        for (command, options), item in zip(study.steps, steps.value):
-            first = results.setdefault(_result_of(command, shared | options), item.line)
-            if first != item.line and command.name not in (*LEAVES, "study edit", "report"):
-                raise self.error(
-                    item.line,
-                    f"this step would replace the result of line {first} on every run. "
-                    "Give it its own `desc` or `name`.",
-                )
+        if clash := clashing([(command, shared | options) for command, options in study.steps]):
+            first, second = (steps.value[at].line for at in clash)
+            raise self.error(
+                second,
+                f"this step would replace the result of line {first} on every run. "
+                "Give it its own `desc` or `name`.",
+            )
         return study
 
-    def step(self, item: Located) -> tuple[Command, dict[str, Any]]:
+    def step(self, item: Located) -> Step:
         named = {item.value: Located({}, item.line)} if isinstance(item.value, str) else item.value
         if not isinstance(named, dict) or len(named) != 1:
             raise self.error(item.line, "a step is one command, with its keys indented below it.")
@@ -157,6 +166,16 @@ class _Reader:
         return command, options
 
 
+def clashing(steps: list[Step]) -> tuple[int, int] | None:
+    """The places of the first two steps that write one result."""
+    results: dict[str, int] = {}
+    for at, (command, options) in enumerate(steps):
+        first = results.setdefault(_result_of(command, options), at)
+        if first != at and command.name not in (*LEAVES, "study edit", "report"):
+            return first, at
+    return None
+
+
 def _result_of(command: Command, options: dict[str, Any]) -> str:
     """All that tells one step's result from another's."""
     naming = "subject session task run output desc name parent domain roi sphere voxels sources"
@@ -164,8 +183,7 @@ def _result_of(command: Command, options: dict[str, Any]) -> str:
     parts["name"] = parts["name"] or "main"
     parts["measure"] = getattr(options.get("measure"), "name", None)
     if command.name == "ica":
-        settings = IcaSettings.among(options)
-        parts["desc"], parts["pool"] = parts["desc"] or (settings.default_desc,), settings.pool
+        parts["desc"] = parts["desc"] or (IcaSettings.among(options).default_desc,)
     return f"{command.name} {parts}"
 
 
@@ -185,7 +203,7 @@ def read_options(path: Path, command: Command) -> dict[str, Any]:
         own = [options for step, options in study.steps if step is command]
         if len(own) > 1:
             raise UsageError(f"{path}: has several `{command.name}` steps. Use `eegica run`.")
-        return study.shared | (own[0] if own else {})
+        return study.options(command, own[0] if own else {})
     return reader.options(top, INPUT | command.declarations())
 
 

@@ -3,7 +3,7 @@
 import getpass
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -16,6 +16,7 @@ from eegica_cli.settings.common import Selection
 DATATYPES = ("eeg", "meg", "ieeg", "emg")
 # In order of preference, where one recording is there in two formats.
 EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd", ".nwb", "")
+SELECTORS = ("subject", "session", "task", "run")
 ENTITIES = {
     "subject": "sub",
     "session": "ses",
@@ -145,14 +146,13 @@ class Recording:
             parts = [file for file in entries(path.parent) if re.fullmatch(pattern, file.name)]
         return list(dict.fromkeys([path, *filter(os.path.lexists, parts)]))
 
-    def marker_files(self) -> list[Path]:
-        return [file for file in (self.sidecar("events"), self.side_file(".mrk")) if file]
-
     def files(self) -> list[Path]:
         """Everything that is read to open it."""
+        data = self.data_files()  # first, as it says best why the recording is gone
         side = [self.sidecar("channels"), self.side_file(".bad")]
         side += self.sidecars(self.datatype, ".json") if self.root else [self.side_file(".mtg")]
-        return self.data_files() + self.marker_files() + [file for file in side if file]
+        side += [self.sidecar("events"), self.side_file(".mrk")]
+        return data + [file for file in side if file]
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ class Dataset:
         if not self.root:
             return found
         chosen = [each for each in found if any(_matches(each, rule) for rule in wanted)]
-        for option in ("subject", "session", "task", "run"):
+        for option in SELECTORS:
             key = ENTITIES[option]
             for label in getattr(selection, option):
                 if not any(_matches(each, {key: [label]}) for each in found):
@@ -283,7 +283,7 @@ def _wanted(selection: Selection) -> list[dict[str, Any]]:
     """Alternative rules, each of entity -> allowed labels. Flags override the filter file."""
     flags = {
         ENTITIES[option]: list(labels)
-        for option in ("subject", "session", "task", "run")
+        for option in SELECTORS
         if (labels := getattr(selection, option))
     }
     if not selection.bids_filter_file:
@@ -307,15 +307,29 @@ def _wanted(selection: Selection) -> list[dict[str, Any]]:
     return rules
 
 
+def _means(key: str, label: Any, value: str) -> bool:
+    text = str(label).removeprefix(f"{key}-")
+    if key in ("run", "extension"):
+        return label == "*" or text.lstrip("0.") == value.lstrip("0.")
+    return text in ("*", value)
+
+
+def common_labels(option: str, ours: Sequence[str], theirs: Sequence[str]) -> tuple[str, ...]:
+    """The labels that two choices of subjects, sessions, tasks or runs share."""
+    key = ENTITIES[option]
+    return tuple(
+        label
+        for label in (theirs if "*" in ours else ours)
+        if any(_means(key, other, label.removeprefix(f"{key}-")) for other in theirs)
+    )
+
+
 def _matches(recording: Recording, rule: Mapping[str, Any]) -> bool:
     own = recording.entities | {"datatype": recording.datatype, "extension": recording.path.suffix}
 
     def same(key: str, label: Any) -> bool:
         if label is None or key not in own:
             return label is None and key not in own
-        text = str(label).removeprefix(f"{key}-")
-        if key in ("run", "extension"):
-            return label == "*" or text.lstrip("0.") == own[key].lstrip("0.")
-        return text in ("*", own[key])
+        return _means(key, label, own[key])
 
     return all(any(same(key, label) for label in labels) for key, labels in rule.items())

@@ -1,6 +1,7 @@
 """A stored decomposition: AnyWave's `.mat`, MNE's `.fif`, the components table and the record."""
 
 import io
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,6 +87,12 @@ class Decomposition:
                 f"{table.path}: must have one row for each component, 0 to {len(self) - 1}. "
                 "Put the missing rows back, or delete the file and run `eegica ica` again."
             )
+        variances = [self.record["Variance"][each] for each in table.integers("component")]
+        if sum(map(_differs, table["variance"], variances)) > len(self) / 2:
+            raise EegicaError(
+                f"{table.path}: its variances are not those of this fit, so it is the table of "
+                "other components. Delete it, run `eegica ica` again, and mark the new table."
+            )
         return table
 
     def mark(self, components: list[int], reason: str) -> None:
@@ -100,7 +107,13 @@ class Decomposition:
             elif component not in components and why[row] == reason:
                 status[row], why[row] = "good", "n/a"
         with replacing(table.path) as temporary:
-            write_tsv(temporary, table.columns | {"status": status, "status_description": why})
+            write_tsv(temporary, table.as_headed({"status": status, "status_description": why}))
+
+
+def _differs(cell: str, share: float) -> bool:
+    """By more than its last digit. A cell that a spreadsheet has reformatted says nothing."""
+    found = re.fullmatch(r"0[.,](\d+)", cell)
+    return found is not None and abs(float(f"0.{found[1]}") - share) > 0.1 ** min(len(found[1]), 6)
 
 
 def write_components(path: Path, variance: Array) -> None:
@@ -140,13 +153,18 @@ def mne_ica(info: Any, unmixing: Array, mixing: Array, power: Array, algorithm: 
     from mne.preprocessing import ICA
 
     count, channels = unmixing.shape
+    # Volts beside tesla would leave the smaller to rounding.
+    kinds, scale = np.array(info.get_channel_types()), np.ones((channels, 1))
+    for kind in set(kinds):
+        scale[kinds == kind] = np.sqrt(np.mean(mixing[kinds == kind] ** 2)) or 1
+    unmixing, mixing = unmixing * scale.T, mixing / scale
     basis = np.linalg.svd(mixing)[0].T
     ica = ICA(n_components=None, method="infomax", verbose="error")
-    ica.pre_whitener_ = np.ones((channels, 1))
+    ica.pre_whitener_ = scale
     rest = basis[count:]
     if rest.size and np.abs(unmixing @ rest.T).max() > 1e-9 * np.abs(unmixing).max():
         ica.noise_cov = mne.Covariance(np.eye(channels), info["ch_names"], [], [], 1)
-        ica.pre_whitener_ = mixing @ unmixing + rest.T @ rest
+        ica.pre_whitener_ = (mixing @ unmixing + rest.T @ rest) / scale.T
     ica.info, ica.ch_names = info, list(info["ch_names"])
     ica.n_components = ica.n_components_ = count
     ica.pca_components_, ica.pca_mean_ = basis, np.zeros(channels)

@@ -10,7 +10,7 @@ from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.text import is_missing, numbers, read_table, read_text, split_line
 from eegica_cli.messages import warn
 
-JOIN = r"(?i)(comment/)?(((edge|bad)[ _])?boundary|edge|new segment/?)"
+JOIN = r"(?i)(comment/|bad interval/)?(((edge|bad)[ _])?boundary|edge|new segment(/.*)?)"
 
 
 @dataclass(frozen=True)

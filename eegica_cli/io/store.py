@@ -8,6 +8,7 @@ listed beforehand, and whoever next reads the record finishes those that a kille
 import hashlib
 import json
 import os
+import shlex
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -25,6 +26,7 @@ from eegica_cli.errors import EegicaError
 from eegica_cli.io.dataset import Dataset
 from eegica_cli.io.tables import json_text, jsonable, write_json
 from eegica_cli.io.text import read_json, read_text, require
+from eegica_cli.settings.commands import COMMANDS
 
 FORMAT_VERSION = 1
 BIDS_VERSION = "1.10.0"
@@ -219,9 +221,11 @@ class Store:
         """The record of a result that later work needs. `command` is the one that makes it."""
         if not path.exists():
             raise EegicaError(f"{path}: is not there yet. First run: {command}")
-        if reason := self.staleness(path):
-            raise EegicaError(f"{path}: is stale ({reason}). Run again: {command}")
-        record = self.record(path)
+        reason, record = self.staleness(path), self.record(path)
+        if reason:
+            raise EegicaError(
+                f"{path}: is stale ({reason}). Run again: {_as_before(command, record)}"
+            )
         assert record
         return record
 
@@ -262,6 +266,13 @@ class Store:
             raise ValueError(name)
         return self.root / name
 
+    def remove(self, path: Path) -> None:
+        """Delete a result, its record last."""
+        for name in (self.record(path) or {}).get("Files", []):
+            with suppress(ValueError):
+                self._within(name).unlink(missing_ok=True)
+        path.unlink(missing_ok=True)
+
     def commit(self, stage: Path, folder: Path, path: Path, record: Record) -> Record:
         """Move staged files to `folder`, then their record to `path`, in place of the earlier."""
         earlier = self.record(path)
@@ -286,6 +297,19 @@ class Store:
         replace_text(self._journal(path), json.dumps(journal))
         self._finish(path)
         return record
+
+
+def _as_before(command: str, record: Record | None) -> str:
+    """The command line with the settings that a result was made with."""
+    if not record or record["Step"] not in COMMANDS:
+        return command
+    settings = record["Settings"].get("select", {}) | record["Settings"]
+    flags = COMMANDS[record["Step"]].flags(settings)
+    # A remedy names its measure, but not the measure's range.
+    words = shlex.split(command)
+    for flag in {flag for flag, *_ in flags}.intersection(words):
+        del words[words.index(flag) : words.index(flag) + 2]
+    return shlex.join([*words, *(word for flag in flags for word in flag)])
 
 
 def identity(inputs: Record) -> dict[str, Any]:

@@ -25,6 +25,11 @@ MARKS = (
 WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
 PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+KNOWN_COLUMNS = (
+    "onset duration trial_type value sample response_time stim_file channel name type units "
+    "description sampling_frequency reference low_cutoff high_cutoff notch group status "
+    "status_description component variance"
+)
 # A spreadsheet would run such a cell. We write it behind an apostrophe, and read it without.
 FORMULA = re.compile(r"[=@]|[+-].*[(|]")
 
@@ -126,6 +131,7 @@ class Table:
     path: Path
     columns: dict[str, list[str]]  # by `column_key`
     lines: list[int]
+    headings: dict[str, str]  # by `column_key`, as the file spells them
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -156,6 +162,13 @@ class Table:
 
     def rows(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, cells)) for cells in zip(*self.columns.values())]
+
+    def as_headed(self, changed: dict[str, list[str]]) -> dict[str, list[str]]:
+        """Its columns, with these in their place. Those that BIDS does not name keep their name."""
+        return {
+            key if key in KNOWN_COLUMNS.split() else self.headings.get(key, key): cells
+            for key, cells in (self.columns | changed).items()
+        }
 
     def rounded(self) -> list[dict[str, str]]:
         """Its rows for people: three significant digits, and no column that is all missing."""
@@ -203,7 +216,8 @@ def read_table(path: Path, *required: str) -> Table:
 
 
 def _body(path: Path, lines: list[str], at: int, delimiter: str, names: list[str]) -> Table:
-    table = Table(path, {name: [] for name in names if name}, [])
+    headings = dict(zip(names, split_line(lines[at], delimiter)))
+    table = Table(path, {name: [] for name in names if name}, [], headings)
     if len(table.columns) < sum(map(bool, names)):
         raise table.error(at + 1, "two columns have one name. Rename one.")
     index = at + 1

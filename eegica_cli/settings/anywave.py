@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eegica_cli.errors import UsageError
+from eegica_cli.settings.declare import DEFAULT
 from eegica_cli.settings.kinds import SWITCH, integer
 
 RENAMED = {
@@ -39,7 +40,7 @@ def translate(given: Mapping[str, Any]) -> dict[str, Any]:
             raise UsageError(f"--{key}: {error}") from None
 
     if "comp" in given:
-        options["components"] = read("comp") if read("comp") > 0 else None
+        options["components"] = read("comp") if read("comp") > 0 else DEFAULT
     if "downsampling" in given:
         options["decimate"] = "auto" if read("downsampling") else 1
     extended = "infomax_extended" in given and read("infomax_extended")
@@ -53,7 +54,7 @@ def translate(given: Mapping[str, Any]) -> dict[str, Any]:
             raise UsageError(f"--create_montage: takes one of {', '.join(MONTAGES)}.")
         options["montage"] = MONTAGES[given["create_montage"]]
         if given["create_montage"] != "none":
-            options.pop("channels", None)  # as in AnyWave, the montage outranks picked channels
+            options["channels"] = DEFAULT  # as in AnyWave, the montage outranks picked channels
     if options.get("use_markers") in ("all_data", ["all_data"], ("all_data",)):
-        del options["use_markers"]
+        options["use_markers"] = DEFAULT
     return options

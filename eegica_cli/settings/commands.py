@@ -8,7 +8,14 @@ from eegica_cli.errors import UsageError
 from eegica_cli.settings import components, mpa, pipeline, relica, study
 from eegica_cli.settings.ciac import CiacSettings
 from eegica_cli.settings.common import Common, Placement, Positioned
-from eegica_cli.settings.declare import Declaration, Settings, name_of, reject_unknown
+from eegica_cli.settings.declare import (
+    Declaration,
+    Settings,
+    key_of,
+    name_of,
+    plain,
+    reject_unknown,
+)
 from eegica_cli.settings.ica import IcaSettings
 
 
@@ -26,15 +33,37 @@ class Command:
         """Its name in `eegica_cli.workflows`."""
         return self.name.replace(" ", "_")
 
-    @property
-    def stands_on(self) -> set[str]:
-        """The steps whose results it may read."""
+    def stands_on(self, options: Mapping[str, Any]) -> set[str]:
+        """The steps whose results it reads with these parsed options."""
         names = [name for name, each in COMMANDS.items() if each.level]
-        earlier = set(names[: names.index(self.name)]) - {"apply", "label", "ciac", *LEAVES}
-        family = {name for name in earlier if name.split()[0] == self.name.split()[0]}
-        if self.name in ("report", "apply"):
-            return earlier | {"label", "ciac"}
-        return family | (earlier & {"ica", "dipoles"})
+        earlier = set(names[: names.index(self.name)]) - {"apply", *LEAVES}
+        if self.name == "report":
+            return earlier
+        wanted = {name for name in earlier if name.split()[0] == self.name.split()[0]}
+        wanted |= {"ica", *options.get("exclude_from", ())}
+        if self.name not in ("apply", "label"):
+            wanted.add("dipoles")
+        if options.get("label"):
+            wanted.add("label")
+        if options.get("min_quality") is not None:
+            wanted.add("relica run")
+        return earlier & wanted
+
+    def flags(self, recorded: Mapping[str, Any]) -> list[list[str]]:
+        """Each flag, with its words, that gives a recorded setting other than the default."""
+        flags = []
+        for name, declaration in self.declarations().items():
+            flag, kind, value = f"--{key_of(name)}", declaration.kind, recorded.get(key_of(name))
+            if value is None or value == plain(declaration.default):
+                continue
+            values = list(map(str, value if isinstance(value, list) else [value]))
+            if kind.words == 0:
+                flags.append([flag if value else f"--no-{key_of(name)}"])
+            elif kind.repeatable:
+                flags += [[flag, each] for each in values]
+            else:
+                flags.append([flag, *values])
+        return flags
 
     def declarations(self) -> dict[str, Declaration]:
         groups = (self.settings, *self.shared)

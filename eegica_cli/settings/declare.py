@@ -7,6 +7,8 @@ from typing import Any, Self
 from eegica_cli.errors import UsageError, nearest
 from eegica_cli.settings.kinds import Kind
 
+DEFAULT = object()  # asks for the default, and so outranks a configuration file
+
 
 @dataclass(frozen=True)
 class Declaration:
@@ -18,7 +20,7 @@ class Declaration:
     shapes_result: bool = True  # false for settings that change no stored number
 
     def parse(self, value: Any) -> Any:
-        return self.default if value is None else self.kind.parse(value)
+        return self.default if value is None or value is DEFAULT else self.kind.parse(value)
 
 
 def setting(default: Any, kind: Kind, help: str, unit: str = "", **traits: bool) -> Any:

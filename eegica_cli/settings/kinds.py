@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,8 +23,14 @@ class Kind:
     is_path: bool = False
 
 
+def _is_many(value: Any) -> bool:
+    """A list, range, set, array or the like."""
+    single = isinstance(value, str | dict) or getattr(value, "ndim", 1) == 0
+    return isinstance(value, Iterable) and not single
+
+
 def _scalar(value: Any) -> str:
-    if isinstance(value, list | tuple | dict):
+    if _is_many(value) or isinstance(value, dict):
         raise ValueError("takes one value")
     return str(value).strip()
 
@@ -86,7 +92,7 @@ def several(kind: Kind, metavar: str, rising: bool = False) -> Kind:
     count = len(metavar.split())
 
     def parse(value: Any) -> tuple[Any, ...]:
-        parts = value if isinstance(value, list | tuple) else _scalar(value).split()
+        parts = list(value) if _is_many(value) else _scalar(value).split()
         if len(parts) != count:
             raise ValueError(f"takes {count} values: {metavar}")
         parsed = tuple(kind.parse(part) for part in parts)
@@ -113,7 +119,9 @@ def list_of(kind: Kind, split: bool = True) -> Kind:
     """Repeatable; with `split`, one word may also hold several values between commas."""
 
     def parse(value: Any) -> tuple[Any, ...]:
-        items = list(value) if isinstance(value, list | tuple | range) else [value]
+        items = list(value) if _is_many(value) else [value]
+        if isinstance(value, Set):
+            items.sort()  # its own order changes from one process to the next
         if split:
             items = [part for item in items for part in _scalar(item).split(",") if part.strip()]
         return tuple(dict.fromkeys(kind.parse(item) for item in items))

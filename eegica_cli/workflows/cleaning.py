@@ -2,20 +2,19 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
 from eegica_cli.engines import Array
 from eegica_cli.errors import listing
-from eegica_cli.io import export, memory
+from eegica_cli.io import memory
 from eegica_cli.io.dataset import Recording
 from eegica_cli.io.decomposition import Decomposition
+from eegica_cli.io.derived import write_derived
 from eegica_cli.io.recording import BRAIN, Opened, open_recording
 from eegica_cli.io.signals import load_signals
 from eegica_cli.io.store import Record, replace_text
-from eegica_cli.io.tables import write_tsv
 from eegica_cli.io.text import read_table, read_text
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.components import ApplySettings
@@ -109,7 +108,8 @@ def _plan(
     suffix = recording.datatype or by_modality.get(decomposition.modality, "ieeg")
     path = context.store.root / recording.folder / f"{recording.base}_desc-{desc}_{suffix}.json"
     settings = settings | {"decomposition": decomposition.stem}
-    return Plan(path, "apply", settings, recording.marker_files(), [decomposition.path, *results])
+    files = recording.files() + recording.sidecars("events", ".json")
+    return Plan(path, "apply", settings, files, [decomposition.path, *results])
 
 
 def _write_clean(
@@ -146,7 +146,7 @@ def _write_clean(
         types = opened.types | dict(
             zip(decomposition.channels, decomposition.record["ChannelTypes"])
         )
-        fields = _write_recording(stage / plan.path.name, opened, data, types, opened.raw.info)
+        fields = write_derived(stage / plan.path.name, opened, data, types, opened.raw.info)
         text = f"removed components: {listing(excluded)}"
         return fields | {"Summary": text, "ExcludedComponents": excluded}
 
@@ -201,7 +201,7 @@ def write_sources(context: Context, decomposition: Decomposition, recording: Rec
         kind = "misc" if magnetic else decomposition.modality
         types = {f"IC{index:03d}": kind for index in range(len(sources))}
         info = mne.create_info(list(types), opened.rate, kind)
-        fields = _write_recording(stage / plan.path.name, opened, sources, types, info)
+        fields = write_derived(stage / plan.path.name, opened, sources, types, info)
         counts = [key for key in fields if key.endswith("ChannelCount")]
         filters = {name: getattr(settings, name) for name in ("highpass", "lowpass", "notch")}
         return {key: value for key, value in fields.items() if key not in counts} | {
@@ -210,77 +210,3 @@ def write_sources(context: Context, decomposition: Decomposition, recording: Rec
         }
 
     return context.produce(plan, make)
-
-
-def _write_recording(
-    path: Path, opened: Opened, data: Array, types: dict[str, str], info: Any
-) -> Record:
-    """Write data beside the sidecar `path`, with the input's other sidecars. Returns its fields."""
-    stem, _, suffix = path.stem.rpartition("_")
-    recording, raw = opened.recording, opened.raw
-    same_channels = list(types) == raw.ch_names
-    with mne.use_log_level("error"):
-        info = info.copy()
-        info["bads"] = [name for name in types if name in opened.bads]
-        if opened.epochs is not None:
-            epochs = opened.epochs
-            trials = data.reshape(len(data), len(epochs), -1).transpose(1, 0, 2)
-            mne.EpochsArray(
-                trials,
-                info,
-                epochs.events,
-                epochs.tmin,
-                epochs.event_id,
-                proj=False,
-                metadata=epochs.metadata,
-            ).save(path.with_name(f"{stem}_epo.fif"))
-        elif suffix == "meg" or {"mag", "grad"} & set(types.values()):
-            result = mne.io.RawArray(data, info, raw.first_samp)
-            onsets, durations, labels = (
-                [getattr(event, name) for event in opened.events]
-                for name in ("onset", "duration", "label")
-            )
-            result.set_annotations(mne.Annotations(onsets, durations, labels))
-            result.save(
-                path.with_suffix(".fif"), split_naming="bids" if suffix == "meg" else "neuromag"
-            )
-        else:
-            export.write_brainvision(
-                path.with_suffix(".vhdr"), data, opened.rate, types, opened.events
-            )
-    export.write_channels(path.with_name(f"{stem}_channels.tsv"), types, opened.bads)
-    if same_channels and (listed := recording.sidecar("channels")):
-        _carry_columns(listed, path.with_name(f"{stem}_channels.tsv"), opened)
-    _write_events(opened, path.with_name(f"{stem}_events.tsv"))
-    fields = {key: value for key, value in opened.metadata.items() if value is not None}
-    if recording.root:
-        fields["Sources"] = [f"bids:raw:{recording.path.relative_to(recording.root).as_posix()}"]
-    return fields | {"SamplingFrequency": opened.rate}
-
-
-def _carry_columns(source: Path, target: Path, opened: Opened) -> None:
-    """Keep what the input's channels.tsv says, except for units and status."""
-    theirs, ours = read_table(source, "name"), read_table(target, "name")
-    rows = {opened.find(row["name"]): row for row in theirs.rows()}
-    columns = dict(ours.columns)
-    for name in (name for name in theirs.columns if name not in ("name", "units", "status")):
-        cells = [rows.get(each, {}).get(name) or own for each, own in zip(ours["name"], ours[name])]
-        columns[name] = [cell.upper() for cell in cells] if name == "type" else cells
-    write_tsv(target, columns)
-
-
-def _write_events(opened: Opened, path: Path) -> None:
-    source = opened.recording.sidecar("events")
-    if source is None:
-        if opened.events:
-            export.write_events(path, opened.events)
-        return
-    table = read_table(source, "onset")
-    spans = list(map(opened.clock.span, table.numbers("onset"), table.numbers("duration")))
-    columns = {
-        name: [export.exact(span[at]) for span in spans]
-        for at, name in enumerate(("onset", "duration"))
-    }
-    write_tsv(path, columns | {k: v for k, v in table.columns.items() if k not in columns})
-    if described := opened.recording.sidecar("events", ".json"):
-        path.with_suffix(".json").write_text(read_text(described), "utf-8")

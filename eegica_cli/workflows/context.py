@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from eegica_cli import messages
 from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.execution import ONE_THREAD, Task, cores, local
-from eegica_cli.io.dataset import ENTITIES, Dataset
+from eegica_cli.io.dataset import ENTITIES, SELECTORS, Dataset
 from eegica_cli.io.store import Record, Store, difference, digest, identity, software
 from eegica_cli.settings.commands import Command
 from eegica_cli.settings.common import Common, Selection
@@ -62,10 +62,11 @@ class Context:
     threads: int = 1
     declarative: bool = False  # the settings state what is wanted, and need no --overwrite
     collecting: bool = False  # use the fits that a job has left, and compute none
+    unmade: Mapping[str, str] = field(default_factory=dict)  # by stem, an earlier step that failed
 
     @classmethod
     def of(
-        cls, command: Command, path: Any, options: Mapping[str, Any], **manner: bool
+        cls, command: Command, path: Any, options: Mapping[str, Any], **manner: Any
     ) -> "Context":
         common, dataset = Common.among(options), Dataset.at(path)
         root = Path(common.output) if common.output else dataset.default_output
@@ -88,7 +89,7 @@ class Context:
     def selection(self) -> Record:
         """Which recordings were asked for. For a group result that is a setting."""
         chosen = Selection.among(self.options).values()
-        for key in ("subject", "session", "task", "run"):
+        for key in SELECTORS:
             chosen[key] = sorted(label.removeprefix(f"{ENTITIES[key]}-") for label in chosen[key])
         return {key: value for key, value in chosen.items() if value}
 

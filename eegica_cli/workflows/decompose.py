@@ -1,5 +1,6 @@
 """`eegica ica`: fit or import a decomposition, and write it."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import astuple, replace
@@ -15,16 +16,16 @@ from eegica_cli.execution import Task, bundle
 from eegica_cli.execution.portable import Request
 from eegica_cli.io import anywave, foreign
 from eegica_cli.io.dataset import Recording
-from eegica_cli.io.decomposition import cells, mne_ica, sibling, write_components, write_mat
+from eegica_cli.io.decomposition import SUFFIX, cells, mne_ica, sibling, write_components, write_mat
 from eegica_cli.io.memory import bytes_in_memory
 from eegica_cli.io.positions import display_info
-from eegica_cli.io.store import Record, checksum, digest, identity, replacing
+from eegica_cli.io.store import Record, checksum, difference, digest, identity, replacing
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.common import Placement, Selection
 from eegica_cli.settings.ica import ALGORITHMS, IcaSettings, SolverSettings
 from eegica_cli.workflows import remote
 from eegica_cli.workflows.context import Context, Plan
-from eegica_cli.workflows.finding import Pool, Target, pools
+from eegica_cli.workflows.finding import Pool, Target, pools, stored
 from eegica_cli.workflows.preparing import Prepared, prepare, prepare_import
 from eegica_cli.workflows.results import Outcome
 
@@ -43,9 +44,9 @@ def ica(context: Context, settings: IcaSettings) -> list[Outcome]:
     if settings.marker_file and len(recordings) > 1:
         raise UsageError("--marker-file is for one recording. Choose it with --run.")
     if settings.from_:
-        stored = foreign.read_foreign(Path(settings.from_)).settings
+        theirs = foreign.read_foreign(Path(settings.from_)).settings
         settings = replace(
-            settings, **{k: v for k, v in stored.items() if k not in context.options}
+            settings, **{k: v for k, v in theirs.items() if k not in context.options}
         )
         placement = Placement()  # there is nothing to compute
     desc = context.common.desc[0] if context.common.desc else settings.default_desc
@@ -84,7 +85,41 @@ def plan_of(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> P
     files += [Path(name) for name in named if name and name not in ("bipolar", "none")]
     sources = [context.store.source_name(recording.path) for recording in pool.recordings]
     recorded = settings.recorded() | {"seed": context.common.seed, "recordings": sources}
-    return Plan(pool.record_path(context, desc), "ica", recorded, files)
+    plan = Plan(pool.record_path(context, desc), "ica", recorded, files)
+    if not context.common.overwrite:
+        _protect_others(context, plan, pool, desc)
+    return plan
+
+
+def _overlapping(context: Context, pool: Pool, desc: str) -> list[Path]:
+    """Records of the same name that pool these recordings otherwise. Only one can be meant."""
+    own = pool.record_path(context, desc)
+    found = stored(context, pool.recordings)
+    paths = [each.path for each in found if each.desc == desc and each.path != own]
+    return [path for path in paths if context.store.record(path)]
+
+
+def _origin(context: Context) -> str:
+    return os.path.relpath(context.dataset.base, context.store.root)
+
+
+def _protect_others(context: Context, plan: Plan, pool: Pool, desc: str) -> None:
+    if not context.declarative and (others := _overlapping(context, pool, desc)):
+        raise EegicaError(
+            f"{others[0]}: already holds a fit of these recordings, pooled otherwise. Give "
+            "--overwrite to replace it, or another --desc to keep both."
+        )
+    store, earlier = context.store, context.store.record(plan.path)
+    if not earlier or earlier["Origin"] == _origin(context):
+        return
+    # A dataset that has only moved is no longer in its old place.
+    source = Path(os.path.normpath(store.root / earlier["Origin"] / earlier["Recordings"][0]))
+    distinct = source.exists() and not source.samefile(pool.recordings[0].path)
+    if distinct and difference(earlier["Inputs"], store.inputs(plan.files, (), earlier)):
+        raise EegicaError(
+            f"{plan.path}: is of {source}, another recording of the same name. Give another "
+            "--output to keep both, or --overwrite to replace it."
+        )
 
 
 def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Outcome:
@@ -106,6 +141,12 @@ def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) ->
         return fields | facts
 
     outcome = context.produce(plan, make)
+    for other in _overlapping(context, pool, desc) if not context.common.dry_run else []:
+        _set_edits_aside(context, other)
+        context.store.remove(other)
+        warn(
+            f"{other.name.removesuffix(SUFFIX)} pooled these recordings otherwise, and is removed."
+        )
     if outcome.status != "planned" and settings.anywave:
         outcome.files += _copy_for_anywave(context, plan, pool)
     if outcome.status != "planned" and settings.save_sources:
@@ -209,6 +250,7 @@ def _write(
         "Algorithm": algorithm,
         "Entities": pool.entities,
         "Recordings": names,
+        "Origin": _origin(context),
         "Sources": [f"bids:raw:{name}" for name in names] if context.dataset.root else names,
         "MatFile": mat_name,
         "MatTail": tail,
@@ -236,7 +278,13 @@ def _keep_edits(context: Context, stage: Path, plan: Plan, fields: Record) -> No
         return
     if earlier and earlier["ComponentsFingerprint"] == fields["ComponentsFingerprint"]:
         shutil.copyfile(table, stage / table.name)
-    elif not earlier or checksum(table) != earlier["UneditedTable"]:
+    else:
+        _set_edits_aside(context, plan.path)
+
+
+def _set_edits_aside(context: Context, path: Path) -> None:
+    table, record = sibling(path, "components.tsv"), context.store.record(path) or {}
+    if table.is_file() and checksum(table) != record.get("UneditedTable"):
         backup = table.with_suffix(f".{checksum(table)[:8]}.bak")
         with replacing(backup) as temporary:
             shutil.copyfile(table, temporary)

@@ -10,7 +10,7 @@ from eegica_cli import messages
 from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.io.config import read_options
 from eegica_cli.settings.commands import Command
-from eegica_cli.settings.declare import name_of
+from eegica_cli.settings.declare import DEFAULT, name_of
 from eegica_cli.workflows.context import Context, Pending, announce, explain, one_blas_thread
 from eegica_cli.workflows.results import Outcome, Summary
 
@@ -46,11 +46,12 @@ MODULES = {
 }
 
 
-def call(command: Command, argument: Any, given: Mapping[str, Any], **manner: bool) -> Summary:
-    """Run a command. `manner` sets the flags of `Context` that users have no option for."""
+def call(command: Command, argument: Any, given: Mapping[str, Any], **manner: Any) -> Summary:
+    """Run a command. `manner` sets the fields of `Context` that users have no option for."""
     options = {name_of(key): value for key, value in given.items() if value is not None}
     if config := options.pop("config", None):
         options = read_options(Path(config), command) | options
+    options = {name: value for name, value in options.items() if value is not DEFAULT}
     if command.argument == "INPUT":
         in_file = options.pop("input", None)
         argument = argument or in_file

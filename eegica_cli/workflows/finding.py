@@ -13,6 +13,7 @@ from eegica_cli.io.decomposition import SUFFIX, Decomposition
 from eegica_cli.io.memory import bytes_in_memory
 from eegica_cli.messages import note
 from eegica_cli.settings.common import Selection
+from eegica_cli.settings.ica import ALGORITHMS, IcaSettings
 from eegica_cli.workflows.context import Context
 from eegica_cli.workflows.results import Outcome
 
@@ -34,7 +35,7 @@ class Pool:
         return context.store.root / self.recordings[0].folder / f"{self.base}_desc-{desc}{SUFFIX}"
 
     def flags(self) -> list[str]:
-        names = {"sub": "--subject", "ses": "--session", "task": "--task"}
+        names = {"sub": "--subject", "ses": "--session", "task": "--task", "run": "--run"}
         pairs = [(flag, self.entities[key]) for key, flag in names.items() if key in self.entities]
         return [word for pair in pairs for word in pair]
 
@@ -64,11 +65,20 @@ class Target:
     def stem(self) -> str:
         return self.path.name.removesuffix(SUFFIX)
 
+    @property
+    def algorithm(self) -> str | None:
+        """The one that it is named after. Other names stand for settings that we cannot know."""
+        return {IcaSettings(name).default_desc: name for name in ALGORITHMS}.get(self.desc)
+
     def remedy(self, context: Context) -> str:
-        desc = [] if self.desc == "infomax" else ["--desc", self.desc]
-        return context.line("ica", *self.pool.flags(), *desc)
+        named = ["--algorithm", self.algorithm] if self.algorithm else ["--desc", self.desc]
+        if self.path.exists():  # its record has the settings, and they may give another name
+            named = ["--desc", self.desc]
+        return context.line("ica", *self.pool.flags(), *named * (self.desc != "infomax"))
 
     def read(self, context: Context) -> Decomposition:
+        if step := context.unmade.get(self.stem):
+            raise EegicaError(f"is left out, as its `{step}` step has failed.")
         return Decomposition.read(context.store, self.path, self.remedy(context))
 
 
@@ -117,7 +127,7 @@ def targets(context: Context, default_desc: str | None = None) -> list[Target]:
     for desc in wanted:
         own = [target for target in present if target.desc == desc]
         covered: set[Recording] = set()
-        # Where decompositions overlap, take the one that fits the selection best.
+        # They overlap only while `ica` is replacing one by another.
         for target in sorted(own, key=lambda t: (-len(t.pool.recordings), -len(t.pool.entities))):
             if covered.isdisjoint(target.pool.recordings):
                 covered.update(target.pool.recordings)

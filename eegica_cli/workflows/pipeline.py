@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegica_cli.errors import EegicaError, UsageError
-from eegica_cli.io.config import Study, read_study, study_text
+from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.io.config import Step, Study, clashing, read_study, study_text
+from eegica_cli.io.dataset import SELECTORS, common_labels
 from eegica_cli.io.store import replace_text, software
 from eegica_cli.messages import note, progress
 from eegica_cli.settings.commands import COMMANDS, Command
 from eegica_cli.settings.common import Common, Selection
 from eegica_cli.settings.declare import key_of, plain
-from eegica_cli.settings.ica import IcaSettings
 from eegica_cli.settings.pipeline import RunSettings
 from eegica_cli.workflows.context import Context, announce
 from eegica_cli.workflows.dispatch import call
@@ -30,11 +30,7 @@ def run(path: Path, settings: RunSettings, options: dict[str, Any]) -> list[Outc
         raise UsageError(f"{path}: says no `input:`. Add it, or give --input.")
     context = Context.of(COMMANDS["run"], source, shared)
     context.dataset.select(Selection.among(shared))
-    steps = []
-    for command, own in study.steps:
-        placed = {"on": settings.on} if settings.on and "on" in command.declarations() else {}
-        steps.append((command, _implied(study, command, own) | shared | own | overrides | placed))
-        command.check(steps[-1][1])
+    steps = _steps(path, study, overrides, settings.on)
     if not context.common.dry_run:
         _save_resolved(context, replace(study, steps=steps), "subject" in overrides)
     # A loop over subjects must not replace the group's results with those of each one.
@@ -43,34 +39,64 @@ def run(path: Path, settings: RunSettings, options: dict[str, Any]) -> list[Outc
         note("With one --subject, the group steps are left out. Run them without it.")
     level = settings.level or ("participant" if alone else None)
     steps = [(command, own) for command, own in steps if level in (None, command.level)]
+    return _perform(source, steps) or [Outcome(path.name, "skipped", "has no step for this choice")]
+
+
+def _steps(path: Path, study: Study, overrides: dict[str, Any], on: str | None) -> list[Step]:
+    """Flags replace what the file says, but only narrow a step's own choice of recordings."""
+    steps, asked = [], Selection.among(overrides)
+    for command, own in study.steps:
+        narrowed = {
+            option: common_labels(option, own[option], getattr(asked, option))
+            for option in SELECTORS
+            if own.get(option) and getattr(asked, option)
+        }
+        placed = {"on": on} if on and "on" in command.declarations() else {}
+        options = study.options(command, own) | overrides | narrowed | placed
+        options.pop("input", None)
+        command.check(options)
+        if all(narrowed.values()):
+            steps.append((command, options))
+    if clash := clashing(steps):
+        raise UsageError(
+            f"{path}: with these flags, two `{steps[clash[0]][0].name}` steps would write one "
+            "result. Set `desc` or `output` in the steps, and leave the flag out."
+        )
+    return steps
+
+
+def _perform(source: str, steps: list[Step]) -> list[Outcome]:
+    """After a step has failed, what it made on an earlier day must not stand in for its result."""
     outcomes: list[Outcome] = []
-    planned: set[str] = set()
+    planned, failed = set[str](), set[str]()
     for done, (command, own) in enumerate(steps):
         progress("steps", done, len(steps))
-        if waiting := planned.intersection(command.stands_on):
-            results = [Outcome("(all)", "planned", f"follows from {', '.join(sorted(waiting))}")]
-        else:
-            try:
-                results = call(command, source, own, declarative=True).outcomes
-            except EegicaError as error:
-                results = [Outcome(command.name, "failed", str(error))]
+        needed = command.stands_on(own)
+        strict = set() if command.name == "report" else needed  # it shows whatever is there
+        unmade = {
+            each.name: each.step
+            for each in reversed(outcomes)
+            if each.status == "failed" and each.step in strict
+        }
+        try:
+            if waiting := planned & needed:
+                results = [Outcome("(all)", "planned", f"follows from {listing(sorted(waiting))}")]
+            elif lacking := failed & strict:
+                raise EegicaError(f"is left out, as {listing(sorted(lacking))} failed.")
+            else:
+                results = call(command, source, own, declarative=True, unmade=unmade).outcomes
+        except EegicaError as error:
+            results = [Outcome(command.name, "failed", str(error))]
+            failed.add(command.name)
         for outcome in results:
             announce(outcome, command.name)
-        if any(outcome.status == "planned" for outcome in results):
+        statuses = {outcome.status for outcome in results}
+        if "planned" in statuses:
             planned.add(command.name)
+        if statuses == {"failed"} and command.level == "group":
+            failed.add(command.name)
         outcomes += results
     return outcomes
-
-
-def _implied(study: Study, command: Command, own: dict[str, Any]) -> dict[str, Any]:
-    """A file that makes one decomposition means that one, whichever others are stored."""
-    made = {
-        options.get("desc") or (IcaSettings.among(options).default_desc,)
-        for step, options in study.steps
-        if step.name == "ica"
-    }
-    follows = command.name != "ica" and not own.get("algorithm")
-    return {"desc": made.pop()} if follows and len(made) == 1 else {}
 
 
 def _resolved_step(

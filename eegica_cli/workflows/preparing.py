@@ -65,15 +65,17 @@ def _prepared(settings: IcaSettings, signals: Signals, choice: Choice) -> Prepar
     space = whitening.signal_space(
         derivation @ covariance @ derivation.T, (derivation * signals.rounding) @ derivation.T
     )
-    space = space[:, : _header_rank(signals.runs[0].opened, choice.modality)]
+    space = space[:, : _header_rank(signals.runs[0].opened, choice)]
     return Prepared(settings, signals, choice, stretches, mean, covariance, derivation, space)
 
 
-def _header_rank(opened: Opened, modality: str) -> int | None:
+def _header_rank(opened: Opened, choice: Choice) -> int | None:
     """The rank that Maxwell filtering has left, which movement compensation can blur."""
-    if modality not in ("meg", "grad") or not opened.raw.info["proc_history"]:
+    others = sum(choice.types[name] not in ("mag", "grad") for name in choice.channels)
+    if others == len(choice.channels) or not opened.raw.info["proc_history"]:
         return None
-    return mne.compute_rank(opened.raw, rank="info", proj=False, verbose="error").get("meg")
+    ranks = mne.compute_rank(opened.raw, rank="info", proj=False, verbose="error")
+    return others + sum(ranks.get(kind, 0) for kind in ("meg", "mag", "grad"))
 
 
 def prepare(pool: Pool, settings: IcaSettings) -> Prepared:

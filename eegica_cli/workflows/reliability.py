@@ -192,10 +192,9 @@ def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
 
 
 def _reference(context: Context, target: Target, settings: RelicaSettings) -> Decomposition:
-    named = {IcaSettings(name).default_desc: name for name in ALGORITHMS}
-    algorithm = settings.algorithm or named.get(target.desc)
-    # Any other name stands for settings that only `eegica ica` can be given.
-    if not target.path.exists() and algorithm and not context.collecting:
+    algorithm = settings.algorithm or target.algorithm
+    absent = not target.path.exists() and target.stem not in context.unmade
+    if absent and algorithm and not context.collecting:
         _check_mode(settings.bootstrap_algorithm or algorithm, settings)
         if decompose(context, target.pool, IcaSettings(algorithm), target.desc).status == "planned":
             raise Pending("its reference is not fitted yet")

@@ -7,7 +7,18 @@ import mne
 import numpy as np
 import pytest
 
-from tests.support import Planted, eegica, matrices, one, raw_of, record, results, statuses, table
+from tests.support import (
+    CAP,
+    Planted,
+    eegica,
+    matrices,
+    one,
+    raw_of,
+    record,
+    results,
+    statuses,
+    table,
+)
 
 
 def fewer_sources(planted, count):
@@ -151,6 +162,21 @@ def test_maxwell_filtered_rank_comes_from_the_header(real, tmp_path):
     filtered.save(tmp_path / "sss_raw.fif")
     eegica("ica", tmp_path / "sss_raw.fif", "--modality meg --components 5")
     assert record(tmp_path)["Rank"] == mne.compute_rank(filtered, "info")["meg"] < 81
+    meg = filtered.pick("mag")
+    eeg = raw_of(1e-5 * np.random.default_rng(1).laplace(size=(4, meg.n_times)), CAP[:4])
+    meg.add_channels([eeg], force_update_info=True).save(path := tmp_path / "both_raw.fif")
+    eegica("ica", path, "--components 5 --channels", [",".join(meg.ch_names)])
+    ranks = [record(tmp_path, f"{name}*_decomposition.json")["Rank"] for name in ("sss", "both")]
+    assert ranks[1] == ranks[0] + 4
+
+
+def test_contacts_whose_names_carry_their_reference(planted, tmp_path):
+    names = ["A1-G2", "A2-G2", "A3-G2", "A4-G1", "B1-B2", "B2-B3", "B3-B4", "C1-Ref"]
+    raw_of(planted.signal(), names, types="seeg").save(path := tmp_path / "a_raw.fif")
+    eegica("ica", path, "--electrode B")
+    assert record(tmp_path, "*B_decomposition.json")["Channels"] == names[4:7]
+    eegica("ica", path, "--montage bipolar --desc pairs")
+    assert record(tmp_path, "*pairs_decomposition.json")["Channels"] == names[:3]
 
 
 def test_a_clone_with_litter_links_and_damage_runs_the_rest(planted, tmp_path):
