@@ -97,6 +97,15 @@ def power_and_coherence(coefficients: Iterator[Array]) -> tuple[Array, Array]:
     return np.stack(power, axis=-1), np.stack(coherence, axis=-1)
 
 
+def phase_consistency(coherence: Array, trials: Array) -> Array:
+    """The mean cosine between two trials' phases, from ITC (rows, conditions, …) and its trials.
+
+    It estimates ITC², without ITC's floor of about 0.9 / √trials.
+    """
+    count = trials.reshape(*trials.shape, *[1] * (coherence.ndim - trials.ndim))
+    return (count * coherence**2 - 1) / np.maximum(count - 1, 1)
+
+
 def relative_to_baseline(power: Array, times: Array) -> Array:
     """Power (…, times) in dB against its mean before time 0."""
     return decibels(power) - decibels(power[..., times < 0].mean(axis=-1, keepdims=True))
@@ -108,7 +117,7 @@ def resampled(values: Array, times: Array, wanted: Array) -> Array:
         return values
     from scipy.interpolate import make_interp_spline
 
-    if wanted[1] - wanted[0] > 1.01 * (times[1] - times[0]):
+    if np.ptp(wanted[:2]) > 1.01 * (times[1] - times[0]):
         values = lowpassed(values, times, 0.4 / (wanted[1] - wanted[0]), order=6)
     return make_interp_spline(times, values, axis=-1)(wanted)
 

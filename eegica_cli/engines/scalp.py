@@ -78,3 +78,25 @@ def polarities(vectors: Array) -> Array:
         total -= 2 * signs[worst] * vectors[worst]
         signs[worst] *= -1
     return signs * (1 if total[np.abs(total).argmax()] >= 0 else -1)
+
+
+def local_polarities(vectors: Array, nearness: Array) -> Array:
+    """Signs (n,) that make rows (n, features) most like those near them; `nearness` is (n, n).
+
+    One sum over the whole brain would leave to chance the sign of a map unlike that sum.
+    """
+    bonds = (vectors @ vectors.T) * (nearness + 1e-6)  # so that a lone row has a sign too
+    np.fill_diagonal(bonds, 0)
+    signs, pull = np.zeros((2, len(vectors)))
+    row = np.abs(bonds).sum(axis=1).argmax()
+    pull[row] = vectors[row, np.abs(vectors[row]).argmax()]
+    for _ in vectors:  # grow from the surest, so that no two signs meet inside one source
+        row = np.where(signs == 0, np.abs(pull), -1).argmax()
+        signs[row] = -1 if pull[row] < 0 else 1
+        pull += signs[row] * bonds[row]
+    pull, least = bonds @ signs, -1e-9 * np.abs(bonds).max()
+    while (agreement := signs * pull).min() < least:
+        row = agreement.argmin()
+        signs[row] *= -1
+        pull += 2 * signs[row] * bonds[row]
+    return signs

@@ -70,15 +70,23 @@ def _sphericity(residuals: Array) -> Array:
 
 
 def _independent(*samples: Array) -> tuple[Array, tuple[Any, ...]]:
-    """Welch's t, or one-way F."""
+    """Welch's t or F. Groups differ in variance as soon as they do in their number of trials."""
     sizes = [sample.shape[-1] for sample in samples]
     if len(samples) == 2:
         a, b = (sample.var(axis=-1, ddof=1) / size for sample, size in zip(samples, sizes))
         freedom = _ratio((a + b) ** 2, a**2 / (sizes[0] - 1) + b**2 / (sizes[1] - 1))
         difference = samples[0].mean(axis=-1) - samples[1].mean(axis=-1)
         return _ratio(difference, np.sqrt(a + b)), (np.maximum(freedom, 1),)
-    f, (_, left) = _mixed_interaction(*(sample[..., None, :] for sample in samples))
-    return f, (len(samples) - 1, left)
+    levels, means = len(samples), np.stack([sample.mean(axis=-1) for sample in samples], -1)
+    errors = np.stack([sample.var(axis=-1, ddof=1) for sample in samples], -1) / sizes
+    # A level without any spread, such as no dipoles at a voxel, has all of the weight.
+    largest = errors.max(axis=-1, keepdims=True)
+    weights = _ratio(np.ones_like(errors), np.maximum(errors, 1e-12 * largest))
+    shares = _ratio(weights, weights.sum(axis=-1, keepdims=True))
+    effect = (weights * (means - (shares * means).sum(axis=-1, keepdims=True)) ** 2).sum(axis=-1)
+    unevenness = ((1 - shares) ** 2 / np.subtract(sizes, 1)).sum(axis=-1) / (levels**2 - 1)
+    f = effect / (levels - 1) / (1 + 2 * (levels - 2) * unevenness)
+    return f, (levels - 1, 1 / (3 * unevenness))
 
 
 def _mixed_interaction(*samples: Array) -> tuple[Array, tuple[Any, ...]]:
@@ -87,7 +95,7 @@ def _mixed_interaction(*samples: Array) -> tuple[Array, tuple[Any, ...]]:
     residuals = np.concatenate([_centred(sample) for sample in samples], axis=-1)
     error = _squares(residuals, (-1, -2))
     effect = _squares(_centred(np.concatenate(samples, axis=-1)), (-1, -2)) - error
-    freedom = _sphericity(residuals) if residuals.shape[-2] > 1 else 1
+    freedom = _sphericity(residuals)
     f = _ratio(effect * (count - groups), error * (groups - 1))
     return f, (freedom * (groups - 1), freedom * (count - groups))
 
@@ -187,6 +195,20 @@ def is_testable(comparison: Comparison) -> bool:
     return min(len(sample) for sample in comparison.samples) >= 2
 
 
+def _flippable(columns: list[Array]) -> tuple[Array, Callable[[Array], Array]]:
+    """Paired samples (points, subjects) as one whose signs are exchangeable, and its statistic.
+
+    Conditions with unequal numbers of trials differ in variance, so they cannot change places.
+    A subject's whole profile changes sign instead; row numbers look it up, as in `_by_row_number`.
+    """
+    profiles = _centred(np.stack(columns).reshape(len(columns), -1), 0)
+
+    def statistic(numbers: Array) -> Array:
+        return _paired(*(profiles[:, np.abs(numbers).astype(int) - 1] * np.sign(numbers)))[0]
+
+    return np.arange(1.0, columns[0].size + 1).reshape(columns[0].shape), statistic
+
+
 def test(comparison: Comparison, settings: Testing, seed: int) -> Test:
     samples, shape = comparison.samples, comparison.samples[0].shape[1:]
     columns = [sample.reshape(len(sample), -1).T.astype(float) for sample in samples]
@@ -194,9 +216,12 @@ def test(comparison: Comparison, settings: Testing, seed: int) -> Test:
     signed = len(freedom) == 1
     p = 2 * stats.t.sf(np.abs(value), *freedom) if signed else stats.f.sf(value, *freedom)
     if settings.method == "permutation":
+        numbers, flipped = _flippable(columns) if comparison.paired and not signed else (None, None)
         p = stats.permutation_test(
-            columns,
-            lambda *drawn, axis: np.abs(comparison.statistic(*drawn)[0]),
+            [numbers] if flipped else columns,
+            lambda *drawn, axis: (
+                flipped(*drawn) if flipped else np.abs(comparison.statistic(*drawn)[0])
+            ),
             permutation_type="samples" if comparison.paired else "independent",
             vectorized=True,
             n_resamples=settings.permutations,
@@ -240,6 +265,15 @@ def _cluster_p(
     if comparison.paired and signed:
         found = mne_stats.permutation_cluster_1samp_test(
             samples[0] - samples[1], tail=0, rng=seed, **options
+        )
+    elif comparison.paired:
+        numbers, flipped = _flippable([each.reshape(len(each), -1).T for each in samples])
+        found = mne_stats.permutation_cluster_1samp_test(
+            numbers.T.reshape(samples[0].shape),
+            tail=1,
+            stat_fun=lambda drawn: flipped(drawn.T),
+            rng=seed,
+            **options,
         )
     else:
 

@@ -68,7 +68,7 @@ MEANINGS = {
     "condition": "Condition",
     "time": "Time from the event|s",
     "frequency": "Frequency|Hz",
-    "difference": "First level less second, where there are two",
+    "difference": "First level less second, where there are two. For ITC, of phase consistency",
     "statistic": "t for two levels, else F",
     "p": "p-value, not corrected",
     "p_corrected": "p-value after the correction for multiple tests",

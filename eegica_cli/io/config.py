@@ -19,6 +19,11 @@ from eegica_cli.settings.kinds import path as path_kind
 LARGEST_FILE, MOST_VALUES, DEEPEST = 2**20, 100_000, 12
 INPUT = {"input": Declaration(None, path_kind(), "")}
 STEPS = {name: command for name, command in COMMANDS.items() if command.level}
+# Those that choose decompositions. The other group steps take what their analysis has.
+CHOOSING_STEPS = {name for name, command in STEPS.items() if command.level == "participant"} - {
+    "ica"
+}
+CHOOSING_STEPS |= {"study precluster", "study corrmap", "mpa project", "report"}
 Step = tuple[Command, dict[str, Any]]
 
 
@@ -47,7 +52,7 @@ class Study:
             for step, options in self.steps
             if step.name == "ica"
         }
-        follows = command.name != "ica" and not own.get("algorithm")
+        follows = command.name in CHOOSING_STEPS and not own.get("algorithm")
         return ({"desc": made.pop()} if follows and len(made) == 1 else {}) | self.shared | own
 
 
@@ -146,7 +151,7 @@ class _Reader:
             raise self.error(
                 second,
                 f"this step would replace the result of line {first} on every run. "
-                "Give it its own `desc` or `name`.",
+                "Give it its own `desc`, `name` or `tag`.",
             )
         return study
 
@@ -178,8 +183,9 @@ def clashing(steps: list[Step]) -> tuple[int, int] | None:
 
 def _result_of(command: Command, options: dict[str, Any]) -> str:
     """All that tells one step's result from another's."""
-    naming = "subject session task run output desc name parent domain roi sphere voxels sources"
+    naming = "subject session task run output desc name tag parent domain voxels sources"
     parts = {name: options.get(name) or None for name in naming.split()}
+    parts |= {name: bool(options.get(name)) for name in ("roi", "sphere")}
     parts["name"] = parts["name"] or "main"
     parts["measure"] = getattr(options.get("measure"), "name", None)
     if command.name == "ica":

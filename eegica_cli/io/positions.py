@@ -68,6 +68,13 @@ def position_files(recording: Recording, option: str | None) -> list[Path]:
 
 
 def place_electrodes(opened: Opened, channels: Sequence[str], option: str | None) -> Cap:
+    bipolar = template.bipolar_channels(channels)
+    if len(bipolar) > len(channels) / 2:
+        raise NoPositions(
+            f"{opened.path}: its channels are bipolar ({listing(bipolar, 3)}), and so have no "
+            "one position. Maps and dipoles need the recording in a common reference."
+        )
+    channels = [name for name in channels if name not in bipolar]
     measured = _measured(opened, channels, option)
     if measured is None:
         found = _match(channels, template.standard_positions())

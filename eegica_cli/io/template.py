@@ -1,6 +1,8 @@
 """The template head that ships inside MNE: fsaverage, whose MRI frame is MNI. Lengths are mm."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ FOLDER = Path(mne.__file__).parent / "data" / "fsaverage"
 CENTRE = np.array([0.0, -20.0, 8.0])
 BRAIN_SLACK = 4.0  # how far outside the template's brain a dipole still counts as inside
 OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+EARS = {"a1", "a2", "m1", "m2", "tp9", "tp10"}
 
 
 def surface_of(bem_surface: Any, centre: Array) -> Surface:
@@ -71,6 +74,18 @@ def plain_name(name: str) -> str:
     text = re.sub(r"^(eeg|e|pol|\d+)[\s_:-]+", "", name.strip().lower())
     text = re.split(r"[\s_:/-]", text)[0].strip(".")
     return OLD_NAMES.get(text, text)
+
+
+def bipolar_channels(names: Sequence[str]) -> list[str]:
+    """Those named `F7-T7`, unless all have one reference. Ears and mastoids count as one."""
+    ends = {name: plain_name(name.rpartition("-")[2]) for name in names if "-" in name}
+    electrodes = set(map(plain_name, standard_positions())) - EARS
+    paired = {
+        name: end for name, end in ends.items() if end in electrodes and end != plain_name(name)
+    }
+    usual = Counter(paired.values()).most_common(1)
+    common = usual[0][0] if usual and usual[0][1] > len(names) / 2 else None
+    return [name for name, end in paired.items() if end != common]
 
 
 def montage_points(montage: Any) -> dict[str, Array]:

@@ -130,7 +130,18 @@ class Design(Named):
 
 
 @dataclass(frozen=True)
-class Testing(Named):
+class Tagged(Settings):
+    tag: str | None = setting(
+        None, LABEL, "End of the files' names, to keep several results.", shapes_result=False
+    )
+
+    @property
+    def ending(self) -> str:
+        return self.tag[0].upper() + self.tag[1:] if self.tag else ""
+
+
+@dataclass(frozen=True)
+class Testing(Tagged, Named):
     conditions: tuple[str, ...] = setting((), NAMES, "Conditions to compare; else all.")
     group_by: str | None = setting(None, text("COLUMN"), "Groups; else those of the analysis.")
     groups: tuple[str, ...] = setting((), NAMES, "Groups to compare; else all.")

@@ -22,6 +22,7 @@ from eegica_cli.settings.measures import (
     Design,
     Measure,
     Named,
+    Tagged,
     Testing,
 )
 
@@ -75,7 +76,7 @@ class DomainSettings(Projected):
 
 
 @dataclass(frozen=True)
-class Region(Projected):
+class Region(Tagged, Projected):
     domain: int | None = setting(None, integer(), "A domain.")
     roi: str | None = setting(None, path(), "A NIfTI mask in MNI space.")
     sphere: tuple[float, ...] | None = setting(

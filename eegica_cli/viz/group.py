@@ -34,6 +34,7 @@ class Panel:
     frequencies: Array | None
     times: Array | None
     significant: dict[str, Array]  # by effect, a mask over the points
+    tested: str  # the tests' range, if it is not all that is drawn
     unit: str
 
     @property
@@ -133,7 +134,8 @@ def _draw_curves(axes: Any, panel: Panel, keys: list[tuple[str, str]], limit: fl
     else:
         axes.set(title="spectrum, mean ± SEM", xlabel="Hz", ylabel="dB")
     axes.set_xlim(x[0], x[-1])
-    axes.legend(fontsize=7, loc="upper right")
+    title = panel.tested and f"tested: {panel.tested}"
+    axes.legend(fontsize=7, loc="upper right", title=title or None, title_fontsize=7)
 
 
 def _tiles(panel: Panel) -> list[tuple[str, Array, str]]:
@@ -181,6 +183,7 @@ def _draw_images(row: Any, panel: Panel, limit: float | None) -> None:
         drawn.setdefault(signed, (mesh, []))[1].append(axes)
         if (mask := panel.significant.get(effect)) is not None:
             title += "\n(outlined: significant)" if mask.any() else "\n(nowhere significant)"
+            title += f"\ntested: {panel.tested}" * bool(panel.tested)
             if mask.any() and min(mask.shape) > 1:
                 axes.contour(
                     panel.times, panel.frequencies, mask, [0.5], colors="k", linewidths=0.8

@@ -162,12 +162,15 @@ def _selection(record: Record) -> str:
     rules = [f"residual variance below {s['max-rv']:g}"] + ["a dipole inside the brain"] * (
         not s["keep-outside"]
     )
-    rules = ["a place on a given list"] if s["components"] else rules
+    rules = ["a place on a given list"] if s["components"] else rules * record["HasDipoles"]
     rules += [f"RELICA quality of {s['min-quality']} or more"] * (s["min-quality"] is not None)
     rules += [f"the ICLabel class {' or '.join(s['label'])}"] * bool(s["label"])
     trials = f", in trials of {_joined(s['conditions'])}" * bool(s["conditions"])
     trials += f" from {s['epoch'][0]:g} to {s['epoch'][1]:g} s" if s["epoch"] else ""
-    return f"Components with {' and '.join(rules)} were measured{trials}"
+    who = f"Components with {' and '.join(rules)}" if rules else "All components"
+    if parent := record["Settings"].get("parent"):
+        who = f"The members of cluster {parent}"
+    return f"{who} were measured{trials}"
 
 
 def _precluster(s: Record, record: Record) -> str:
@@ -190,9 +193,9 @@ def _cluster(s: Record, record: Record) -> str:
 
 def _tests(s: Record, record: Record) -> str:
     correction = {"fdr": "FDR", "cluster": "cluster-based", "none": "no"}[s["correction"]]
+    form = ", as pairwise phase consistency," * record["Measure"].startswith("itc")
     return (
-        f"Effects on {_measure(s['measure']) if s['measure'] else 'the projection'} were "
-        "tested with the "
+        f"Effects on {_measure(record['Measure'])}{form} were tested with the "
         f"{s.get('unit', 'subject')} as "
         f"the unit ({s['method']} tests, {correction} correction within each test, α = "
         f"{s['alpha']:g})."

@@ -21,14 +21,14 @@ from eegica_cli.workflows.gathering import Measured
 from eegica_cli.workflows.group import stem_of
 from eegica_cli.workflows.measuring import Values
 from eegica_cli.workflows.members import Members, participant_files
-from eegica_cli.workflows.panels import panel_of, significant_points
+from eegica_cli.workflows.panels import panel_of, tested_points
 from eegica_cli.workflows.results import Outcome
 from eegica_cli.workflows.testing import Factors, test_rows, write_tests
 
 
-def stats_path(analysis: Analysis, measure: str) -> Path:
+def stats_path(analysis: Analysis, measure: str, ending: str = "") -> Path:
     head, _, name = stem_of(analysis.path).name.rpartition("desc-")
-    return analysis.path.with_name(f"{head}measure-{measure}_desc-{name}_stats.json")
+    return analysis.path.with_name(f"{head}measure-{measure}_desc-{name}_stats{ending}.json")
 
 
 def _aligned(values: Values, members: Members, name: str) -> tuple[Array, Array]:
@@ -39,12 +39,14 @@ def _aligned(values: Values, members: Members, name: str) -> tuple[Array, Array]
 
 def study_stats(context: Context, settings: StatsSettings) -> list[Outcome]:
     analysis, measure = Analysis.find(context, settings.name), settings.measure
-    path = stats_path(analysis, measure.name)
+    path = stats_path(analysis, measure.name, settings.ending)
 
     def make(stage: Path) -> Record:
         measured = Measured.of(context, analysis.record, analysis.members)
         everyone = Factors.of(context, measured.design, settings, analysis.members)
         whole, tables = measured.values(analysis.members, measure), []
+        if measure.name == "itc":
+            whole = everyone.without_floor(whole, measured.trial_counts(analysis.members))
         if settings.unit != "subject":
             warn(
                 f"With --unit {settings.unit}, results hold for these subjects only, not "
@@ -67,14 +69,15 @@ def study_stats(context: Context, settings: StatsSettings) -> list[Outcome]:
             tables += test_rows(
                 comparisons, whole.points(), {"cluster": cluster}, settings, context.common.seed
             )
-        return write_tests(stage / path.with_suffix(".tsv").name, tables, "cluster")
+        fields = write_tests(stage / path.with_suffix(".tsv").name, tables, "cluster")
+        return fields | {"Measure": str(measure)}
 
     recorded = settings.recorded() | {"seed": context.common.seed}
     plan = Plan(
         path,
         "study stats",
         recorded,
-        participant_files(context, settings.group_by),
+        participant_files(context, settings.group_by or analysis.record["Design"]["group-by"]),
         [analysis.path],
     )
     outcome = context.produce(plan, make)
@@ -114,6 +117,7 @@ def study_plot(context: Context, settings: StudyPlotSettings) -> list[Outcome]:
         results,
         lambda: cluster_figures(context, analysis, settings),
         settings.show,
+        participant_files(context, analysis.record["Design"]["group-by"]),
     )
     return [outcome]
 
@@ -142,7 +146,7 @@ def cluster_figures(
         each.name: measured.values(everyone, each) for each in wanted if each.name in ACTIVITY
     }
     marks = {
-        each: significant_points(path, "cluster")
+        each: tested_points(context, path, "cluster", measured.design)
         for each, path in current_stats(context, analysis).items()
     }
     groups = everyone.groups(context, measured.design.group_by)
@@ -184,7 +188,7 @@ def cluster_figures(
         kinds = {each.name for each in wanted}
         portrait = group.Portrait(
             members.names,
-            members.images * members.signs()[:, None, None] if "map" in kinds else None,
+            members.signed_images() if "map" in kinds else None,
             members.mean_image(),
             members.positions if "dipoles" in kinds else None,
         )

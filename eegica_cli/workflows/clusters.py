@@ -145,7 +145,7 @@ def study_cluster(context: Context, settings: ClusterSettings) -> list[Outcome]:
     if edits and not context.common.overwrite and (reason := context.need(plan)):
         raise EegicaError(
             f"{path}: would be computed again ({reason}), which loses its {len(edits)} edits. "
-            "Give --overwrite to do so, or another --name to keep both."
+            "Give --overwrite to do so, or start again from `study precluster` with another --name."
         )
 
     def make(stage: Path) -> Record:

@@ -20,7 +20,7 @@ from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.execution import ONE_THREAD, Task, cores, local
 from eegica_cli.io.dataset import ENTITIES, SELECTORS, Dataset
 from eegica_cli.io.store import Record, Store, difference, digest, identity, software
-from eegica_cli.settings.commands import Command
+from eegica_cli.settings.commands import COMMANDS, Command
 from eegica_cli.settings.common import Common, Selection
 from eegica_cli.workflows.results import Outcome, outcome_listener
 
@@ -203,7 +203,10 @@ def _results(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Any]]:
 def _naming_option(plan: Plan) -> str:
     if plan.step == "ica":
         return "desc"
-    return "name" if plan.step.startswith(("study", "mpa")) else "output"
+    if plan.step in ("study cluster", "mpa domains"):
+        return "name, from the analysis's first step on,"
+    known = COMMANDS[plan.step].declarations()
+    return next(option for option in ("tag", "name", "output") if option in known)
 
 
 def announce(outcome: Outcome, step: str) -> None:

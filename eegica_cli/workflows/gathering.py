@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError, UsageError, listing
 from eegica_cli.io.dataset import parse_name
-from eegica_cli.io.decomposition import sibling
+from eegica_cli.io.decomposition import Decomposition, sibling
 from eegica_cli.io.memory import bytes_in_memory
 from eegica_cli.io.store import Record
 from eegica_cli.io.tables import by_column, write_table
@@ -21,7 +22,7 @@ from eegica_cli.settings.measures import Design, Measure
 from eegica_cli.workflows.context import Context, Pending, Plan
 from eegica_cli.workflows.finding import Pool, Target, on_decomposition
 from eegica_cli.workflows.measuring import Cache, Values, measure_session, on_common_axes
-from eegica_cli.workflows.members import Members, participant_files
+from eegica_cli.workflows.members import Members
 from eegica_cli.workflows.results import Outcome
 
 
@@ -108,6 +109,13 @@ class Measured:
                     return False
         return True
 
+    def trial_counts(self, members: Members) -> Array:
+        """The number of trials (components, conditions)."""
+        counts = np.zeros((len(members), len(self.design.conditions)))
+        for cache, rows in self.sessions(members):
+            counts[rows] = np.bincount(*cache.arrays("trial_conditions"))
+        return counts
+
     def unit(self, members: Members) -> str:
         return (self.context.store.record(self.cache(members.records[0]).path) or {})["Unit"]
 
@@ -145,8 +153,7 @@ class Gathered:
             paths += [sibling(target.path, "labels.json")] * bool(design.label)
         descs = sorted({target.desc for target in self.chosen})
         recorded = recorded | {"desc": descs, "select": context.selection()}
-        files = participant_files(context, design.group_by)
-        return Plan(path, context.command, recorded, files, paths)
+        return Plan(path, context.command, recorded, (), paths)
 
     def counts(self) -> Record:
         """How many subjects and sessions there are, with or without a usable component."""
@@ -157,9 +164,15 @@ class Gathered:
         """Choose the components, write why each was kept or not, and say what each subject lost."""
         design, context = self.measured.design, self.measured.context
         parts, reasons = [], []
-        for target in self.chosen:
-            members, inside = self._everyone(target)
-            why = self._reasons(target, members, inside)
+        everyone = [self._everyone(target) for target in self.chosen]
+        located = any(members.located.any() for members, _ in everyone)
+        if not located and not design.components:
+            note("No component has a dipole, so none is left out for its dipole.")
+        decompositions = [target.read(context) for target in self.chosen]
+        for target, decomposition, (members, inside) in zip(self.chosen, decompositions, everyone):
+            why = self._reasons(target, members, inside, located)
+            with suppress(EegicaError):  # a table in the middle of an edit is no reason to stop
+                _warn_of_bad(decomposition, why)
             lost = Counter(filter(None, why))
             text = f"{target.stem}: {why.count('')} of {len(why)} components kept"
             text += (
@@ -187,7 +200,7 @@ class Gathered:
             raise UsageError(f"--components: there is no usable {listing(unknown)}.")
         members.groups(context, design.group_by)  # a wrong column is an error now, not later
         write_table(table, by_column(reasons))
-        return members
+        return _with_gradients(members, {context.store.name(d.path): d for d in decompositions})
 
     def _everyone(self, target: Target) -> tuple[Members, Array]:
         from eegica_cli.workflows.localise import read_dipoles
@@ -203,9 +216,11 @@ class Gathered:
             dipoles = read_dipoles(path)
             positions, rv, inside = dipoles.positions, dipoles.rv, dipoles.inside
         records = np.array([self.measured.context.store.name(target.path)] * count)
-        return Members(records, np.arange(count), positions, rv, images), inside
+        return Members(
+            records, np.arange(count), positions, rv, images, np.zeros((count, 0))
+        ), inside
 
-    def _reasons(self, target: Target, members: Members, inside: Array) -> list[str]:
+    def _reasons(self, target: Target, members: Members, inside: Array, located: bool) -> list[str]:
         """For each component the first rule that it fails, or nothing."""
         design, context = self.measured.design, self.measured.context
         if unusable := (context.store.record(self.measured.cache(target.path).path) or {}).get(
@@ -217,6 +232,7 @@ class Gathered:
             listed = np.concatenate([members.matching(name) for name in design.components])
             rules["not in --components"] = ~np.isin(members.components, listed)
         else:
+            rules["no dipole"] = ~members.located & located
             rules[f"rv ≥ {design.max_rv:g}"] = members.rv >= design.max_rv
             rules["outside the brain"] = ~inside & (not design.keep_outside)
         if design.min_quality is not None:
@@ -238,3 +254,24 @@ class Gathered:
             next((why for why, fails in rules.items() if fails[row]), "")
             for row in range(len(members))
         ]
+
+
+def _warn_of_bad(decomposition: Decomposition, reasons: list[str]) -> None:
+    table = decomposition.table()
+    marks = zip(table.integers("component"), table.marked_bad())
+    if kept := sorted(component for component, bad in marks if bad and not reasons[component]):
+        warn(
+            f"{decomposition.stem}: components {listing(kept)} are marked bad, but are kept. "
+            "Only `apply` reads that mark; choose with --label or --components."
+        )
+
+
+def _with_gradients(members: Members, decompositions: dict[str, Decomposition]) -> Members:
+    own = [decompositions[record] for record in members.records]
+    if any(each.modality != "grad" for each in own):
+        return members
+    names = sorted({name for each in decompositions.values() for name in each.channels})
+    gradients = np.zeros((len(members), len(names)))
+    for row, each, component in zip(gradients, own, members.components):
+        row[np.searchsorted(names, each.channels)] = each.mixing[:, component]
+    return replace(members, gradients=gradients)

@@ -1,14 +1,19 @@
 """Where group results go."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from eegica_cli.errors import EegicaError, UsageError, listing
-from eegica_cli.io.dataset import entries, parse_name
-from eegica_cli.io.decomposition import sibling
+from eegica_cli.io.dataset import Dataset, entries, parse_name
+from eegica_cli.io.decomposition import SUFFIX, sibling
 from eegica_cli.io.store import Record
+from eegica_cli.messages import warn
+from eegica_cli.settings.common import Selection
 from eegica_cli.workflows.context import Context
-from eegica_cli.workflows.finding import Target
+from eegica_cli.workflows.finding import Target, stored
 
 
 def group_path(
@@ -49,7 +54,38 @@ def find_result(
         raise UsageError(
             f"Choose with --task or --measure among: {listing(p.stem for p in found)}."
         )
-    return found[0], context.store.current(found[0], remedy(context, command, name, measure))
+    record = context.store.current(found[0], remedy(context, command, name, measure))
+    _check_sessions(context, found[0])
+    return found[0], record
+
+
+def _check_sessions(context: Context, path: Path) -> None:
+    """An analysis's first step chose its sessions. Later ones can neither drop nor add any."""
+    store, record = context.store, context.store.record(path) or {}
+    while "select" not in record["Settings"]:
+        record = store.record(store.root / next(iter(record["Inputs"]["Results"]))) or {}
+    used = {store.root / name for name in record["Inputs"]["Results"] if name.endswith(SUFFIX)}
+
+    def meant(dataset: Dataset, options: Mapping[str, Any], descs: Sequence[str]) -> set[Path]:
+        found = stored(context, dataset.select(Selection.among(options)))
+        return {target.path for target in found if target.desc in descs}
+
+    descs = record["Settings"]["desc"]
+    if context.selection() or context.common.desc or context.dataset.single:
+        asked = meant(context.dataset, context.options, context.common.desc or descs)
+        if others := used - asked:
+            raise UsageError(
+                f"{path.name} includes {_stems(others)}, and no later step can leave that out. "
+                f"Choose sessions in `{record['Step']}`, under another --name."
+            )
+    with suppress(EegicaError):  # its filter file may be gone
+        whole = replace(context.dataset, single=None)
+        if added := meant(whole, record["Settings"]["select"], descs) - used:
+            warn(f"Not in this analysis: {_stems(added)}. `{record['Step']}` takes them in.")
+
+
+def _stems(paths: set[Path]) -> str:
+    return listing(sorted(path.name.removesuffix(SUFFIX) for path in paths), 3)
 
 
 def following(context: Context, path: Path, suffix: str, command: str) -> tuple[Path, Record]:

@@ -166,6 +166,8 @@ def optional_dipoles(
         return ensure_dipoles(context, decomposition, fallback)
     except NoPositions as reason:
         note(str(reason))
+        if not context.common.dry_run:  # any that are there are of an earlier fit
+            context.store.remove(decomposition.file("dipoles.json"))
         return None
 
 

@@ -120,9 +120,8 @@ def _maps(
         records += [context.store.name(each.path)] * len(each)
         components += range(len(each))
     unknown = np.full((len(records), 2, 3), np.nan)
-    members = Members(
-        np.array(records), np.array(components), unknown, unknown[:, 0, 0], np.concatenate(images)
-    )
+    drawn = np.concatenate(images), np.zeros((len(records), 0))
+    members = Members(np.array(records), np.array(components), unknown, unknown[:, 0, 0], *drawn)
     eeg = all(
         each.modality == "eeg" and len(set(map(plain_name, each.channels))) == len(each.channels)
         for each in decompositions

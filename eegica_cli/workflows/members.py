@@ -24,6 +24,7 @@ class Members:
     positions: Array  # (n, 2, 3) MNI mm, NaN without a dipole
     rv: Array
     images: Array  # (n, rows, columns) scalp maps; zero without positions
+    gradients: Array  # (n, channels) maps of gradiometers, whose images have no sign; else (n, 0)
 
     def __len__(self) -> int:
         return len(self.components)
@@ -34,6 +35,10 @@ class Members:
     @classmethod
     def of(cls, arrays: Any) -> "Members":
         return cls(*(arrays[name] for name in cls.__annotations__))
+
+    @property
+    def located(self) -> Array:
+        return np.isfinite(self.positions[:, 0, 0])
 
     @property
     def stems(self) -> Array:
@@ -89,17 +94,27 @@ class Members:
             )
         return int(rows[0])
 
+    @property
+    def patterns(self) -> Array:
+        """Signed maps (n, features) of equal size."""
+        if self.gradients.size:
+            return self.gradients / np.linalg.norm(self.gradients, axis=1, keepdims=True)
+        return scalp.on_head(self.images.astype(float))
+
     def signs(self, fallback: Array | None = None) -> Array:
         """Signs that align the maps, or the `fallback` vectors where there are no maps."""
         if not self.images.any() and fallback is not None:
             return scalp.polarities(fallback.reshape(len(self), -1).astype(float))
-        return scalp.polarities(scalp.on_head(self.images.astype(float)))
+        return scalp.polarities(self.patterns)
 
-    def mean_image(self, weights: Array | None = None) -> Array:
+    def signed_images(self, signs: Array | None = None) -> Array:
+        if self.gradients.size:
+            return self.images
+        return self.images * (self.signs() if signs is None else signs)[:, None, None]
+
+    def mean_image(self, weights: Array | None = None, signs: Array | None = None) -> Array:
         sizes = np.maximum(self.images[:, scalp.RADII <= 1].std(axis=1), 1e-30)
-        return np.average(
-            self.images * (self.signs() / sizes)[:, None, None], axis=0, weights=weights
-        )
+        return np.average(self.signed_images(signs) / sizes[:, None, None], axis=0, weights=weights)
 
     def groups(self, context: Context, column: str | None) -> Array:
         """Each component's group; empty where participants.tsv gives none."""

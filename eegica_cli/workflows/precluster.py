@@ -7,7 +7,7 @@ import numpy as np
 
 from eegica_cli.engines import Array, measures
 from eegica_cli.engines.study import features
-from eegica_cli.errors import EegicaError, listing
+from eegica_cli.errors import EegicaError, UsageError, listing
 from eegica_cli.io.decomposition import sibling
 from eegica_cli.io.store import Record
 from eegica_cli.io.tables import write_table
@@ -24,6 +24,7 @@ from eegica_cli.workflows.members import Members, save_arrays
 from eegica_cli.workflows.results import Outcome
 
 ERP_LOWPASS = 20.0  # Hz
+CHOOSING = ("max-rv", "keep-outside", "min-quality", "label", "components")
 
 
 def study_precluster(context: Context, settings: PreclusterSettings) -> list[Outcome]:
@@ -51,8 +52,12 @@ def _of_parent(context: Context, settings: PreclusterSettings, parent: str) -> O
     path = analysis.path.with_name(
         f"{analysis.path.name.rpartition('desc-')[0]}desc-{own}_precluster.json"
     )
-    design = settings.values() if settings.conditions else analysis.record["Design"]
-    record = {"Design": Design.among(design).values(), "Band": band_for(settings.measure)}
+    design, usual = dict(analysis.record["Design"]), Design().recorded()
+    for key, value in Design.among(settings.values()).recorded().items():
+        if key in CHOOSING and value not in (usual[key], design[key]):
+            raise UsageError(f"--parent takes all of the cluster's members. Leave out --{key}.")
+        design[key] = design[key] if value == usual[key] else value
+    record = {"Design": design, "Band": band_for(settings.measure)}
     measured = Measured.of(context, record, members)
     plan = Plan(path, "study precluster", settings.recorded(), (), [analysis.path])
     counts = {key: analysis.record[key] for key in ("Subjects", "Sessions")}
@@ -62,7 +67,7 @@ def _of_parent(context: Context, settings: PreclusterSettings, parent: str) -> O
 
 
 def _defaults(measured: Measured, members: Members) -> list[Measure]:
-    located = np.isfinite(members.positions[:, 0]).all()
+    located = members.located.all()
     names = [name for name in ("spectrum", "erp", "ersp") if measured.has(members, name)]
     return [Measure("dipoles", weight=10)] * bool(located) + [Measure(name) for name in names]
 
@@ -76,11 +81,7 @@ def with_default_band(measure: Measure) -> Measure:
 def _vectors(measured: Measured, members: Members, measure: Measure) -> Array:
     """(components, features), with the conditions end to end."""
     if measure.name in ("dipoles", "map"):
-        placed = (
-            members.images.any(axis=(1, 2))
-            if measure.name == "map"
-            else np.isfinite(members.positions[:, 0, 0])
-        )
+        placed = members.images.any(axis=(1, 2)) if measure.name == "map" else members.located
         if not placed.all():
             lacking = listing(dict.fromkeys(members.stems[~placed]), 3)
             raise EegicaError(f"{lacking} has no {measure.name}. Leave that --measure out.")
@@ -107,13 +108,10 @@ def _write(
     array = features.precluster(wanted, vectors, settings.final_dims)
     stored = {f"vectors_{index}": rows.astype(np.float32) for index, rows in enumerate(vectors)}
     save_arrays(stage, path, vars(members) | stored | {"array": array})
-    groups = members.groups(measured.context, measured.design.group_by)
-    write_table(
-        stage / path.with_suffix(".tsv").name,
-        members.columns() | {"group": groups} | members.places(),
-    )
+    write_table(stage / path.with_suffix(".tsv").name, members.columns() | members.places())
     return measured.fields() | {
         "Summary": f"{len(members)} components of {len(set(members.subjects))} subjects in "
         f"{array.shape[1]} dimensions: {listing(measure.name for measure in wanted)}",
         "Measures": [str(measure) for measure in wanted],
+        "HasDipoles": members.located.any(),
     }

@@ -94,11 +94,14 @@ def mpa_project(context: Context, settings: ProjectSettings) -> list[Outcome]:
 
 
 def _prepared(
-    measured: Measured, members: Members, measure: Measure
+    measured: Measured, members: Members, measure: Measure, spread: sparse.csc_array
 ) -> tuple[Values, Array, Array]:
     """The measure as it is compared, what was subtracted from all, and the components' signs."""
     values = measured.values(members, with_default_band(measure))
-    data, offset, signs = values.data.astype(float), np.zeros(1), members.signs()
+    data, offset = values.data.astype(float), np.zeros(1)
+    overlap = (spread.T @ spread).toarray()
+    sizes = np.sqrt(overlap.diagonal()).clip(1e-30)
+    signs = scalp.local_polarities(members.patterns, overlap / sizes / sizes[:, None])
     if measure.name == "erp" and values.times is not None:
         data = measures.lowpassed(data, values.times, ERP_LOWPASS) * signs[:, None, None]
     elif measure.name == "ersp":
@@ -115,7 +118,7 @@ def _project(
     from eegica_cli.io.template import inner_skull
 
     members = gathered.select(stage / sibling(path, "selection.tsv").name)
-    if (lacking := ~np.isfinite(members.positions[:, 0, 0])).any():
+    if (lacking := ~members.located).any():
         raise EegicaError(
             f"Projection needs dipoles, and {listing(set(members.stems[lacking]), 3)} has none."
         )
@@ -126,8 +129,9 @@ def _project(
     threads = min(context.threads, engine.LANES)
     needed = (9 + 8 * threads) * len(voxels) * settings.surrogates + 30 * len(members) ** 2
     memory.require_room(needed, path.name, "Give a wider --spacing, or fewer --surrogates.")
-    values, offset, signs = _prepared(gathered.measured, members, settings.measure)
-    spread, vectors = _spread(voxels, members, settings), values.data.reshape(len(members), -1)
+    spread = _spread(voxels, members, settings)
+    values, offset, signs = _prepared(gathered.measured, members, settings.measure, spread)
+    vectors = values.data.reshape(len(members), -1)
     sources = engine.sources_of(scalp.on_head(members.images), members.sessions, members.records)
     if twins := len(members) - 1 - sources.max():
         note(
@@ -166,6 +170,8 @@ def _project(
             name == "p",
         )
     arrays = {"voxels": voxels, "values": values.data, "offset": offset, "signs": signs}
+    if settings.measure.name == "itc":
+        arrays["trials"] = gathered.measured.trial_counts(members)
     save_arrays(
         stage,
         path,
@@ -181,4 +187,5 @@ def _project(
         f"({level}); "
         f"{len(members)} components of {len(set(members.subjects))} subjects",
         "Unit": gathered.measured.unit(members),
+        "HasDipoles": True,
     }

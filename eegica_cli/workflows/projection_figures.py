@@ -18,7 +18,8 @@ from eegica_cli.workflows.context import Context
 from eegica_cli.workflows.domains import contributors, stored_domains
 from eegica_cli.workflows.figures import write_figures
 from eegica_cli.workflows.group import following, stem_of
-from eegica_cli.workflows.panels import panel_of, significant_points
+from eegica_cli.workflows.members import participant_files
+from eegica_cli.workflows.panels import panel_of, tested_points
 from eegica_cli.workflows.projection import Projection
 from eegica_cli.workflows.results import Outcome
 
@@ -45,6 +46,7 @@ def mpa_plot(context: Context, settings: MpaPlotSettings) -> list[Outcome]:
         results,
         lambda: projection_figures(context, projection, settings),
         settings.show,
+        participant_files(context, projection.settings.group_by),
     )
     return [outcome]
 
@@ -109,7 +111,8 @@ def projection_figures(
             )
         tests: dict[str, Any] = {}
         for path in current_results(context, projection, "compare") if "domain" in kinds else []:
-            tests |= {} if "Voxels" in path.stem else significant_points(path, "region")
+            if "Voxels" not in path.stem:
+                tests = tested_points(context, path, "region", projection.settings) | tests
         for domain in (settings.domain or range(len(exemplars))) if "domain" in kinds else ():
             yield (
                 f"domain-{domain}",
@@ -143,10 +146,11 @@ def _domain(
     masses, rows, r = contributors(projection, inside, exemplar)
     everyone, design = projection.members, projection.settings
     members = everyone[rows]
+    signs = projection.arrays["signs"][rows] if design.measure.name == "erp" else None
     portrait = group.Portrait(
         members.names,
-        members.images * members.signs()[:, None, None],
-        members.mean_image(masses[rows]),
+        members.signed_images(signs),
+        members.mean_image(masses[rows], signs),
         members.positions,
         figures.correlation_colours(r),
         15 + 90 * masses[rows] / masses.max(),

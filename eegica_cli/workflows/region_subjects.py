@@ -9,6 +9,7 @@ from eegica_cli.io.store import Record
 from eegica_cli.io.tables import write_table
 from eegica_cli.settings.mpa import SubjectsSettings
 from eegica_cli.workflows.context import Context
+from eegica_cli.workflows.members import participant_files
 from eegica_cli.workflows.regions import Regions
 from eegica_cli.workflows.results import Outcome
 
@@ -17,7 +18,9 @@ def mpa_subjects(context: Context, settings: SubjectsSettings) -> list[Outcome]:
     regions = Regions.of(context, settings)
     if not regions.weights:
         return regions.nothing()
-    projection, plan = regions.projection, regions.plan(context, "subjects", settings)
+    projection = regions.projection
+    files = participant_files(context, projection.settings.group_by)
+    plan = regions.plan(context, "subjects", settings, files)
 
     def make(stage: Path) -> Record:
         members = projection.members

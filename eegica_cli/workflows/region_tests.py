@@ -31,12 +31,14 @@ def mpa_compare(context: Context, settings: CompareSettings) -> list[Outcome]:
         context,
         "compare" + "Voxels" * settings.voxels,
         settings,
-        participant_files(context, settings.group_by),
+        participant_files(context, settings.group_by or projection.settings.group_by),
     )
 
     def make(stage: Path) -> Record:
         members, values, tables = projection.members, projection.values(settings.measure), []
         factors = Factors.of(context, projection.settings, settings, members)
+        if projection.settings.measure.name == "itc":
+            values = factors.without_floor(values, projection.arrays["trials"])
         for name, inside in regions.weights.items():
             if settings.voxels:
                 means = values.data.reshape(*values.data.shape[:2], -1).mean(axis=2)
@@ -60,7 +62,8 @@ def mpa_compare(context: Context, settings: CompareSettings) -> list[Outcome]:
                 projection.settings.spacing,
                 both,
             )
-        return write_tests(stage / plan.path.with_suffix(".tsv").name, tables, "region")
+        fields = write_tests(stage / plan.path.with_suffix(".tsv").name, tables, "region")
+        return fields | {"Measure": str(settings.measure or projection.settings.measure)}
 
     outcome = context.produce(plan, make)
     outcome.table = (context.store.record(plan.path) or {}).get("Tests", []) * (

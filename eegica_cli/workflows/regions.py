@@ -67,7 +67,7 @@ class Regions:
             "seed": context.common.seed,
             "measure": settings.values()["measure"],
         }
-        path = sibling(self.projection.path, f"{suffix}{self.tag}.json")
+        path = sibling(self.projection.path, f"{suffix}{self.tag}{settings.ending}.json")
         return Plan(path, context.command, recorded, [*self.files, *files], self.results)
 
     def nothing(self) -> list[Outcome]:

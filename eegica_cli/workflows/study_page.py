@@ -18,6 +18,7 @@ from eegica_cli.settings.study import StudyPlotSettings
 from eegica_cli.workflows.context import Context, Plan
 from eegica_cli.workflows.finding import Target
 from eegica_cli.workflows.localise import DIPOLAR_BELOW, read_dipoles
+from eegica_cli.workflows.members import participant_files
 from eegica_cli.workflows.progress import RECORDS, every_target
 from eegica_cli.workflows.reliability import RELIABLE_FROM
 from eegica_cli.workflows.results import Outcome
@@ -79,10 +80,10 @@ def _page(context: Context) -> Outcome:
         "targets": [each.stem for each in chosen],
         "linked": linked,
     }
-    return context.produce(
-        Plan(store.private("pages", "study.json"), "report", state, (), paths, store.root, True),
-        make,
-    )
+    grouped = (record.get("Design", {}).get("group-by") for record in records.values())
+    files = participant_files(context, next(filter(None, grouped), None))
+    path = store.private("pages", "study.json")
+    return context.produce(Plan(path, "report", state, files, paths, store.root, True), make)
 
 
 def _session(context: Context, target: Target, records: dict[Path, Record]) -> dict[str, Any]:

@@ -1,22 +1,24 @@
 """Tests as table rows, for `study stats` and `mpa compare`."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegica_cli.engines import Array, statistics
+from eegica_cli.engines import Array, measures, statistics
 from eegica_cli.errors import EegicaError, UsageError, listing
 from eegica_cli.io.store import Record
 from eegica_cli.io.tables import write_table
 from eegica_cli.messages import warn
 from eegica_cli.settings.measures import Design, Testing
 from eegica_cli.workflows.context import Context
+from eegica_cli.workflows.measuring import Values
 from eegica_cli.workflows.members import Members
 
 Columns = dict[str, Any]
+UNEVEN_TRIALS = 1.5
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,17 @@ class Factors:
     @property
     def included(self) -> Array:
         return np.isin(self.groups, self.names) if self.names else np.ones(len(self.groups), bool)
+
+    def without_floor(self, itc: Values, trials: Array) -> Values:
+        """ITC as it is tested. `trials` (components, conditions) are the numbers it rests on."""
+        groups = [self.groups == name for name in self.names] or [self.included]
+        usual = np.array([np.median(trials[own][:, self.picks], axis=0) for own in groups])
+        if usual.max() > UNEVEN_TRIALS * usual.min():
+            warn(
+                f"The levels have {usual.min():g} to {usual.max():g} trials. Where phases are "
+                "random, small p-values of ITC then come too often. Match the numbers of trials."
+            )
+        return replace(itc, data=measures.phase_consistency(itc.data, trials))
 
     def comparisons(self, data: Array, weights: Array, units: Array) -> list[statistics.Comparison]:
         """Of the weighted mean of each unit's components (components, conditions, …)."""

@@ -1,9 +1,11 @@
 import mne
 import numpy as np
 import pytest
+import scipy
 from scipy import stats
 
 from eegica_cli.engines import statistics
+from eegica_cli.engines.measures import phase_consistency
 from eegica_cli.settings import measures
 
 
@@ -31,12 +33,9 @@ def test_two_by_two_equals_scipy():
         )
 
 
-def test_three_levels_equal_scipy_mne_and_the_sums_of_squares():
+def test_three_levels_equal_mne_and_the_sums_of_squares():
     values = np.random.default_rng(1).standard_normal((12, 3, 20))
     found = run(values, "xyz", list("aaaabbbbcccc"))
-    np.testing.assert_allclose(
-        found["group"].p, stats.f_oneway(*np.split(values.mean(1), 3)).pvalue
-    )
     np.testing.assert_allclose(
         found["condition"].statistic, mne.stats.f_mway_rm(values, [3], "A")[0]
     )
@@ -77,7 +76,7 @@ def test_cluster_correction_holds_the_family_rate_and_finds_an_effect(conditions
 
     alarms = [
         t.corrected.min() <= 0.05
-        for _ in range(50)
+        for _ in range(120)
         for t in run(noise(), conditions, groups, **options).values()
     ]
     assert np.mean(alarms) < 0.1
@@ -96,3 +95,45 @@ def test_main_effects_of_unbalanced_trials_give_no_interaction():
     )
     *_, interaction = statistics.by_trial(values, labels, "lr", groups, "ab")
     assert 0.035 < (statistics.test(interaction, measures.Testing(), 0).p <= 0.05).mean() < 0.065
+
+
+@pytest.mark.skipif(scipy.__version__ < "1.16", reason="SciPy has Welch's F from 1.16")
+def test_three_groups_equal_scipy():
+    values = np.random.default_rng(5).standard_normal((15, 1, 20))
+    values[:3] *= 3
+    found = run(values, [""], list("aaabbbbbccccccc"))["group"]
+    expected = stats.f_oneway(*np.split(values[:, 0], [3, 8]), equal_var=False)
+    np.testing.assert_allclose([found.statistic, found.p], expected)
+
+
+def test_a_small_noisy_group_gives_few_false_positives():
+    """A pooled F rejects a fifth of these."""
+    values = np.random.default_rng(6).standard_normal((21, 1, 4000))
+    values[:5] *= 3
+    assert (run(values, [""], list("aaaaabbbbbbbbcccccccc"))["group"].p <= 0.05).mean() < 0.07
+
+
+def test_a_condition_with_few_trials_gives_few_false_positives():
+    rng, groups = np.random.default_rng(7), [""] * 15
+
+    def noise(points):
+        values = rng.standard_normal((15, 4, points + 4)).cumsum(axis=2)
+        return (values[..., 4:] - values[..., :-4]) * np.array([1, 1, 1, 3])[:, None]
+
+    permuted = run(noise(3000), "wxyz", groups, method="permutation", permutations=199)
+    assert 0.035 < (permuted["condition"].p <= 0.05).mean() < 0.065
+    options = {"correction": "cluster", "permutations": 100}
+    least = [
+        run(noise(40), "wxyz", groups, **options)["condition"].corrected.min() for _ in range(100)
+    ]
+    assert np.mean(np.array(least) <= 0.05) < 0.1
+    values = noise(40)
+    values[:, 0, 10:25] += 8
+    assert (run(values, "wxyz", groups, **options)["condition"].corrected[12:23] <= 0.05).all()
+
+
+def test_phase_consistency_is_the_mean_cosine_of_pairs():
+    phases = np.random.default_rng(8).vonmises(0, 1, 9)
+    coherence = np.abs(np.exp(1j * phases).mean()).reshape(1, 1, 1)
+    cosines = np.cos(phases[:, None] - phases)[np.triu_indices(9, 1)]
+    assert phase_consistency(coherence, np.array([[9]])).item() == pytest.approx(cosines.mean())
