@@ -20,6 +20,7 @@ from tests.benchmarks.measure import runs_of, show
 from tests.support import matrices, one, table
 
 RATE, SHORT, LONG = 160, 0.1, 0.5
+FIRST_SEED = 101  # the default rule and --refit-maps were chosen on those from 0
 RULES = {
     "published": {"rule": "published"},
     "guarded": {},
@@ -109,7 +110,8 @@ def main(folder):
         for duration, sources, edges, side, size in kinds
     ] + [None] * 12
     outcomes = Parallel(-1)(
-        delayed(quietly)(folder / str(number), number, each) for number, each in enumerate(cases)
+        delayed(quietly)(folder / str(number), number, each)
+        for number, each in enumerate(cases, FIRST_SEED)
     )
     by_kind = defaultdict(lambda: defaultdict(list))
     for each, routes in zip(cases, outcomes):
