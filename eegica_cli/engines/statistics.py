@@ -1,5 +1,7 @@
 """Effects of conditions and groups at every point of a measure, with their correction."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -193,6 +195,15 @@ def by_trial(
 
 def is_testable(comparison: Comparison) -> bool:
     return min(len(sample) for sample in comparison.samples) >= 2
+
+
+def least_p(comparison: Comparison) -> float:
+    """The smallest p-value that permutation can give with so few observations."""
+    sizes = [len(sample) for sample in comparison.samples]
+    if comparison.paired:
+        return 0.5 ** (sizes[0] - 1)
+    alike = math.prod(math.factorial(count) for count in Counter(sizes).values())
+    return alike * math.prod(map(math.factorial, sizes)) / math.factorial(sum(sizes))
 
 
 def _flippable(columns: list[Array]) -> tuple[Array, Callable[[Array], Array]]:

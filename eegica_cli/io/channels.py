@@ -11,7 +11,7 @@ import numpy as np
 from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.anywave import read_montage
-from eegica_cli.io.contacts import split_contact
+from eegica_cli.io.contacts import split_contacts
 from eegica_cli.io.recording import ELECTRIC, Opened
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.ica import MODALITIES, DataSettings
@@ -153,7 +153,7 @@ def _modality(
 
 
 def _bipolar(names: list[str]) -> list[tuple[str, str]]:
-    contacts = {contact: name for name in names if (contact := split_contact(name))}
+    contacts = {contact: name for name, contact in split_contacts(names).items()}
     return [
         (name, neighbour)
         for contact, name in contacts.items()
@@ -162,7 +162,8 @@ def _bipolar(names: list[str]) -> list[tuple[str, str]]:
 
 
 def _of_electrode(pairs: list[tuple[str, str]], wanted: str, path: Path) -> list[tuple[str, str]]:
-    electrodes = {name: contact[0] for name, _ in pairs if (contact := split_contact(name))}
+    contacts = split_contacts(name for name, _ in pairs)
+    electrodes = {name: contact.electrode for name, contact in contacts.items()}
     if wanted not in electrodes.values():
         raise EegicaError(
             f"{path}: has no electrode {wanted}. "

@@ -1,9 +1,12 @@
 """Names of intracranial contacts."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
-NAME = re.compile(r"(?i)(?:(?:s?eeg|ecog|pol) )?(.*?\D)[ _]?(\d+)(?:-ref\d*| ?- ?([a-z].*))?")
+CONTACT = r"(?i)(?:(?:s?eeg|ecog|pol) )?(.*?\D)[ _]?(\d+)"
+PLAIN, REFERENCED = r"(?:-ref\d*)?()", r"(?:-ref\d*| ?- ?([a-z].*))?"
 
 
 class Contact(NamedTuple):
@@ -12,7 +15,19 @@ class Contact(NamedTuple):
     reference: str = ""  # where the channel's name gives one
 
 
-def split_contact(name: str) -> Contact | None:
-    """`L'12` is contact 12 of the electrode `L'`, and so is `L'12-G2`."""
-    match = NAME.fullmatch(name)
+def _split(name: str, ending: str) -> Contact | None:
+    match = re.fullmatch(CONTACT + ending, name)
     return Contact(match[1].rstrip(" _-"), int(match[2]), match[3] or "") if match else None
+
+
+def split_contacts(names: Iterable[str]) -> dict[str, Contact]:
+    """`L'12` is contact 12 of the electrode `L'`, and so is `L'12-G2`.
+
+    Where the first part repeats, as in `GA1-RAH1` and `GA1-RAH2`, the last number is the contact.
+    """
+    found = {name: contact for name in names if (contact := _split(name, REFERENCED))}
+    uses = Counter(contact[:2] for contact in found.values())
+    return {
+        name: (uses[contact[:2]] > 1 and _split(name, PLAIN)) or contact
+        for name, contact in found.items()
+    }

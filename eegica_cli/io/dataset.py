@@ -123,6 +123,21 @@ class Recording:
             places += [kept / user / self.folder / places[0].name for user in users]
         return next((place for place in places if os.path.lexists(place)), None)
 
+    def position_files(self, option: str | None = None) -> list[Path]:
+        """The files that its electrodes' positions are read from, given `--positions`."""
+        if option:
+            table = Path(option) if Path(option).is_absolute() else None
+        else:
+            table = self.sidecar("electrodes")
+        if table is None:
+            return []
+        system = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
+        if system != table and system.exists():
+            return [table, system]
+        space = parse_name(table.name)[0].get("space")
+        inherited = [] if option else self.sidecars("coordsystem", ".json")
+        return [table, *[f for f in inherited if parse_name(f.name)[0].get("space") == space][-1:]]
+
     def data_files(self) -> list[Path]:
         """Every file that holds a part of the recording itself."""
         path, suffix = self.path, self.path.suffix.lower()

@@ -110,18 +110,18 @@ def _mne(path: Path) -> Foreign:
 
 
 def read_dipfit(path: Path, count: int) -> tuple[Array, Array, Array, str]:
-    """DIPFIT's positions (count, 2, 3) in mm, moments (count, 3), residual variances and frame."""
+    """DIPFIT's positions in mm and moments (count, 2, 3), residual variances and frame."""
     dipfit = read_set(path, "dipfit").get("dipfit")
     model = dipfit.get("model") if isinstance(dipfit, dict) else None
     places = struct_column(model, "posxyz")
     if len(places) != count or not isinstance(dipfit, dict):
         raise EegicaError(f"{path}: has no DIPFIT result for each component. Drop --keep-dipfit.")
-    positions, moments = np.full((count, 2, 3), np.nan), np.full((count, 3), np.nan)
+    positions, moments = np.full((2, count, 2, 3), np.nan)
     for index, (place, moment) in enumerate(zip(places, struct_column(model, "momxyz"))):
         rows = np.reshape(place, (-1, 3))[:2]
         rows = rows[rows.any(axis=1)]
         positions[index, : len(rows)] = rows
-        if len(rows):
-            moments[index] = np.reshape(moment, (-1, 3))[0]
+        own = np.reshape(moment, (-1, 3))[: len(rows)]
+        moments[index, : len(own)] = own
     rv = np.array([float(as_text(value) or 1) for value in struct_column(model, "rv")])
     return positions, moments, rv, as_text(dipfit.get("coordformat", "")).lower()

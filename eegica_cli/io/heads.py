@@ -4,7 +4,7 @@ import os
 import zipfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import mne
 import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
+from scipy.linalg import orth
 
 from eegica_cli.engines import Array
 from eegica_cli.engines.dipoles import coregistration as fitting
@@ -228,6 +229,22 @@ def meg_head(info: Any, channels: Sequence[str], settings: DipoleSettings) -> He
     sensors = [(each["ch_name"], int(each["coil_type"]), each["loc"]) for each in info["chs"]]
     key = [sensors, info["dev_head_t"]["trans"], shape, _identity(settings)]
     return _head(_cached("meg", key, build), [names.index(name) for name in channels], False)
+
+
+def projected(
+    head: Head, projectors: Sequence[Any], channels: list[str], mixed: set[str], count: int
+) -> Head:
+    """The head's first `count` channels, as SSP projectors that mix these channels leave them."""
+    vectors = []
+    for data in (each["data"] for each in projectors):
+        for row in data["data"]:
+            weights = dict(zip(data["col_names"], row))
+            vectors.append([weights.get(name, 0) * (name in mixed) for name in channels])
+    basis = orth(np.array(vectors, float).T, 1e-2)  # MNE's limit for alike projectors
+    matrix = np.eye(len(channels)) - basis @ basis.T
+    if head.average_reference:
+        matrix -= matrix.mean(axis=1, keepdims=True)
+    return replace(head, fields=head.fields @ matrix[:count].T.astype(np.float32))
 
 
 def head_files(settings: DipoleSettings) -> list[Path]:

@@ -14,7 +14,6 @@ from eegica_cli.engines.dipoles import coregistration as fitting
 from eegica_cli.engines.dipoles.coregistration import transform
 from eegica_cli.errors import EegicaError, UsageError, listing, nearest
 from eegica_cli.io import template
-from eegica_cli.io.dataset import Recording, parse_name
 from eegica_cli.io.readers import reading
 from eegica_cli.io.recording import Opened
 from eegica_cli.io.text import read_json, read_table, require
@@ -49,22 +48,6 @@ class Cap:
     source: str
     mni: dict[str, Array]  # by channel, on the template's scalp
     head: dict[str, Array] | None = None  # as measured, in MNE's head frame, if that is known
-
-
-def position_files(recording: Recording, option: str | None) -> list[Path]:
-    """The files that positions are read from, besides the recording."""
-    if option:
-        table = Path(option) if Path(option).is_absolute() else None
-    else:
-        table = recording.sidecar("electrodes")
-    if table is None:
-        return []
-    system = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
-    if system != table and system.exists():
-        return [table, system]
-    space = parse_name(table.name)[0].get("space")
-    inherited = [] if option else recording.sidecars("coordsystem", ".json")
-    return [table, *[f for f in inherited if parse_name(f.name)[0].get("space") == space][-1:]]
 
 
 def place_electrodes(opened: Opened, channels: Sequence[str], option: str | None) -> Cap:
@@ -106,7 +89,7 @@ def _match(channels: Sequence[str], points: Mapping[str, Array]) -> dict[str, Ar
 
 
 def _measured(opened: Opened, channels: Sequence[str], option: str | None) -> Measured | None:
-    files = position_files(opened.recording, option)
+    files = opened.recording.position_files(option)
     if files and files[0].suffix.lower() in (".tsv", ".csv"):
         table = _from_table(*files)
         if table.points or option:
@@ -116,7 +99,10 @@ def _measured(opened: Opened, channels: Sequence[str], option: str | None) -> Me
         with reading(files[0]):
             is_fif = files[0].suffix.lower() == ".fif"
             read = mne.channels.read_dig_fif if is_fif else mne.channels.read_custom_montage
-            return _from_montage(str(files[0]), read(files[0]))
+            montage = read(files[0])
+        # Other files do not say where the nose is, unless they have fiducials.
+        known = montage.get_positions()["coord_frame"] == "head"
+        return _from_montage(str(files[0]), montage, "head" * known)
     elif option:
         names = mne.channels.get_builtin_montages()
         wanted = option.lower().replace("standard_", "colin27_")
@@ -125,7 +111,9 @@ def _measured(opened: Opened, channels: Sequence[str], option: str | None) -> Me
             raise UsageError(
                 f"--positions: '{option}' is no montage of MNE.{nearest(option, names)}"
             )
-        return _from_montage(f"the montage {name}", mne.channels.make_standard_montage(name))
+        return _from_montage(
+            f"the montage {name}", mne.channels.make_standard_montage(name), "head"
+        )
     own = {each["ch_name"]: 1000 * each["loc"][:3] for each in opened.raw.info["chs"]}
     points = _known({name: own[name] for name in channels})
     return Measured(opened.path.name, points, "head") if len(points) >= 4 else None
@@ -135,10 +123,10 @@ def _known(points: Mapping[str, Array]) -> dict[str, Array]:
     return {name: at for name, at in points.items() if np.isfinite(at).all() and np.any(at)}
 
 
-def _from_montage(source: str, montage: Any) -> Measured:
+def _from_montage(source: str, montage: Any, frame: str) -> Measured:
     given = montage.get_positions()
     fiducials = {key: 1000 * given[key] for key in FIDUCIALS if given[key] is not None}
-    return Measured(source, _known(template.montage_points(montage)), "head", fiducials)
+    return Measured(source, _known(template.montage_points(montage)), frame, fiducials)
 
 
 def _from_table(path: Path, system_file: Path | None = None) -> Measured:
@@ -155,24 +143,34 @@ def _from_table(path: Path, system_file: Path | None = None) -> Measured:
         raise EegicaError(f"{path}: names an electrode twice. Keep one row for each.")
     landmarks = {name.lower(): point for name, point in points.items()}
     frame = str(system.get("EEGCoordinateSystem", "")).strip().lower()
-    if str(system.get("AnatomicalLandmarkCoordinateSystem", frame)).strip().lower() == frame:
-        unit = MILLIMETRES.get(str(system.get("AnatomicalLandmarkCoordinateUnits")).lower(), scale)
-        for name, point in (system.get("AnatomicalLandmarkCoordinates") or {}).items():
-            landmarks[name.lower()] = np.array(point, float) * unit
+    for kind in ("Fiducials", "AnatomicalLandmark"):
+        listed, own = system.get(f"{kind}Coordinates"), system.get(f"{kind}CoordinateSystem", frame)
+        if isinstance(listed, dict) and str(own).strip().lower() == frame:
+            unit = MILLIMETRES.get(str(system.get(f"{kind}CoordinateUnits")).lower(), scale)
+            landmarks |= _known({name.lower(): unit * _point(at) for name, at in listed.items()})
     fiducials = {k: landmarks[n] for k, names in FIDUCIALS.items() for n in names if n in landmarks}
     if frame in NOSE_ALONG_X:
         points, fiducials = (
             {name: transform(TURN, point) for name, point in group.items()}
             for group in (points, fiducials)
         )
-    if frame.startswith(("mni", "icbm", "fsaverage")):
+    if frame.startswith(("mni", "icbm", "fsaverage", "talairach", "acpc")):
         return Measured(path.name, points, "mni")
     return Measured(path.name, points, "head" * (frame in NOSE_ALONG_X + NOSE_ALONG_Y), fiducials)
 
 
+def _point(value: Any) -> Array:
+    """NaN for a placeholder, such as `n/a`."""
+    try:
+        return np.array(value, float).reshape(3)
+    except (TypeError, ValueError):
+        return np.full(3, np.nan)
+
+
 def _coregister(measured: Measured, found: dict[str, Array]) -> Cap:
     names, points, frame = list(found), np.array(list(found.values())), measured.frame
-    if len(measured.fiducials) == 3:
+    corners = np.reshape(list(measured.fiducials.values()), (-1, 3))
+    if len(corners) == 3 and np.linalg.matrix_rank(corners[1:] - corners[0]) == 2:
         to_head = fitting.head_frame(*(measured.fiducials[key] for key in FIDUCIALS))
         points, frame = transform(to_head, points), "head"
     radius = fitting.fit_sphere(points)[1]

@@ -211,6 +211,8 @@ class Store:
             # A source that has appeared since, such as a new .bad file, counts too.
             for name in record.get("Recordings", []):
                 files += self.dataset.recording(name).files()
+            if name := record.get("PositionsOf"):
+                files += self.dataset.recording(name).position_files()
             reason = difference(record["Inputs"], self.inputs(files, results, record))
         except EegicaError as error:
             reason = str(error).split(". ")[0]
@@ -307,8 +309,9 @@ def _as_before(command: str, record: Record | None) -> str:
     flags = COMMANDS[record["Step"]].flags(settings)
     # A remedy names its measure, but not the measure's range.
     words = shlex.split(command)
-    for flag in {flag for flag, *_ in flags}.intersection(words):
-        del words[words.index(flag) : words.index(flag) + 2]
+    for flag, *_ in flags:
+        while flag in words:
+            del words[words.index(flag) : words.index(flag) + 2]
     return shlex.join([*words, *(word for flag in flags for word in flag)])
 
 

@@ -76,13 +76,21 @@ def plain_name(name: str) -> str:
     return OLD_NAMES.get(text, text)
 
 
+def comparable_names(caps: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Several caps' plain names, or their own if plain ones would not tell channels apart."""
+    plain = [list(map(plain_name, cap)) for cap in caps]
+    distinct = all(len(set(cap)) == len(cap) for cap in plain)
+    return plain if distinct else [list(map(str, cap)) for cap in caps]
+
+
 def bipolar_channels(names: Sequence[str]) -> list[str]:
     """Those named `F7-T7`, unless all have one reference. Ears and mastoids count as one."""
     ends = {name: plain_name(name.rpartition("-")[2]) for name in names if "-" in name}
     electrodes = set(map(plain_name, standard_positions())) - EARS
-    paired = {
-        name: end for name, end in ends.items() if end in electrodes and end != plain_name(name)
-    }
+    ends = {name: end for name, end in ends.items() if end in electrodes - {plain_name(name)}}
+    paired = {name: end for name, end in ends.items() if plain_name(name) in electrodes}
+    if len(paired) <= len(ends) / 2:  # an amplifier's input and its electrode: `A1-Fp1`, `C3-Oz`
+        return []
     usual = Counter(paired.values()).most_common(1)
     common = usual[0][0] if usual and usual[0][1] > len(names) / 2 else None
     return [name for name, end in paired.items() if end != common]

@@ -55,19 +55,23 @@ def read_mask(path: Path, voxels: Array, spacing: float) -> Array:
 
 
 def read_atlas(path: Path, table: Path | None, voxels: Array, spacing: float) -> dict[str, Array]:
-    """Each region's share of each voxel. Regions of a 4-D atlas are numbered from 1."""
-    values = _samples(path, voxels, spacing)
+    """Each region's share of each voxel. A table may count the maps of a 4-D atlas from 0 or 1."""
+    values, names = _samples(path, voxels, spacing), {}
+    if table:
+        listed = read_table(table, "index", "name")
+        names = dict(zip(listed.integers("index"), listed["name"]))
     if values.ndim == 3:
-        regions = dict(enumerate(values.mean(axis=1).T, 1))
+        count = values.shape[2]
+        first = int(set(names) != set(range(count)))
+        if table and first and not set(names) >= set(range(1, count + 1)):
+            raise EegicaError(f"{table}: must name each of the {count} maps of {path.name}.")
+        certain = next((top for top in (1, 100, 255) if values.max() <= 1.01 * top), values.max())
+        regions = dict(enumerate(values.mean(axis=1).T / certain, first))
     elif np.abs(values - values.round()).max() > 0.01:
         raise EegicaError(f"{path}: its values are not whole numbers, so it is no atlas of labels.")
     else:
         codes = values.round().astype(int)
         regions = {int(code): (codes == code).mean(axis=1) for code in np.unique(codes[codes > 0])}
-    names = {}
-    if table:
-        listed = read_table(table, "index", "name")
-        names = dict(zip(listed.integers("index"), listed["name"]))
     shares: dict[str, Array] = {}
     for code, share in regions.items():
         name = names.get(code, f"region {code}")

@@ -50,7 +50,9 @@ class CiacSettings(Settings):
     refit_maps: bool = setting(
         False, SWITCH, "Estimate the selected components' maps anew from the average's slope."
     )
-    exclude: tuple[int, ...] = setting((), INDICES, "Blink and heart components to take out first.")
+    exclude: tuple[int, ...] = setting(
+        (), INDICES, "Blink and heart components to take out first.", numbered=True
+    )
     channel: str = setting("Cz", text("NAME"), "Channel drawn in red.", shapes_result=False)
     plots: str = setting(
         "save", choice("save", "show", "none"), "What to do with figures.", shapes_result=False

@@ -16,7 +16,9 @@ from eegica_cli.settings.declare import (
     plain,
     reject_unknown,
 )
-from eegica_cli.settings.ica import IcaSettings
+from eegica_cli.settings.ica import FROM_THE_FILE, IcaSettings
+
+CHOOSE = "<choose>"  # in a remedy, for a value that only the user knows
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Command:
         earlier = set(names[: names.index(self.name)]) - {"apply", *LEAVES}
         if self.name == "report":
             return earlier
+        if not self.name.endswith(" plot"):
+            earlier -= {"study stats", "mpa compare", "mpa subjects"}
         wanted = {name for name in earlier if name.split()[0] == self.name.split()[0]}
         wanted |= {"ica", *options.get("exclude_from", ())}
         if self.name not in ("apply", "label"):
@@ -54,10 +58,13 @@ class Command:
         flags = []
         for name, declaration in self.declarations().items():
             flag, kind, value = f"--{key_of(name)}", declaration.kind, recorded.get(key_of(name))
-            if value is None or value == plain(declaration.default):
+            imported = recorded.get("from") and name in FROM_THE_FILE
+            if value is None or (value == plain(declaration.default) and not imported):
                 continue
             values = list(map(str, value if isinstance(value, list) else [value]))
-            if kind.words == 0:
+            if declaration.numbered:
+                flags.append([flag, CHOOSE])
+            elif kind.words == 0:
                 flags.append([flag if value else f"--no-{key_of(name)}"])
             elif kind.repeatable:
                 flags += [[flag, each] for each in values]

@@ -18,6 +18,7 @@ class Declaration:
     unit: str = ""
     required: bool = False
     shapes_result: bool = True  # false for settings that change no stored number
+    numbered: bool = False  # holds components or clusters, which a new result numbers anew
 
     def parse(self, value: Any) -> Any:
         return self.default if value is None or value is DEFAULT else self.kind.parse(value)

@@ -41,6 +41,7 @@ ALGORITHMS = {
     "cca": Algorithm("cca", "BSS-CCA", "De Clercq et al. 2006", ordered=True, temporal=True),
     "dss": Algorithm("dss", "DSS", "de Cheveigné and Simon 2008", ordered=True, temporal=True),
 }
+FROM_THE_FILE = ("highpass", "lowpass", "notch", "modality")  # an import takes these from --from
 MODALITIES = ("eeg", "meg", "grad", "seeg", "ecog", "dbs", "emg")
 FILE_NAME_PART = text("TEXT", r"[^/\\\x00-\x1f]{1,150}", "part of a file name, without slashes")
 

@@ -119,7 +119,7 @@ class Design(Named):
         (), list_of(choice(*CLASSES)), "Keep components whose likeliest ICLabel class is this."
     )
     components: tuple[str, ...] = setting(
-        (), list_of(MEMBER), "Take exactly these components, whatever their dipoles."
+        (), list_of(MEMBER), "Take exactly these components, whatever their dipoles.", numbered=True
     )
 
     def check(self) -> None:

@@ -35,9 +35,9 @@ def scores(table: Table, settings: CiacSettings, title: str) -> Figure:
 def response(
     times: Array, channels: list[str], averages: Array, settings: CiacSettings, title: str
 ) -> Figure:
-    """`averages` is µV (before and after, channels, times); `channels` are plain names."""
+    """`averages` is µV (before and after, channels, times)."""
     figure, axes = style.panels(2, 2, (5.5, 4), title)
-    chosen = plain_name(settings.channel)
+    chosen = settings.channel if settings.channel in channels else plain_name(settings.channel)
     if chosen not in channels:
         warn(f"There is no channel {settings.channel} to draw in red. Choose one with --channel.")
     for each, average, name in zip(axes, averages, ("before", "after")):

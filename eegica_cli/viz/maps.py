@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 
 from eegica_cli.engines import Array
 from eegica_cli.engines.scalp import AXIS, REACH, Layout
-from eegica_cli.io.contacts import Contact, split_contact
+from eegica_cli.io.contacts import Contact, split_contacts
 from eegica_cli.viz import style
 
 PER_PAGE, BARS_PER_PAGE = 32, 12
@@ -41,7 +41,8 @@ def draw_image(axes: Any, image: Array, title: str = "", points: Array | None = 
 
 
 def draw_bars(axes: Any, channels: Sequence[str], weights: Array, title: str) -> None:
-    contacts = [split_contact(name) or Contact(name, 0) for name in channels]
+    known = split_contacts(channels)
+    contacts = [known.get(name, Contact(name, 0)) for name in channels]
     order = sorted(range(len(channels)), key=contacts.__getitem__)
     values = weights[order]
     axes.bar(range(len(order)), values, color=np.where(values > 0, "#b2182b", "#2166ac"))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from eegica_cli.engines.ciac import PUBLISHED_MAX_RV
 from eegica_cli.errors import listing
 from eegica_cli.io.store import Record
 from eegica_cli.settings.ica import ALGORITHMS
@@ -101,7 +102,9 @@ def _ica(s: Record, record: Record) -> str:
     )
     steps += [f"cut into trials around {listing(s['events'])}"] * bool(s["events"])
     steps += [f"pooled over {s['pool']}"] * (len(record["Recordings"]) > 1)
-    left_out = _joined(["bad channels"] * (not s["keep-bad"]) + ["bad spans", *s["skip-markers"]])
+    left_out = _joined(
+        ["bad channels"] * (not s["keep-bad"] and not s["from"]) + ["bad spans", *s["skip-markers"]]
+    )
     text = (
         f"{record['Modality'].upper()} data were "
         f"{_joined(steps) if steps else 'taken unfiltered'}, leaving out {left_out}"
@@ -144,10 +147,14 @@ def _relica(s: Record, record: Record) -> str:
 
 
 def _ciac(s: Record, record: Record) -> str:
+    upper = s["max-rv"] or (PUBLISHED_MAX_RV if s["rule"] == "published" else 1)
+    fits = f" and ≤ {upper:g}" * (upper < 1) + " or a dipole outside the brain" * (
+        s["rule"] == "guarded"
+    )
     return (
         "Cochlear implant artifacts were identified with CIAC (Viola et al. 2012; "
         f"{s['rule']} rule, residual variance "
-        f"≥ {s['rv-threshold']:g}, ratio > {s['ratio-threshold']:g}, correlation > "
+        f"≥ {s['rv-threshold']:g}{fits}, ratio > {s['ratio-threshold']:g}, correlation > "
         f"{s['correlation-threshold']:g}, response "
         f"window {s['aep-window'][0]:g} to {s['aep-window'][1]:g} "
         f"s{' without the offset window' * s['mask-offset']})."

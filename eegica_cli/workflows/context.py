@@ -20,8 +20,9 @@ from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.execution import ONE_THREAD, Task, cores, local
 from eegica_cli.io.dataset import ENTITIES, SELECTORS, Dataset
 from eegica_cli.io.store import Record, Store, difference, digest, identity, software
-from eegica_cli.settings.commands import COMMANDS, Command
+from eegica_cli.settings.commands import CHOOSE, COMMANDS, Command
 from eegica_cli.settings.common import Common, Selection
+from eegica_cli.settings.declare import key_of
 from eegica_cli.workflows.results import Outcome, outcome_listener
 
 
@@ -84,7 +85,13 @@ class Context:
     def line(self, command: str, *options: str) -> str:
         """A command line on the same input and output, for a remedy."""
         output = ["--output", str(self.store.root)] if self.common.output else []
-        return f"eegica {command} " + shlex.join([str(self.dataset.path), *options, *output])
+        flags = {
+            f"--{key_of(name)}": each for name, each in COMMANDS[command].declarations().items()
+        }
+        for flag in (flag for flag, each in flags.items() if each.required and flag not in options):
+            options += (flag, CHOOSE)
+        source = self.dataset.root or self.dataset.path
+        return f"eegica {command} " + shlex.join([str(source), *options, *output])
 
     def selection(self) -> Record:
         """Which recordings were asked for. For a group result that is a setting."""

@@ -1,6 +1,5 @@
 """`eegica ica`: fit or import a decomposition, and write it."""
 
-import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import astuple, replace
@@ -16,16 +15,17 @@ from eegica_cli.execution import Task, bundle
 from eegica_cli.execution.portable import Request
 from eegica_cli.io import anywave, foreign
 from eegica_cli.io.dataset import Recording
-from eegica_cli.io.decomposition import SUFFIX, cells, mne_ica, sibling, write_components, write_mat
+from eegica_cli.io.decomposition import cells, mne_ica, sibling, write_components, write_mat
 from eegica_cli.io.memory import bytes_in_memory
 from eegica_cli.io.positions import display_info
-from eegica_cli.io.store import Record, checksum, difference, digest, identity, replacing
+from eegica_cli.io.store import Record, checksum, digest, identity, replacing
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.common import Placement, Selection
 from eegica_cli.settings.ica import ALGORITHMS, IcaSettings, SolverSettings
 from eegica_cli.workflows import remote
 from eegica_cli.workflows.context import Context, Plan
-from eegica_cli.workflows.finding import Pool, Target, pools, stored
+from eegica_cli.workflows.finding import Pool, Target, pools
+from eegica_cli.workflows.keeping import keep_edits, origin, protect_others, remove_overlapping
 from eegica_cli.workflows.preparing import Prepared, prepare, prepare_import
 from eegica_cli.workflows.results import Outcome
 
@@ -87,39 +87,8 @@ def plan_of(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> P
     recorded = settings.recorded() | {"seed": context.common.seed, "recordings": sources}
     plan = Plan(pool.record_path(context, desc), "ica", recorded, files)
     if not context.common.overwrite:
-        _protect_others(context, plan, pool, desc)
+        protect_others(context, plan, pool, desc)
     return plan
-
-
-def _overlapping(context: Context, pool: Pool, desc: str) -> list[Path]:
-    """Records of the same name that pool these recordings otherwise. Only one can be meant."""
-    own = pool.record_path(context, desc)
-    found = stored(context, pool.recordings)
-    paths = [each.path for each in found if each.desc == desc and each.path != own]
-    return [path for path in paths if context.store.record(path)]
-
-
-def _origin(context: Context) -> str:
-    return os.path.relpath(context.dataset.base, context.store.root)
-
-
-def _protect_others(context: Context, plan: Plan, pool: Pool, desc: str) -> None:
-    if not context.declarative and (others := _overlapping(context, pool, desc)):
-        raise EegicaError(
-            f"{others[0]}: already holds a fit of these recordings, pooled otherwise. Give "
-            "--overwrite to replace it, or another --desc to keep both."
-        )
-    store, earlier = context.store, context.store.record(plan.path)
-    if not earlier or earlier["Origin"] == _origin(context):
-        return
-    # A dataset that has only moved is no longer in its old place.
-    source = Path(os.path.normpath(store.root / earlier["Origin"] / earlier["Recordings"][0]))
-    distinct = source.exists() and not source.samefile(pool.recordings[0].path)
-    if distinct and difference(earlier["Inputs"], store.inputs(plan.files, (), earlier)):
-        raise EegicaError(
-            f"{plan.path}: is of {source}, another recording of the same name. Give another "
-            "--output to keep both, or --overwrite to replace it."
-        )
 
 
 def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Outcome:
@@ -137,16 +106,11 @@ def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) ->
             note(
                 f"The file marks components {given.excluded} for rejection; see `apply --exclude`."
             )
-        _keep_edits(context, stage, plan, fields)
+        keep_edits(context, stage, plan, fields)
         return fields | facts
 
     outcome = context.produce(plan, make)
-    for other in _overlapping(context, pool, desc) if not context.common.dry_run else []:
-        _set_edits_aside(context, other)
-        context.store.remove(other)
-        warn(
-            f"{other.name.removesuffix(SUFFIX)} pooled these recordings otherwise, and is removed."
-        )
+    remove_overlapping(context, pool, desc)
     if outcome.status != "planned" and settings.anywave:
         outcome.files += _copy_for_anywave(context, plan, pool)
     if outcome.status != "planned" and settings.save_sources:
@@ -240,17 +204,20 @@ def _write(
     masks = [(run.spans, run.opened.gains) for run in signals.runs]
     content = digest(unmixing.tobytes(), mixing.tobytes(), data, masks, filters)
     events = [[astuple(event) for event in run.opened.events] for run in signals.runs]
+    # Imported matrices say nothing of which samples were chosen.
+    fitted = digest(prepared.covariance.tobytes(), prepared.lengths)
     names = plan.settings["recordings"]
     return {
         "Summary": f"{count} components of {len(signals.channels)} {modality} channels, "
         f"{samples:,} samples",
         # By content, so that a fit that comes out the same leaves later results current.
-        "Fingerprint": digest(content, events),
+        "Fingerprint": digest(content, events, fitted),
+        "SamplesFingerprint": fitted,
         "ComponentsFingerprint": content,
         "Algorithm": algorithm,
         "Entities": pool.entities,
         "Recordings": names,
-        "Origin": _origin(context),
+        "Origin": origin(context),
         "Sources": [f"bids:raw:{name}" for name in names] if context.dataset.root else names,
         "MatFile": mat_name,
         "MatTail": tail,
@@ -268,27 +235,6 @@ def _write(
         "SamplesUsed": samples,
         "Seed": context.common.seed,
     }
-
-
-def _keep_edits(context: Context, stage: Path, plan: Plan, fields: Record) -> None:
-    """An edited components table stays if the components are the same, and is set aside if not."""
-    table, earlier = sibling(plan.path, "components.tsv"), context.store.record(plan.path)
-    fields["UneditedTable"] = checksum(stage / table.name)
-    if not table.is_file() or checksum(table) == fields["UneditedTable"]:
-        return
-    if earlier and earlier["ComponentsFingerprint"] == fields["ComponentsFingerprint"]:
-        shutil.copyfile(table, stage / table.name)
-    else:
-        _set_edits_aside(context, plan.path)
-
-
-def _set_edits_aside(context: Context, path: Path) -> None:
-    table, record = sibling(path, "components.tsv"), context.store.record(path) or {}
-    if table.is_file() and checksum(table) != record.get("UneditedTable"):
-        backup = table.with_suffix(f".{checksum(table)[:8]}.bak")
-        with replacing(backup) as temporary:
-            shutil.copyfile(table, temporary)
-        warn(f"The edited table is of the earlier components. It is kept as {backup.name}.")
 
 
 def _copy_for_anywave(context: Context, plan: Plan, pool: Pool) -> list[Path]:

@@ -153,7 +153,7 @@ def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _anatomy(atlas: dict[str, Array], density: Array) -> str:
     masses = {name: float(share @ density) for name, share in atlas.items()}
-    total = sum(masses.values()) or 1
+    total = density.sum() or 1
     ranked = sorted(masses, key=masses.__getitem__, reverse=True)
     return "; ".join(
         f"{name} {masses[name] / total:.2f}"

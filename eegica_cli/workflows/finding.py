@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eegica_cli.errors import EegicaError, UsageError, listing
-from eegica_cli.io.dataset import Recording, entries, join_entities, natural
+from eegica_cli.io.dataset import Dataset, Recording, entries, join_entities, natural
 from eegica_cli.io.decomposition import SUFFIX, Decomposition
 from eegica_cli.io.memory import bytes_in_memory
 from eegica_cli.messages import note
@@ -34,9 +34,16 @@ class Pool:
     def record_path(self, context: Context, desc: str) -> Path:
         return context.store.root / self.recordings[0].folder / f"{self.base}_desc-{desc}{SUFFIX}"
 
-    def flags(self) -> list[str]:
-        names = {"sub": "--subject", "ses": "--session", "task": "--task", "run": "--run"}
+    def flags(self, dataset: Dataset) -> list[str]:
+        """Those that select these recordings."""
+        names = {"sub": "--subject", "ses": "--session", "task": "--task"}
         pairs = [(flag, self.entities[key]) for key, flag in names.items() if key in self.entities]
+        runs = dict.fromkeys(each.entities.get("run", "") for each in self.recordings)
+        if dataset.root and all(runs):
+            kept = {(key, label) for key, label in self.entities.items() if key != "run"}
+            others = set(dataset.walk([self.entities["sub"]])) - set(self.recordings)
+            if "run" in self.entities or any(kept <= each.entities.items() for each in others):
+                pairs += [("--run", run) for run in runs]
         return [word for pair in pairs for word in pair]
 
 
@@ -70,21 +77,29 @@ class Target:
         """The one that it is named after. Other names stand for settings that we cannot know."""
         return {IcaSettings(name).default_desc: name for name in ALGORITHMS}.get(self.desc)
 
+    def failed_step(self, context: Context) -> str | None:
+        """The earlier step of this run that failed on its recordings, however they were pooled."""
+        own = set(self.stem.split("_"))
+        parts = ((set(stem.split("_")), step) for stem, step in context.unmade.items())
+        return next((step for other, step in parts if other <= own or own <= other), None)
+
     def remedy(self, context: Context) -> str:
         named = ["--algorithm", self.algorithm] if self.algorithm else ["--desc", self.desc]
-        if self.path.exists():  # its record has the settings, and they may give another name
+        pool = self.pool
+        if record := context.store.record(self.path):  # its settings may give another name
             named = ["--desc", self.desc]
-        return context.line("ica", *self.pool.flags(), *named * (self.desc != "infomax"))
+            pool = Pool(list(map(context.dataset.recording, record["Recordings"])), pool.entities)
+        return context.line("ica", *pool.flags(context.dataset), *named * (self.desc != "infomax"))
 
     def read(self, context: Context) -> Decomposition:
-        if step := context.unmade.get(self.stem):
+        if step := self.failed_step(context):
             raise EegicaError(f"is left out, as its `{step}` step has failed.")
         return Decomposition.read(context.store, self.path, self.remedy(context))
 
 
 def decomposition_line(context: Context, decomposition: Decomposition, command: str) -> str:
     """A command line that means this decomposition alone."""
-    flags = Pool(decomposition.recordings, decomposition.entities).flags()
+    flags = Pool(decomposition.recordings, decomposition.entities).flags(context.dataset)
     return context.line(command, *flags, "--desc", decomposition.desc)
 
 
@@ -137,10 +152,9 @@ def targets(context: Context, default_desc: str | None = None) -> list[Target]:
             r for r in recordings if r not in covered and (not covered or r.datatype in datatypes)
         ]
         for pool in pools(context, left, "runs"):
-            path = pool.record_path(context, desc)
-            if any(target.path == path for target in chosen):  # it was fitted without these
-                path = Pool(pool.recordings, pool.recordings[0].entities).record_path(context, desc)
-            chosen.append(Target(path, pool, desc))
+            taken = pool.record_path(context, desc).exists()  # by a fit of other runs
+            for each in pools(context, pool.recordings, "none") if taken else [pool]:
+                chosen.append(Target(each.record_path(context, desc), each, desc))
     return sorted(chosen, key=lambda target: natural(target.stem))
 
 

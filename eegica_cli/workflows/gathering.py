@@ -69,7 +69,7 @@ class Measured:
                 memory=bytes_in_memory(target.pool.recordings),
             )
             for target in chosen
-            if target.stem in self.context.unmade or not self.cache(target.path).is_current()
+            if target.failed_step(self.context) or not self.cache(target.path).is_current()
         ]
         outcomes = self.context.run(tasks, quietly=True)
         if planned := sum(outcome.status == "planned" for outcome in outcomes):

@@ -97,9 +97,9 @@ def following(context: Context, path: Path, suffix: str, command: str) -> tuple[
 
 
 def remedy(context: Context, command: str, name: str, measure: str | None) -> str:
-    return context.line(
-        command, *["--name", name] * (name != "main"), *(["--measure", measure] if measure else [])
-    )
+    flags = ["--name", name] * (name != "main") + (["--measure", measure] if measure else [])
+    flags += [word for task in context.common.task for word in ("--task", task)]
+    return context.line(command, *flags)
 
 
 def stem_of(path: Path) -> Path:

@@ -16,7 +16,7 @@ from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.decomposition import Decomposition, sibling
 from eegica_cli.io.store import Record
 from eegica_cli.io.tables import by_column, write_table
-from eegica_cli.io.template import plain_name
+from eegica_cli.io.template import comparable_names
 from eegica_cli.io.text import read_table
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.ciac import RECOMMENDED, CiacSettings
@@ -186,7 +186,7 @@ def _select(
 
 
 def grand_average(paths: list[Path]) -> tuple[Array, list[str], Array]:
-    """Times, plain channel names, and µV (before and after, channels, times) over CIAC results.
+    """Times, channel names, and µV (before and after, channels, times) over CIAC results.
 
     Channels are matched by name, and only those that every dataset has are kept.
     """
@@ -194,7 +194,7 @@ def grand_average(paths: list[Path]) -> tuple[Array, list[str], Array]:
     for path in paths:
         with np.load(path.with_suffix(".npz")) as arrays:
             saved.append(dict(arrays))
-    names = [[plain_name(name) for name in each["channels"]] for each in saved]
+    names = comparable_names([each["channels"] for each in saved])
     shared = [name for name in names[0] if all(name in own for own in names)]
     times = max((each["times"] for each in saved), key=lambda own: own[1] - own[0])
     for each in saved:

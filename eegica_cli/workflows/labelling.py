@@ -46,10 +46,11 @@ def _label(context: Context, decomposition: Decomposition, settings: Positioned)
         columns |= {"probability": probabilities.max(axis=1), **dict(zip(CLASSES, probabilities.T))}
         write_table(stage / decomposition.file("labels.tsv").name, columns)
         return {
-            "Summary": listing(f"{names.count(each)} {each}" for each in CLASSES if each in names)
+            "Summary": listing(f"{names.count(each)} {each}" for each in CLASSES if each in names),
+            "PositionsOf": None if option else decomposition.record["Recordings"][0],
         }
 
-    files = positions.position_files(decomposition.recordings[0], option)
+    files = decomposition.recordings[0].position_files(option)
     path = decomposition.file("labels.json")
     return context.produce(
         Plan(path, "label", settings.recorded(), files, [decomposition.path]), make

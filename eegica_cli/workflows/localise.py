@@ -23,6 +23,7 @@ from eegica_cli.workflows.results import Outcome
 
 DIPOLAR_BELOW = 0.15
 FEWEST_SENSORS = 8
+MAGNETIC = ("mag", "grad")
 
 
 def dipoles(context: Context, settings: DipoleSettings) -> list[Outcome]:
@@ -67,12 +68,15 @@ def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Hea
         warn(f"These channels have no position, and are left out of the fit: {listing(unplaced)}.")
     if len(placed) < FEWEST_SENSORS:
         raise NoPositions(f"{decomposition.stem}: {len(placed)} sensors are too few for a dipole.")
-    if decomposition.modality == "eeg":
-        head = heads.eeg_head(cap, placed, settings)
-    else:
-        if any(projector["active"] for projector in opened.raw.info["projs"]):
-            warn("The data has applied projectors, which the dipoles' fields do not model.")
-        head = heads.meg_head(opened.raw.info, placed, settings)
+    info, eeg = opened.raw.info, decomposition.modality == "eeg"
+    # A projector mixes in channels that the fit has left out.
+    applied = [each for each in info["projs"] if each["active"]]
+    mixed = {name for each in applied for name in each["data"]["col_names"]} - set(info["bads"])
+    known = cap.mni if eeg else [name for name in opened.types if opened.types[name] in MAGNETIC]
+    names = placed + [name for name in known if name in mixed and name not in placed]
+    head = heads.eeg_head(cap, names, settings) if eeg else heads.meg_head(info, names, settings)
+    if mixed.intersection(names):
+        head = heads.projected(head, applied, names, mixed, len(placed))
     return head, [channels.index(name) for name in placed], source
 
 
@@ -99,10 +103,13 @@ def _produce(context: Context, decomposition: Decomposition, settings: DipoleSet
             "Summary": f"{dipolar.sum()} of {len(dipolar)} components are dipolar (rv < 0.15), "
             f"{(dipolar & fitted.inside).sum()} of them inside the brain",
             "Positions": source,
+            "PositionsOf": None if settings.positions else decomposition.record["Recordings"][0],
             "Head": _head_text(decomposition, settings),
         }
 
-    files = positions.position_files(decomposition.recordings[0], settings.positions)
+    files = decomposition.recordings[0].position_files(settings.positions)
+    if settings.keep_dipfit and decomposition.settings.from_:
+        files.append(Path(decomposition.settings.from_))
     plan = Plan(
         decomposition.file("dipoles.json"),
         "dipoles",
@@ -137,8 +144,7 @@ def _from_dipfit(decomposition: Decomposition) -> Dipoles:
     # The import gave each map its conventional sign, which the moment has to follow.
     original = foreign.read_foreign(Path(source)).mixing
     signs = np.sign(original[np.abs(original).argmax(axis=0), np.arange(len(rv))])
-    both = np.stack([moments * signs[:, None], np.full_like(moments, np.nan)], axis=1)
-    return Dipoles(places, both, rv, inside)
+    return Dipoles(places, moments * signs[:, None, None], rv, inside)
 
 
 def dipole_settings(

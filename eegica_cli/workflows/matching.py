@@ -10,10 +10,9 @@ from eegica_cli.engines import Array, scalp
 from eegica_cli.engines.study.corrmap import Match, corrmap
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.decomposition import Decomposition
-from eegica_cli.io.positions import position_files
 from eegica_cli.io.store import Record
 from eegica_cli.io.tables import write_table
-from eegica_cli.io.template import plain_name
+from eegica_cli.io.template import comparable_names
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.study import CorrmapSettings
 from eegica_cli.workflows.context import Context, Plan
@@ -94,7 +93,7 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
     files = [
         file
         for each in decompositions
-        for file in position_files(each.recordings[0], settings.positions)
+        for file in each.recordings[0].position_files(settings.positions)
     ]
     outcome = context.produce(
         Plan(path, "study corrmap", recorded, files, [each.path for each in decompositions]), make
@@ -122,13 +121,9 @@ def _maps(
     unknown = np.full((len(records), 2, 3), np.nan)
     drawn = np.concatenate(images), np.zeros((len(records), 0))
     members = Members(np.array(records), np.array(components), unknown, unknown[:, 0, 0], *drawn)
-    eeg = all(
-        each.modality == "eeg" and len(set(map(plain_name, each.channels))) == len(each.channels)
-        for each in decompositions
-    )
-    names = [
-        [plain_name(name) if eeg else name for name in each.channels] for each in decompositions
-    ]
+    names = [each.channels for each in decompositions]
+    if all(each.modality == "eeg" for each in decompositions):
+        names = comparable_names(names)
     shared = [name for name in names[0] if all(name in own for own in names)]
     if any(len(own) > len(shared) for own in names):
         if members.images.any(axis=(1, 2)).all():

@@ -12,13 +12,13 @@ from eegica_cli.messages import note, progress
 from eegica_cli.settings.commands import COMMANDS, Command
 from eegica_cli.settings.common import Common, Selection
 from eegica_cli.settings.declare import key_of, plain
+from eegica_cli.settings.ica import FROM_THE_FILE
 from eegica_cli.settings.pipeline import RunSettings
 from eegica_cli.workflows.context import Context, announce
 from eegica_cli.workflows.dispatch import call
 from eegica_cli.workflows.results import Outcome
 
 RESOLVED = "eegica_config"
-FROM_THE_FILE = ("highpass", "lowpass", "notch", "modality")  # an import takes these from --from
 
 
 def run(path: Path, settings: RunSettings, options: dict[str, Any]) -> list[Outcome]:
@@ -68,7 +68,7 @@ def _steps(path: Path, study: Study, overrides: dict[str, Any], on: str | None) 
 def _perform(source: str, steps: list[Step]) -> list[Outcome]:
     """After a step has failed, what it made on an earlier day must not stand in for its result."""
     outcomes: list[Outcome] = []
-    planned, failed = set[str](), set[str]()
+    planned, failed = set[str](), list[Step]()
     for done, (command, own) in enumerate(steps):
         progress("steps", done, len(steps))
         needed = command.stands_on(own)
@@ -81,22 +81,34 @@ def _perform(source: str, steps: list[Step]) -> list[Outcome]:
         try:
             if waiting := planned & needed:
                 results = [Outcome("(all)", "planned", f"follows from {listing(sorted(waiting))}")]
-            elif lacking := failed & strict:
+            elif lacking := {
+                step.name
+                for step, theirs in failed
+                if step.name in strict and _related(step, theirs, own)
+            }:
                 raise EegicaError(f"is left out, as {listing(sorted(lacking))} failed.")
             else:
                 results = call(command, source, own, declarative=True, unmade=unmade).outcomes
         except EegicaError as error:
             results = [Outcome(command.name, "failed", str(error))]
-            failed.add(command.name)
+            failed.append((command, own))
         for outcome in results:
             announce(outcome, command.name)
         statuses = {outcome.status for outcome in results}
         if "planned" in statuses:
             planned.add(command.name)
         if statuses == {"failed"} and command.level == "group":
-            failed.add(command.name)
+            failed.append((command, own))
         outcomes += results
     return outcomes
+
+
+def _related(step: Command, theirs: dict[str, Any], own: dict[str, Any]) -> bool:
+    """Whether an earlier step with the options `theirs` worked on what `own` means."""
+    names = {options.get("name") or "main" for options in (theirs, own)}
+    measures = {getattr(options.get("measure"), "name", None) for options in (theirs, own)}
+    one_projection = len(measures - {None}) < 2 or not step.name.startswith("mpa")
+    return step.level != "group" or (len(names) == 1 and one_projection)
 
 
 def _resolved_step(

@@ -8,7 +8,6 @@ import numpy as np
 from eegica_cli.engines import Array
 from eegica_cli.engines.measures import welch
 from eegica_cli.io.decomposition import Decomposition
-from eegica_cli.io.positions import position_files
 from eegica_cli.io.signals import Signals
 from eegica_cli.settings.components import PlotSettings
 from eegica_cli.workflows.context import Context
@@ -64,7 +63,7 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
                 yield f"component-{index}", figure
 
     results = [decomposition.path] + [decomposition.file("dipoles.json")] * bool(dipoles)
-    files = position_files(decomposition.recordings[0], settings.positions)
+    files = decomposition.recordings[0].position_files(settings.positions)
     stem_path = decomposition.path.with_name(decomposition.stem)
     return write_figures(
         context, stem_path, settings.recorded(), results, draw, settings.show, files

@@ -1,5 +1,6 @@
 """`eegica mpa plot`."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -111,7 +112,7 @@ def projection_figures(
             )
         tests: dict[str, Any] = {}
         for path in current_results(context, projection, "compare") if "domain" in kinds else []:
-            if "Voxels" not in path.stem:
+            if re.search(r"_compare(Domain\d+)?$", path.stem):
                 tests = tested_points(context, path, "region", projection.settings) | tests
         for domain in (settings.domain or range(len(exemplars))) if "domain" in kinds else ():
             yield (

@@ -65,7 +65,8 @@ class Bootstraps:
         settings = self.settings
         record = self.decomposition.record
         with_events = [settings.events, settings.epoch, record["Fingerprint"]]
-        data = with_events if settings.mode == "trial" else record["ComponentsFingerprint"]
+        frames = [record["ComponentsFingerprint"], record["SamplesFingerprint"]]
+        data = with_events if settings.mode == "trial" else frames
         return digest(data, self.solver.values(), self.context.common.seed)
 
     def stored(self, number: int) -> Fit | None:
@@ -193,10 +194,13 @@ def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
 
 def _reference(context: Context, target: Target, settings: RelicaSettings) -> Decomposition:
     algorithm = settings.algorithm or target.algorithm
-    absent = not target.path.exists() and target.stem not in context.unmade
+    absent = not target.path.exists() and not target.failed_step(context)
     if absent and algorithm and not context.collecting:
         _check_mode(settings.bootstrap_algorithm or algorithm, settings)
-        if decompose(context, target.pool, IcaSettings(algorithm), target.desc).status == "planned":
+        modest = replace(
+            context, common=replace(context.common, overwrite=False), declarative=False
+        )
+        if decompose(modest, target.pool, IcaSettings(algorithm), target.desc).status == "planned":
             raise Pending("its reference is not fitted yet")
     decomposition = target.read(context)
     if settings.algorithm not in (None, decomposition.record["Algorithm"]):

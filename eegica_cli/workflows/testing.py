@@ -19,6 +19,7 @@ from eegica_cli.workflows.members import Members
 
 Columns = dict[str, Any]
 UNEVEN_TRIALS = 1.5
+FDR_ROOM = 5  # an effect at a fifth of the points needs p this far below alpha
 
 
 @dataclass(frozen=True)
@@ -99,21 +100,18 @@ def test_rows(
     seed: int,
 ) -> list[Columns]:
     """The columns of each test that has observations enough. The others are named."""
-    tables = []
+    tables, where = [], " ".join(f"{key} {value}" for key, value in place.items())
+    permuted = settings.method == "permutation" or settings.correction == "cluster"
+    needed = settings.alpha / (FDR_ROOM if settings.correction == "fdr" else 1)
     for comparison in comparisons:
-        if statistics.is_testable(comparison):
-            tables.append(
-                columns_of(
-                    statistics.test(comparison, settings, seed), place | points, settings.alpha
-                )
-            )
-        else:
-            where = " ".join(f"{key} {value}" for key, value in place.items())
-            warn(
-                f"{where}: too few observations to test the {comparison.effect} effect "
-                f"{comparison.within}".strip()
-                + "."
-            )
+        what = f"the {comparison.effect} effect {comparison.within}".strip()
+        if not statistics.is_testable(comparison):
+            warn(f"{where}: too few observations to test {what}.")
+            continue
+        if permuted and (least := statistics.least_p(comparison)) > needed:
+            warn(f"{where}: with so few observations, {what} can have no p below {least:.2g}.")
+        test = statistics.test(comparison, settings, seed)
+        tables.append(columns_of(test, place | points, settings.alpha))
     return tables
 
 

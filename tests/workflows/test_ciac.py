@@ -158,3 +158,14 @@ def test_windows_are_checked(users):
             "ciac", root, "--events tone --stimulus-duration 100ms --subject 01 --plots none"
         ).output
     )
+
+
+def test_numbered_channels_keep_their_own_average(tmp_path):
+    from eegica_cli.workflows.implant import grand_average
+
+    before = np.arange(6.0).reshape(3, 2)
+    names = ["Ch 1", "Ch 2", "Ch 3"]
+    np.savez(tmp_path / "a.npz", times=[0, 1], channels=names, before=before, after=before)
+    _, channels, averages = grand_average([tmp_path / "a.json"])
+    assert channels == names
+    np.testing.assert_allclose(averages[0], 1e6 * before)

@@ -201,3 +201,66 @@ def test_tutorial_blink_is_near_the_eyes_labelled_and_removed(real, tmp_path):
         for path in (tutorial[0], one(tmp_path, "*.vhdr"))
     )
     assert np.ptp(after.get_data("FPz")) < 0.5 * np.ptp(before.get_data("FPz"))
+
+
+def test_applied_projectors_are_modelled(tmp_path):
+    raw = raw_of(Planted(tmp_path / "data", 32).signal(), CAP).set_eeg_reference(projection=True)
+    blink = np.exp(-np.arange(32) / 6)
+    vector = {"nrow": 1, "ncol": 32, "row_names": None, "col_names": CAP}
+    vector["data"] = unit(blink - blink.mean())[None]
+    raw.add_proj(mne.Projection(data=vector, desc="blink", active=False))
+    maps = maps_of(heads.electrode_info(Scalp(CAP).points), heads.template_bem(0.015), TRUTH)[0]
+    maps = mne.EvokedArray(maps, raw.info).apply_proj().data
+    raw.apply_proj().save(path := tmp_path / "a_raw.fif")
+    import_maps(path, maps[1:], CAP[1:], tmp_path)  # without a channel that the projector mixes in
+    eegica("dipoles", path)
+    found = table(tmp_path, "*_dipoles.tsv")
+    assert np.linalg.norm(places(found) - TRUTH, axis=1).max() < 2
+    assert found["rv"].max() < 0.002
+
+
+def test_a_montage_file_must_say_where_the_nose_is(tmp_path):
+    planted, names = Planted(tmp_path / "data", 32), [f"E{n}" for n in range(32)]
+    planted.write(channels=names)
+    eegica("ica", planted.root, "--components 4")
+    rows = [f"{name} {y} {-x} {z}" for name, (x, y, z) in zip(names, in_head_frame()[1])]
+    (path := tmp_path / "a.sfp").write_text("\n".join(rows))
+    said = eegica("dipoles", planted.root, "--positions", path, status=1).output
+    assert "nothing says where the nose is" in said
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        {"EEGCoordinateSystem": "CapTrak", "AnatomicalLandmarkCoordinates": "n/a"},
+        {
+            "EEGCoordinateSystem": "CapTrak",
+            "AnatomicalLandmarkCoordinates": {"NAS": [0, 0, 0], "LPA": "n/a", "RPA": [0, 0, 0]},
+        },
+        {
+            "EEGCoordinateSystem": "Other",
+            "FiducialsCoordinates": {"NAS": [0, 115, 0], "LPA": [-82, 0, 0], "RPA": [82, 0, 0]},
+        },
+        {"EEGCoordinateSystem": "ACPC"},
+    ],
+)
+def test_coordinate_systems_as_datasets_state_them(tmp_path, system):
+    truth, points = in_head_frame()
+    points = truth if system["EEGCoordinateSystem"] == "ACPC" else points
+    cap = placed(tmp_path, [f"E{n}" for n in range(32)], points, system)
+    assert np.linalg.norm(np.array(list(cap.mni.values())) - truth, axis=1).mean() < 5
+
+
+def test_positions_that_are_added_later_make_dipoles_stale(tmp_path):
+    planted = Planted(tmp_path / "data", 32)
+    path = planted.write()
+    eegica("ica", planted.root, "--components 4")
+    eegica("dipoles", planted.root)
+    path.with_name("sub-01_electrodes.tsv").write_text("name\tx\ty\tz\n")
+    assert "sub-01_electrodes.tsv is new" in eegica("status", planted.root).output
+
+
+def test_names_of_amplifier_inputs_are_not_bipolar():
+    inputs = [f"{bank}{number}" for bank in "ABCD" for number in range(1, 9)]
+    assert template.bipolar_channels([f"{a}-{b}" for a, b in zip(inputs, CAP)]) == []
+    assert template.bipolar_channels([*CAP, "Fp1-Fp2"]) == ["Fp1-Fp2"]

@@ -5,6 +5,7 @@ import shutil
 from itertools import pairwise
 
 import mne
+import nibabel
 import numpy as np
 import pytest
 
@@ -181,3 +182,28 @@ def test_one_sample_of_trials_at_mixed_rates(planted):
     eegica("study cluster", planted.root, CLUSTER)
     eegica("study stats", planted.root, "--measure erp:tmin=0.3,tmax=0.305 --unit trial")
     assert set(table(planted.output, "*_stats.tsv")["time"]) == {0.3}
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_an_atlas_of_maps_in_percent_that_covers_part_of_the_brain(study, tmp_path, first):
+    maps = np.zeros((20, 24, 20, 2), "u1")
+    maps[:10, ..., 0], maps[10:, ..., 1] = 100, 50
+    affine = nibabel.affines.from_matvec(10 * np.eye(3), [-95, -125, -80])
+    nibabel.save(nibabel.Nifti1Image(maps, affine), atlas := tmp_path / "a.nii")
+    (names := tmp_path / "a.tsv").write_text(f"index\tname\n{first}\tleft\n{first + 1}\tright\n")
+    eegica("mpa project", study, DESIGN, "--measure ersp --surrogates 200")
+    eegica("mpa domains", study, "--connected --atlas", atlas, "--atlas-labels", names)
+    found = table(study, "*_centroids.tsv")
+    sides = [
+        found["anatomy"][pick(found["x"])].split(";")[0].split() for pick in (np.argmin, np.argmax)
+    ]
+    assert [name for name, _ in sides] == ["left", "right"]
+    np.testing.assert_allclose([float(share) for _, share in sides], [1, 0.5], atol=0.06)
+
+
+def test_too_few_subjects_to_permute_are_named(study):
+    eegica("study cluster", study, CLUSTER)
+    options = "--cluster 0 --measure erp:tmin=0.3,tmax=0.4 --correction cluster"
+    said = eegica("study stats", study, options).output
+    assert "the condition effect control can have no p below 0.25" in said  # 2 of 2³
+    assert "the group effect can have no p below 0.1" in said  # 2 of 20

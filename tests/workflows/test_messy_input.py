@@ -177,6 +177,10 @@ def test_contacts_whose_names_carry_their_reference(planted, tmp_path):
     assert record(tmp_path, "*B_decomposition.json")["Channels"] == names[4:7]
     eegica("ica", path, "--montage bipolar --desc pairs")
     assert record(tmp_path, "*pairs_decomposition.json")["Channels"] == names[:3]
+    names = [f"{bundle}{n}" for bundle in ("GA1-RAH", "GA2-LAH") for n in range(1, 5)]
+    raw_of(planted.signal(), names, types="seeg").save(path := tmp_path / "b_raw.fif")
+    eegica("ica", path, "--electrode GA2-LAH")
+    assert record(tmp_path, "b_*_decomposition.json")["Channels"] == names[4:]
 
 
 def test_a_clone_with_litter_links_and_damage_runs_the_rest(planted, tmp_path):

@@ -147,3 +147,72 @@ def test_arrays_and_sets_are_lists(planted):
     assert workflows.apply(planted.root, exclude=np.flatnonzero(numbers > 5)).ok
     assert removed(planted) == [6, 7]
     assert workflows.apply(planted.root, exclude={7, 6}).outcomes[0].status == "skipped"
+
+
+@pytest.fixture
+def three_runs(planted):
+    for run in (1, 2, 3):
+        planted.write(name=f"sub-01_task-t_run-{run}")
+    return planted
+
+
+def test_runs_beside_a_pooled_fit_neither_replace_nor_borrow_it(three_runs):
+    root, pooled = three_runs.root, "*task-t_desc-infomax_decomposition.json"
+    three_runs.write(name="sub-01_task-t_run-4")
+    eegica("ica", root, "--run 1,2 --highpass 2")
+    assert statuses("apply", root, "--run 3,4", status=1) == ["failed"] * 2
+    follow_remedy("apply", root, "--run 3,4")
+    assert statuses("relica run", root, "--bootstraps 3 --overwrite") == ["done"] * 3
+    assert record(three_runs.output, pooled)["Settings"]["highpass"] == 2
+    three_runs.write(name="sub-01_task-t_run-1")
+    follow_remedy("apply", one(root, "*run-2_eeg.vhdr"))
+    assert statuses("ica", root, "--run 1,2 --highpass 2") == ["skipped"]
+
+
+def test_a_selection_does_not_cost_other_runs_their_fit(three_runs, steps):
+    eegica("run", config := steps("ica", "apply"))
+    for runs in ("1", "1,2"):
+        assert "left without a fit" in eegica("run", config, "--run", runs, status=1).output
+    assert record(three_runs.output)["SamplesUsed"] == 18_000
+    assert "would be removed" in eegica("run", config, "--run 1 --overwrite --dry-run").output
+
+
+def test_a_fit_that_is_pooled_otherwise_does_not_stand_in(three_runs, steps):
+    eegica("ica", three_runs.root, "--pool none")
+    assert set(statuses("run", steps("ica: {components: 20}", "apply"), status=1)) == {"failed"}
+
+
+def test_a_failed_analysis_stops_only_its_own_steps(three_runs, steps):
+    config = steps(
+        "ica",
+        "study precluster: {name: a, max-rv: 1e-9}",
+        "study precluster: {name: b, max-rv: 1, keep-outside: yes}",
+        "study cluster: {name: a}",
+        "study cluster: {name: b, clusters: 2, resamples: 0}",
+    )
+    assert statuses("run", config, status=1) == ["done", "failed", "done", "failed", "done"]
+
+
+def test_a_remedy_does_not_repeat_the_numbers_of_other_components(planted):
+    planted.write()
+    eegica("ica", planted.root)
+    eegica("study precluster", planted.root, "--components 01:1,01:2,01:3")
+    eegica("ica", planted.root, "--highpass 8 --overwrite")
+    (failure,) = re.findall("Run again.*", eegica("study cluster", planted.root, status=1).output)
+    assert "--components '<choose>'" in failure
+    assert "01:1" not in failure
+
+
+def test_bootstraps_of_an_import_are_of_its_own_samples(planted, tmp_path):
+    sources = planted.rng.laplace(size=(8, 12_000))
+    sources[2:, 6000:] = planted.rng.standard_normal((6, 6000))
+    planted.write(1e-5 * planted.mixing @ sources, events=[(0, 60, "task"), (60, 60, "rest")])
+    eegica("ica", planted.root, "--output", tmp_path / "theirs")
+    reliable = {}
+    for span in ("task", "rest"):
+        given = one(tmp_path / "theirs", "*.mat")
+        eegica("ica", planted.root, f"--use-markers {span} --overwrite --from", given)
+        eegica("relica run", planted.root, "--bootstraps 8 --drop-runs none")
+        reliable[span] = (table(planted.output, "*_reliability.tsv")["quality"] > 0.85).sum()
+    assert reliable["task"] == 8
+    assert reliable["rest"] <= 4
