@@ -206,7 +206,7 @@ def least_p(comparison: Comparison) -> float:
     return alike * math.prod(map(math.factorial, sizes)) / math.factorial(sum(sizes))
 
 
-def _flippable(columns: list[Array]) -> tuple[Array, Callable[[Array], Array]]:
+def _flippable(columns: list[Array]) -> tuple[Array, Statistic]:
     """Paired samples (points, subjects) as one whose signs are exchangeable, and its statistic.
 
     Conditions with unequal numbers of trials differ in variance, so they cannot change places.
@@ -214,8 +214,8 @@ def _flippable(columns: list[Array]) -> tuple[Array, Callable[[Array], Array]]:
     """
     profiles = _centred(np.stack(columns).reshape(len(columns), -1), 0)
 
-    def statistic(numbers: Array) -> Array:
-        return _paired(*(profiles[:, np.abs(numbers).astype(int) - 1] * np.sign(numbers)))[0]
+    def statistic(numbers: Array) -> tuple[Array, tuple[Any, ...]]:
+        return _paired(*(profiles[:, np.abs(numbers).astype(int) - 1] * np.sign(numbers)))
 
     return np.arange(1.0, columns[0].size + 1).reshape(columns[0].shape), statistic
 
@@ -227,12 +227,13 @@ def test(comparison: Comparison, settings: Testing, seed: int) -> Test:
     signed = len(freedom) == 1
     p = 2 * stats.t.sf(np.abs(value), *freedom) if signed else stats.f.sf(value, *freedom)
     if settings.method == "permutation":
-        numbers, flipped = _flippable(columns) if comparison.paired and not signed else (None, None)
+        data, statistic = columns, comparison.statistic
+        if comparison.paired and not signed:
+            numbers, statistic = _flippable(columns)
+            data = [numbers]
         p = stats.permutation_test(
-            [numbers] if flipped else columns,
-            lambda *drawn, axis: (
-                flipped(*drawn) if flipped else np.abs(comparison.statistic(*drawn)[0])
-            ),
+            data,
+            lambda *drawn, axis: np.abs(statistic(*drawn)[0]),
             permutation_type="samples" if comparison.paired else "independent",
             vectorized=True,
             n_resamples=settings.permutations,
@@ -282,7 +283,7 @@ def _cluster_p(
         found = mne_stats.permutation_cluster_1samp_test(
             numbers.T.reshape(samples[0].shape),
             tail=1,
-            stat_fun=lambda drawn: flipped(drawn.T),
+            stat_fun=lambda drawn: flipped(drawn.T)[0],
             rng=seed,
             **options,
         )

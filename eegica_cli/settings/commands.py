@@ -43,7 +43,8 @@ class Command:
             return earlier
         if not self.name.endswith(" plot"):
             earlier -= {"study stats", "mpa compare", "mpa subjects"}
-        wanted = {name for name in earlier if name.split()[0] == self.name.split()[0]}
+        family = self.name.split()[0] if self.name != "study corrmap" else None
+        wanted = {name for name in earlier if name.split()[0] == family}
         wanted |= {"ica", *options.get("exclude_from", ())}
         if self.name not in ("apply", "label"):
             wanted.add("dipoles")

@@ -216,9 +216,8 @@ class Gathered:
             dipoles = read_dipoles(path)
             positions, rv, inside = dipoles.positions, dipoles.rv, dipoles.inside
         records = np.array([self.measured.context.store.name(target.path)] * count)
-        return Members(
-            records, np.arange(count), positions, rv, images, np.zeros((count, 0))
-        ), inside
+        gradients = np.zeros((count, 0))  # they need every session's channels, and come later
+        return Members(records, np.arange(count), positions, rv, images, gradients), inside
 
     def _reasons(self, target: Target, members: Members, inside: Array, located: bool) -> list[str]:
         """For each component the first rule that it fails, or nothing."""

@@ -77,6 +77,7 @@ def _perform(source: str, steps: list[Step]) -> list[Outcome]:
             each.name: each.step
             for each in reversed(outcomes)
             if each.status == "failed" and each.step in strict
+            if COMMANDS[each.step].level == "participant"
         }
         try:
             if waiting := planned & needed:
