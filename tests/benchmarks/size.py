@@ -1,5 +1,7 @@
 import shutil
 
+import numpy as np
+
 from tests.benchmarks.measure import command, mixture, show
 
 
@@ -20,7 +22,6 @@ def main(folder):
             )
             shutil.rmtree(root)
         show(f"{channels} channels, ten times as long: time", times[1] / times[0], at_most=10)
-    times = []
     for count in (1, 1000):
         root = folder / str(count)
         first = mixture(root, 8, 3000, 100).parent
@@ -28,12 +29,13 @@ def main(folder):
             (own := root / f"sub-{number:02d}/eeg").mkdir(parents=True)
             for file in first.iterdir():
                 (own / file.name.replace("sub-01", f"sub-{number:02d}")).symlink_to(file)
-        times.append(
-            min(
-                command("ica", root, "--subject 01 --output", folder / f"out-{count}-{n}")[0]
-                for n in range(3)
-            )
-        )
+
+    def pick(count, turn):
+        output = folder / f"out-{count}-{turn}"
+        return command("ica", folder / str(count), "--subject 01 --output", output)[0]
+
+    # In turns, so that a drift in the machine's speed falls on both.
+    times = np.median([[pick(1, turn), pick(1000, turn)] for turn in range(7)], axis=0)
     show(
         "one subject of 1,000 against one of 1, time",
         times[1] / times[0],
