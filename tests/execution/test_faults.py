@@ -77,7 +77,8 @@ def test_a_loop_over_subjects_adds_up_whoever_is_slowest(tmp_path, monkeypatch):
     def overtaken(context, plan, make):
         if plan.path.parent.name == "group":
             others.append(start(*command, "02"))
-            until(lambda: list(root.rglob("eeg/sub-02*_ciac.json")), others[0])
+            folder = root / "derivatives/eegica/sub-02/eeg"
+            assert until(lambda: list(folder.glob("*_ciac.json")), others[0])
             with suppress(subprocess.TimeoutExpired):
                 others[0].wait(3)
         return produce(context, plan, make)
