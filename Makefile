@@ -32,7 +32,7 @@ test-slurm: .venv/installed
 
 # Windows Python under Wine. Needs Debian's wine and wine64, and micromamba. Not part of CI.
 test-windows: .venv/installed
-	bash tests/with_wine.sh -m pytest tests/runner/test_store.py tests/steps/test_formats.py
+	bash tests/with_wine.sh -m pytest tests/derivatives/test_store.py tests/io/test_writers.py
 	bash tests/with_wine.sh -m eegica_cli demo "Z:$$(mktemp -d)/demo"
 
 test-install: .venv/installed

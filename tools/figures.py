@@ -11,7 +11,7 @@ from pathlib import Path
 from PIL import Image
 
 sys.path.insert(0, str(ROOT := Path(__file__).parents[1]))
-from tests.viz.browser import LAPTOP, chromium, settle
+from tests.report.browser import LAPTOP, chromium, settle
 
 WIDEST = 1366  # pixels
 ONE = "demo/data --output demo/results --subject 01 --session 1"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.loading import open_runs
+from eegica_cli.analysis.fit.samples import open_runs
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, DipoleFacts, read_dipoles, write_dipoles
 from eegica_cli.derivatives.record import Facts

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from eegica_cli.analysis.dipoles import dipole_settings, head_of
-from eegica_cli.analysis.finding import decomposition_line
+from eegica_cli.analysis.targets import decomposition_line
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.reliability import (

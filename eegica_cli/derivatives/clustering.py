@@ -19,7 +19,7 @@ from eegica_cli.engines.study.consensus import confidence
 from eegica_cli.engines.study.target import nearest_cluster
 from eegica_cli.errors import UsageError, listing
 from eegica_cli.io.files import digest
-from eegica_cli.io.heads.atlas import Regions
+from eegica_cli.io.heads.atlas import Anatomy
 from eegica_cli.io.text import Json
 from eegica_cli.settings.declare import Options, identifying, key_of
 from eegica_cli.settings.study import ClusterSettings, PreclusterSettings
@@ -166,7 +166,7 @@ class Analysis:
     def write(self, stage: Path, recorded: Options, inputs: Inputs, basis: str) -> ClusterFacts:
         """Write its tables and arrays, and return the facts of a record with the given parts."""
         members, labels = self.members, self.labels
-        regions = Regions.of_dipoles(members.positions, self.settings)
+        regions = Anatomy.of_dipoles(members.positions, self.settings)
         sure = confidence(labels, self.found["runs"]) if "runs" in self.found else None
         ClusterTable(
             **members.columns(),
@@ -205,7 +205,7 @@ class Analysis:
             target[0] if target else None,
         )
 
-    def _centroid(self, cluster: int, regions: Regions, sure: Array | None) -> Json:
+    def _centroid(self, cluster: int, regions: Anatomy, sure: Array | None) -> Json:
         own = self.labels == cluster
         row = {"cluster": cluster, "label": self.titles[cluster], "n_components": own.sum()}
         if not own.any():

@@ -9,7 +9,7 @@ from eegica_cli.derivatives.record import Facts
 from eegica_cli.derivatives.tables import OfComponents, column
 from eegica_cli.engines import Array
 from eegica_cli.engines.dipoles.fit import Dipoles
-from eegica_cli.io.heads.atlas import Regions
+from eegica_cli.io.heads.atlas import Anatomy
 from eegica_cli.settings.dipoles import DipoleSettings
 
 DIPOLAR_BELOW = 0.15
@@ -51,7 +51,7 @@ def write_dipoles(
         mri_xyz=mri,
         xyz2=fitted.positions[:, 1] if paired else None,
         moment_xyz2=fitted.moments[:, 1] if paired else None,
-        anatomy=np.array(Regions.of_dipoles(fitted.positions, settings).each()),
+        anatomy=np.array(Anatomy.of_dipoles(fitted.positions, settings).each()),
     ).stage(stage, path)
 
 

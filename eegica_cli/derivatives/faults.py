@@ -17,7 +17,7 @@ from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.io.text import is_missing, read_table
 
 IN_THE_DATASET = "marked bad in the dataset"
-Stretch = tuple[float, float, str, str]  # onset and duration in s, reason, channel or ""
+BadSpan = tuple[float, float, str, str]  # onset and duration in s, reason, channel or ""
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class MarkFacts(Facts):
 
     recordings: list[str]
     bad_channels: dict[str, str]  # with the reason; those that the dataset marks are among them
-    spans: list[Stretch]
+    spans: list[BadSpan]
     duration: float  # s, of the recording
     time_share: float  # of the time that the dataset does not mark bad itself
     channel_share: float  # of the channels likewise; the greatest among their types
@@ -58,7 +58,7 @@ class SpanTable(Columns):
     channel: Array = column("The channel at fault, if one is. All channels lose the span", kind=str)
 
     @classmethod
-    def of(cls, spans: list[Stretch]) -> Self:
+    def of(cls, spans: list[BadSpan]) -> Self:
         return cls.of_rows(dict(zip(("onset", "duration", "reason", "channel"), s)) for s in spans)
 
 
@@ -110,7 +110,7 @@ def read_statuses(beside: Path, opened: Opened | None = None) -> dict[str, str |
     return statuses
 
 
-def read_spans(beside: Path, length: float = math.inf) -> list[Stretch]:
+def read_spans(beside: Path, length: float = math.inf) -> list[BadSpan]:
     """The spans table as it is now, of a recording that lasts `length` seconds."""
     table, spans = read_table(SpanTable.path(beside), "onset", "duration"), []
     cells = zip(

@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.finding import Target
-from eegica_cli.analysis.implants import settings_for, targets_to_apply
-from eegica_cli.analysis.interpolating import Interpolation, interpolations
-from eegica_cli.analysis.loading import bad_channels, open_run
-from eegica_cli.analysis.models import model_weights
-from eegica_cli.analysis.removing import Exclusion, exclusion, removal
-from eegica_cli.analysis.sources import (
+from eegica_cli.analysis.cleaning.exclusions import Exclusion, exclusion, removal
+from eegica_cli.analysis.cleaning.implants import settings_for, targets_to_apply
+from eegica_cli.analysis.cleaning.interpolation import Interpolation, interpolations
+from eegica_cli.analysis.fit.amica_models import model_weights
+from eegica_cli.analysis.fit.samples import bad_channels, open_run
+from eegica_cli.analysis.fit.time_courses import (
     derived_plan,
     dipole_records,
     history,
-    positions_of,
+    positions_option,
     remaining,
     share_sidecars,
     write_sources,
 )
+from eegica_cli.analysis.targets import Target
 from eegica_cli.derivatives.cleaned import RecordingFacts
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.models import models_record
@@ -167,7 +167,7 @@ def _write_clean(
             components=remaining(gone) if settings.format == "set" else None,
             history=history(gone),
             described=described,
-            positions=settings.positions or positions_of(context, decompositions[0]),
+            positions=settings.positions or positions_option(context, decompositions[0]),
         )
         if lost := len(cleaned.gaps):
             warn(f"{lost} samples have a gap in some channel, and now in all that were cleaned.")

@@ -1,7 +1,7 @@
 """`eegica dipoles`: an equivalent dipole for each component."""
 
 from eegica_cli.analysis.dipoles import produce_dipoles, why_no_dipoles
-from eegica_cli.analysis.finding import for_each
+from eegica_cli.analysis.targets import for_each
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome

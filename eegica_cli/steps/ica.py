@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from eegica_cli.analysis.finding import Pool, pools
-from eegica_cli.analysis.fitting import decompose, fit_request, plan_of
-from eegica_cli.analysis.marking import settled
-from eegica_cli.analysis.preparing import prepare
+from eegica_cli.analysis.faults.tables import settled
+from eegica_cli.analysis.fit.data import prepare
+from eegica_cli.analysis.fit.produce import decompose, fit_request, plan_of
+from eegica_cli.analysis.targets import Pool, pools
 from eegica_cli.errors import UsageError
 from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.io.foreign.decompositions import read_foreign

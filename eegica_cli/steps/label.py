@@ -7,10 +7,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from eegica_cli.analysis.detecting import Detection, Detectors, Unavailable
+from eegica_cli.analysis.cleaning.detectors import Detection, Detectors, Unavailable
 from eegica_cli.analysis.dipoles import dipole_settings, positions_of
-from eegica_cli.analysis.finding import for_each
-from eegica_cli.analysis.loading import signals_of
+from eegica_cli.analysis.fit.samples import signals_of
+from eegica_cli.analysis.targets import for_each
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.labels import LabelFacts, LabelTable
 from eegica_cli.derivatives.record import Facts

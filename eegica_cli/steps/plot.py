@@ -7,9 +7,9 @@ import numpy as np
 
 from eegica_cli.analysis.dipoles import layout_of, optional_dipoles, positions_of
 from eegica_cli.analysis.figures import Drawn, for_showing, write_figures
-from eegica_cli.analysis.finding import for_each
-from eegica_cli.analysis.loading import signals_of, undecimated, unit_of
-from eegica_cli.analysis.models import in_force
+from eegica_cli.analysis.fit.amica_models import in_force
+from eegica_cli.analysis.fit.samples import signals_of, undecimated, unit_of
+from eegica_cli.analysis.targets import for_each
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.models import read_densities
 from eegica_cli.engines import Array

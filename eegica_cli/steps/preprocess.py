@@ -2,9 +2,9 @@
 
 import math
 
-from eegica_cli.analysis.finding import Pool, pools
-from eegica_cli.analysis.marking import check_shares, produce_marks
-from eegica_cli.analysis.preparing import SAMPLES_PER_WEIGHT
+from eegica_cli.analysis.faults.tables import check_shares, produce_marks
+from eegica_cli.analysis.fit.data import SAMPLES_PER_WEIGHT
+from eegica_cli.analysis.targets import Pool, pools
 from eegica_cli.derivatives.faults import MarkFacts, record_path
 from eegica_cli.errors import UsageError
 from eegica_cli.io.bids.dataset import Recording

@@ -1,6 +1,6 @@
 """`eegica report`: a page for each decomposition, and one for the study."""
 
-from eegica_cli.analysis.report import write_pages
+from eegica_cli.report import write_pages
 from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.declare import Settings

@@ -8,10 +8,10 @@ import numpy as np
 
 from eegica_cli.analysis.dipoles import optional_dipoles
 from eegica_cli.analysis.figures import Drawn, write_figures
-from eegica_cli.analysis.finding import Target, every_target, on_decomposition
-from eegica_cli.analysis.group import group_path
-from eegica_cli.analysis.loading import signals_of
-from eegica_cli.analysis.models import in_force
+from eegica_cli.analysis.fit.amica_models import in_force
+from eegica_cli.analysis.fit.samples import signals_of
+from eegica_cli.analysis.group.paths import group_path
+from eegica_cli.analysis.targets import Target, every_target, on_decomposition
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW
 from eegica_cli.derivatives.names import sibling

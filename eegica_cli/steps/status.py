@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from eegica_cli.analysis.finding import every_target
+from eegica_cli.analysis.targets import every_target
 from eegica_cli.derivatives import faults
 from eegica_cli.derivatives.cleaned import cleaned_records
 from eegica_cli.derivatives.names import RECORDS, sibling

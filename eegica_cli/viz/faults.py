@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eegica_cli.derivatives.faults import Overview, Stretch
+from eegica_cli.derivatives.faults import BadSpan, Overview
 from eegica_cli.viz import style
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ MOST_NAMES = 70
 def marks_figure(
     overview: Overview,
     statuses: dict[str, str | None],
-    spans: list[Stretch],
+    spans: list[BadSpan],
     duration: float,
     title: str,
 ) -> Figure:

@@ -11,8 +11,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from eegica_cli.analysis.finding import stored
-from eegica_cli.analysis.group import stored_results
+from eegica_cli.analysis.group.paths import stored_results
+from eegica_cli.analysis.targets import stored
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.members import load_arrays
 from eegica_cli.derivatives.names import sibling

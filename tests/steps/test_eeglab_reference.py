@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from eegica_cli.analysis.finding import targets
-from eegica_cli.analysis.measured import Measured
+from eegica_cli.analysis.group.group_measures import Measured
+from eegica_cli.analysis.targets import targets
 from eegica_cli.engines.measures import relative_to_baseline
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.commands import COMMANDS

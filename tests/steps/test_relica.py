@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from tests.steps.test_exchange import write_hdf5_mat
+from tests.io.test_foreign import write_hdf5_mat
 from tests.support import eegica, matched, matrices, one, outcomes, record, results, statuses, table
 
 

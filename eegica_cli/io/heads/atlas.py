@@ -21,7 +21,7 @@ CREDIT = "the Desikan-Killiany atlas (Desikan et al. 2006)"
 
 
 @dataclass(frozen=True)
-class Regions:
+class Anatomy:
     """How much of each of some places lies in each region of an atlas."""
 
     names: list[str]
@@ -35,7 +35,7 @@ class Regions:
         width: float = DIPOLE_WIDTH,
         atlas: str | None = None,
         labels: str | None = None,
-    ) -> "Regions":
+    ) -> "Anatomy":
         """Of places `width` mm across, around MNI points (n, 3) in mm. NaN is nowhere.
 
         `atlas` and `labels` are the files of `--atlas` and `--atlas-labels`.
@@ -54,7 +54,7 @@ class Regions:
         return cls(names, shares, not atlas)
 
     @classmethod
-    def of_dipoles(cls, positions: Array, settings: Atlased) -> "Regions":
+    def of_dipoles(cls, positions: Array, settings: Atlased) -> "Anatomy":
         """Of fits (n, 2, 3) whose second dipole is NaN unless they are a pair."""
         both = cls.at(positions, DIPOLE_WIDTH, settings.atlas, settings.atlas_labels)
         counts = np.isfinite(positions[..., :1]).sum(axis=1).clip(1)
@@ -90,7 +90,7 @@ class Regions:
 
 def anatomy(points: Array, weights: Array | None = None) -> str:
     """The built-in atlas's regions at one dipole (3,), or at several (n, 3) together."""
-    return Regions.at(points).text(weights)
+    return Anatomy.at(points).text(weights)
 
 
 @cache

@@ -40,7 +40,7 @@ class NoPositions(EegicaError):
 
 
 @dataclass(frozen=True)
-class Measured:
+class GivenPositions:
     source: str
     points: dict[str, Array]  # mm, if the unit is right
     frame: str = ""  # "head" (MNE's), "mni", or unknown
@@ -92,7 +92,7 @@ def _match(channels: Sequence[str], points: Mapping[str, Array]) -> dict[str, Ar
     }
 
 
-def _measured(opened: Opened, channels: Sequence[str], option: str | None) -> Measured | None:
+def _measured(opened: Opened, channels: Sequence[str], option: str | None) -> GivenPositions | None:
     files = opened.recording.position_files(option)
     if files and files[0].suffix.lower() in (".tsv", ".csv"):
         table = _from_table(*files)
@@ -120,20 +120,20 @@ def _measured(opened: Opened, channels: Sequence[str], option: str | None) -> Me
         )
     own = {each["ch_name"]: 1000 * each["loc"][:3] for each in opened.raw.info["chs"]}
     points = _known({name: own[name] for name in channels})
-    return Measured(opened.path.name, points, "head") if len(points) >= 4 else None
+    return GivenPositions(opened.path.name, points, "head") if len(points) >= 4 else None
 
 
 def _known(points: Mapping[str, Array]) -> dict[str, Array]:
     return {name: at for name, at in points.items() if np.isfinite(at).all() and np.any(at)}
 
 
-def _from_montage(source: str, montage: mne.channels.DigMontage, frame: str) -> Measured:
+def _from_montage(source: str, montage: mne.channels.DigMontage, frame: str) -> GivenPositions:
     given = montage.get_positions()
     fiducials = {key: 1000 * given[key] for key in FIDUCIALS if given[key] is not None}
-    return Measured(source, _known(template.montage_points(montage)), frame, fiducials)
+    return GivenPositions(source, _known(template.montage_points(montage)), frame, fiducials)
 
 
-def _from_table(path: Path, *system_files: Path) -> Measured:
+def _from_table(path: Path, *system_files: Path) -> GivenPositions:
     table, system = read_table(path, "name", "x", "y"), merged(system_files)
     scale = MILLIMETRES.get(str(system.get("EEGCoordinateUnits")).strip().lower(), 1.0)
     coordinates = np.column_stack([table.numbers(axis) for axis in "xyz"]) * scale
@@ -156,8 +156,10 @@ def _from_table(path: Path, *system_files: Path) -> Measured:
             for group in (points, fiducials)
         )
     if frame.startswith(("mni", "icbm", "fsaverage", "talairach", "acpc")):
-        return Measured(path.name, points, "mni")
-    return Measured(path.name, points, "head" * (frame in NOSE_ALONG_X + NOSE_ALONG_Y), fiducials)
+        return GivenPositions(path.name, points, "mni")
+    return GivenPositions(
+        path.name, points, "head" * (frame in NOSE_ALONG_X + NOSE_ALONG_Y), fiducials
+    )
 
 
 def _point(value: Any) -> Array:
@@ -168,7 +170,7 @@ def _point(value: Any) -> Array:
         return np.full(3, np.nan)
 
 
-def _coregister(measured: Measured, found: dict[str, Array]) -> Cap:
+def _coregister(measured: GivenPositions, found: dict[str, Array]) -> Cap:
     names, points, frame = list(found), np.array(list(found.values())), measured.frame
     corners = np.reshape(list(measured.fiducials.values()), (-1, 3))
     if len(corners) == 3 and np.linalg.matrix_rank(corners[1:] - corners[0]) == 2:

@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 
 from eegica_cli.analysis.figures import for_showing
-from eegica_cli.analysis.finding import for_each, targets
+from eegica_cli.analysis.targets import for_each, targets
 from eegica_cli.io.memory import bytes_in_memory
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.finding import Target, pools, stored
-from eegica_cli.analysis.fitting import write_decomposition
-from eegica_cli.analysis.keeping import keep_edits, protect_others, remove_overlapping
-from eegica_cli.analysis.preparing import Prepared, load
+from eegica_cli.analysis.fit.data import Prepared, load
+from eegica_cli.analysis.fit.produce import write_decomposition
+from eegica_cli.analysis.fit.replace import keep_edits, protect_others, remove_overlapping
+from eegica_cli.analysis.targets import Target, pools, stored
 from eegica_cli.derivatives.ciac import CiacFacts, CiacTable, restore_marks
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import sibling

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from eegica_cli.analysis.dipoles import dipole_settings, ensure_dipoles
-from eegica_cli.analysis.loading import undecimated
+from eegica_cli.analysis.fit.samples import undecimated
 from eegica_cli.derivatives.ciac import CiacFacts, CiacTable
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.engines.ciac import EDGE, Sounds, edges, rules

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from eegica_cli.analysis.figures import Drawn
-from eegica_cli.analysis.finding import Target, stored
-from eegica_cli.analysis.group import group_path
+from eegica_cli.analysis.group.paths import group_path
+from eegica_cli.analysis.targets import Target, stored
 from eegica_cli.derivatives.ciac import CiacFacts, DatasetTable, grand_average
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts

@@ -8,10 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.group import participant_files
-from eegica_cli.analysis.measured import Measured
-from eegica_cli.analysis.regions import Regions
-from eegica_cli.analysis.testing import Factors, Pair, Tested, joined, produce_tests, test_all
+from eegica_cli.analysis.group.group_measures import Measured
+from eegica_cli.analysis.group.paths import participant_files
+from eegica_cli.analysis.group.regions import Regions
+from eegica_cli.analysis.group.statistics import (
+    Factors,
+    Pair,
+    Tested,
+    joined,
+    produce_tests,
+    test_all,
+)
 from eegica_cli.derivatives.projection import Projection
 from eegica_cli.derivatives.values import Values
 from eegica_cli.engines import Array

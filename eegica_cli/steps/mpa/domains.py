@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.group import find_projection
-from eegica_cli.analysis.regions import contributors
+from eegica_cli.analysis.group.paths import find_projection
+from eegica_cli.analysis.group.regions import contributors
 from eegica_cli.derivatives.members import save_arrays
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.projection import (
@@ -21,7 +21,7 @@ from eegica_cli.engines.mpa import domains as engine
 from eegica_cli.engines.mpa.projection import by_subject, effective_subjects
 from eegica_cli.errors import UsageError, listing
 from eegica_cli.io.heads import volumes
-from eegica_cli.io.heads.atlas import Regions
+from eegica_cli.io.heads.atlas import Anatomy
 from eegica_cli.io.text import Json, read_table
 from eegica_cli.messages import warn
 from eegica_cli.runner.context import Context, Plan
@@ -75,7 +75,7 @@ def _write(
         )
     labels, exemplars = np.full(len(voxels), -1), significant[found.exemplars]
     labels[significant] = found.labels
-    regions = Regions.at(voxels[significant], spacing, settings.atlas, settings.atlas_labels)
+    regions = Anatomy.at(voxels[significant], spacing, settings.atlas, settings.atlas_labels)
     values, conditions = projection.values(), projection.settings.conditions or ("",)
     summaries, givers, means = [], [], []
     for domain, exemplar in enumerate(exemplars):

@@ -1,10 +1,10 @@
 """`eegica mpa plot`: figures of a projection and its domains."""
 
 from eegica_cli.analysis.figures import write_figures
-from eegica_cli.analysis.group import find_projection, following, participant_files
-from eegica_cli.analysis.projection_figures import current_results, projection_figures
-from eegica_cli.analysis.regions import stored_domains
+from eegica_cli.analysis.group.paths import find_projection, following, participant_files
+from eegica_cli.analysis.group.regions import stored_domains
 from eegica_cli.derivatives.names import stem_of
+from eegica_cli.report.projection_figures import current_results, projection_figures
 from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.mpa import MpaPlotSettings

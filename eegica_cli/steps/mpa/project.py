@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegica_cli.analysis.finding import targets
-from eegica_cli.analysis.gathering import Gathered
-from eegica_cli.analysis.group import group_path
-from eegica_cli.analysis.measured import Measured
-from eegica_cli.analysis.measuring import band_for
+from eegica_cli.analysis.group.group_measures import Measured
+from eegica_cli.analysis.group.members import Gathered
+from eegica_cli.analysis.group.paths import group_path
+from eegica_cli.analysis.group.session_measures import band_for
+from eegica_cli.analysis.targets import targets
 from eegica_cli.derivatives.decomposition import DecompositionFacts
 from eegica_cli.derivatives.members import Members, save_arrays
 from eegica_cli.derivatives.names import sibling

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.group import participant_files
-from eegica_cli.analysis.regions import Regions
+from eegica_cli.analysis.group.paths import participant_files
+from eegica_cli.analysis.group.regions import Regions
 from eegica_cli.derivatives.projection import SessionTable, SubjectFacts
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.engines.mpa import domains as engine

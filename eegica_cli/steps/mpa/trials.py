@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.measured import Measured
-from eegica_cli.analysis.regions import Regions
+from eegica_cli.analysis.group.group_measures import Measured
+from eegica_cli.analysis.group.regions import Regions
 from eegica_cli.derivatives.members import Members
 from eegica_cli.derivatives.projection import TrialTable
 from eegica_cli.derivatives.record import Facts

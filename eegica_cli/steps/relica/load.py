@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from eegica_cli.analysis.dipoles import optional_dipoles
-from eegica_cli.analysis.finding import Target, for_each, pools, targets
-from eegica_cli.analysis.fitting import decompose
+from eegica_cli.analysis.fit.produce import decompose
 from eegica_cli.analysis.reliability import current_reliability, tabulate
+from eegica_cli.analysis.targets import Target, for_each, pools, targets
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.reliability import Runs, read_runs
 from eegica_cli.engines import Array

@@ -4,8 +4,8 @@ import numpy as np
 
 from eegica_cli.analysis.dipoles import layout_of, positions_of
 from eegica_cli.analysis.figures import Drawn, for_showing, write_figures
-from eegica_cli.analysis.finding import for_each
 from eegica_cli.analysis.reliability import current_reliability
+from eegica_cli.analysis.targets import for_each
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.reliability import read_runs
 from eegica_cli.engines import relica

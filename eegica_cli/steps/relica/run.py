@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from eegica_cli.analysis.dipoles import optional_dipoles
-from eegica_cli.analysis.finding import Target, targets
-from eegica_cli.analysis.fitting import decompose
-from eegica_cli.analysis.loading import signals_of
-from eegica_cli.analysis.models import in_force
-from eegica_cli.analysis.preparing import whitened
+from eegica_cli.analysis.fit.amica_models import in_force
+from eegica_cli.analysis.fit.data import whitened
+from eegica_cli.analysis.fit.produce import decompose
+from eegica_cli.analysis.fit.samples import signals_of
 from eegica_cli.analysis.reliability import tabulate
+from eegica_cli.analysis.targets import Target, targets
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.reliability import Runs
 from eegica_cli.engines import Array

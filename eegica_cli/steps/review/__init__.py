@@ -6,9 +6,9 @@ import webbrowser
 from contextlib import suppress
 
 from eegica_cli import messages
-from eegica_cli.analysis.finding import every_target
-from eegica_cli.analysis.report import write_pages
+from eegica_cli.analysis.targets import every_target
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.report import write_pages
 from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.review import ReviewSettings

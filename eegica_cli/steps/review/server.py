@@ -15,13 +15,13 @@ from pathlib import Path
 from socketserver import ThreadingTCPServer
 from urllib.parse import quote, unquote
 
-from eegica_cli.analysis.finding import Target, every_target
-from eegica_cli.analysis.report.decomposition import decomposition_page
-from eegica_cli.analysis.report.study import of_everyone, study_page
+from eegica_cli.analysis.targets import Target, every_target
 from eegica_cli.derivatives import marks
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.text import Json
+from eegica_cli.report.decomposition import decomposition_page
+from eegica_cli.report.study import of_everyone, study_page
 from eegica_cli.runner.context import Context, explain
 
 HOST = "127.0.0.1"

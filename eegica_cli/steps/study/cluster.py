@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.group import find_result, with_centroids
+from eegica_cli.analysis.group.paths import find_result, with_centroids
 from eegica_cli.derivatives.clustering import (
     Analysis,
     ClusterFacts,

@@ -7,8 +7,8 @@ import numpy as np
 
 from eegica_cli.analysis.dipoles import layout_of, positions_of
 from eegica_cli.analysis.figures import Drawn, write_figures
-from eegica_cli.analysis.finding import targets
-from eegica_cli.analysis.group import group_path
+from eegica_cli.analysis.group.paths import group_path
+from eegica_cli.analysis.targets import targets
 from eegica_cli.derivatives.clustering import CorrmapFacts, CorrmapTable
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.members import Members

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegica_cli.analysis.group import find_clustering, with_centroids
+from eegica_cli.analysis.group.paths import find_clustering, with_centroids
 from eegica_cli.derivatives.clustering import Analysis, basis_of
 from eegica_cli.derivatives.edits import edit_of, next_cluster
 from eegica_cli.derivatives.names import sibling

@@ -1,9 +1,9 @@
 """`eegica study plot`: figures of clusters and their measures."""
 
-from eegica_cli.analysis.cluster_figures import cluster_figures, current_stats
 from eegica_cli.analysis.figures import write_figures
-from eegica_cli.analysis.group import find_clustering, participant_files
+from eegica_cli.analysis.group.paths import find_clustering, participant_files
 from eegica_cli.derivatives.names import stem_of
+from eegica_cli.report.cluster_figures import cluster_figures, current_stats
 from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.study import StudyPlotSettings

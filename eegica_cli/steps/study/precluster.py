@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.finding import targets
-from eegica_cli.analysis.gathering import Gathered
-from eegica_cli.analysis.group import find_clustering, group_path
-from eegica_cli.analysis.measured import Measured
-from eegica_cli.analysis.measuring import band_for
+from eegica_cli.analysis.group.group_measures import Measured
+from eegica_cli.analysis.group.members import Gathered
+from eegica_cli.analysis.group.paths import find_clustering, group_path
+from eegica_cli.analysis.group.session_measures import band_for
+from eegica_cli.analysis.targets import targets
 from eegica_cli.derivatives.clustering import PreclusterFacts, PreclusterTable
 from eegica_cli.derivatives.members import Members, save_arrays
 from eegica_cli.derivatives.record import Facts

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.group import find_clustering, participant_files
-from eegica_cli.analysis.measured import Measured, aligned
-from eegica_cli.analysis.testing import Factors, Pair, Tested, produce_tests, test_all
+from eegica_cli.analysis.group.group_measures import Measured, aligned
+from eegica_cli.analysis.group.paths import find_clustering, participant_files
+from eegica_cli.analysis.group.statistics import Factors, Pair, Tested, produce_tests, test_all
 from eegica_cli.derivatives.clustering import stats_path
 from eegica_cli.derivatives.members import Members
 from eegica_cli.derivatives.values import Values

@@ -1,0 +1,1 @@
+"""Choosing artifact components, and taking them out of a recording."""

@@ -1,0 +1,70 @@
+"""What `apply --exclude-from ciac` removes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eegica_cli.analysis.targets import Target, stored, targets
+from eegica_cli.derivatives.ciac import CiacFacts, subtracted_maps
+from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.names import sibling
+from eegica_cli.engines.removal import Removal
+from eegica_cli.messages import note, warn
+from eegica_cli.runner.context import Context
+from eegica_cli.settings.apply import ApplySettings
+from eegica_cli.settings.ciac import AUTO_DESC, CiacSettings
+from eegica_cli.settings.common import Selection
+
+
+def targets_to_apply(context: Context, settings: ApplySettings) -> list[Target]:
+    """The decompositions that are meant, with those of `ciac --method auto` if it has been run.
+
+    Those stand in for a selection of components, unless --desc names a decomposition that has one.
+    """
+    if "ciac" not in settings.exclude_from:
+        return targets(context)
+    present = stored(context, context.dataset.select(Selection.among(context.options)))
+    named = context.common.desc
+    scored = {each.desc for each in present if sibling(each.path, "ciac.json").exists()}
+    if AUTO_DESC not in scored or (AUTO_DESC not in named and scored.intersection(named)):
+        return targets(context)
+    if len(scored) > 1:
+        note("The artifact is removed as `ciac --method auto` found it. Else give --desc.")
+    own = targets(replace(context, common=replace(context.common, desc=(AUTO_DESC,))))
+    if settings.exclude or settings.sources or set(settings.exclude_from) != {"ciac"}:
+        return own + [each for each in targets(context) if each.desc != AUTO_DESC]
+    return own
+
+
+def settings_for(
+    decomposition: Decomposition, together: list[Decomposition], settings: ApplySettings
+) -> ApplySettings:
+    """Beside others, the decomposition of `--method auto` answers for `ciac`, and they do not."""
+    if len({is_auto(each) for each in together}) < 2:
+        return settings
+    if is_auto(decomposition):
+        own = tuple(each for each in settings.exclude_from if each != "label")
+        return replace(settings, exclude=(), exclude_from=own)
+    return replace(settings, exclude_from=tuple(e for e in settings.exclude_from if e != "ciac"))
+
+
+def is_auto(decomposition: Decomposition) -> bool:
+    return decomposition.facts.algorithm == AUTO_DESC
+
+
+def implant_removal(
+    context: Context, decomposition: Decomposition, excluded: list[int], asked: bool
+) -> Removal:
+    """These components' removal, with CIAC's refitted maps if it has any and is `asked`."""
+    maps, filters = decomposition.mixing[:, excluded], decomposition.unmixing[excluded]
+    record = context.store.record(decomposition.file("ciac.json"))
+    if not record or not CiacSettings.stored(record.settings).refit_maps:
+        return Removal(maps, filters)
+    implant = np.isin(excluded, record.facts(CiacFacts).selected)
+    if asked:
+        maps[:, implant] = subtracted_maps(decomposition.path)
+        # The other components are taken from what the artifact's removal leaves.
+        filters[~implant] -= filters[~implant] @ maps[:, implant] @ filters[implant]
+    elif implant.any():
+        warn("CIAC's refitted maps are used only with --exclude-from ciac, and so not here.")
+    return Removal(maps, filters)

@@ -1,0 +1,1 @@
+"""Finding bad channels and spans, and keeping their tables."""

@@ -1,0 +1,84 @@
+"""A quick look at the data of a fit, for what will spoil it."""
+
+import numpy as np
+
+from eegica_cli.analysis.faults.scan import SAMPLES_PER_CHANNEL, evenly
+from eegica_cli.engines.faults import line
+from eegica_cli.engines.faults.channels import LIMITS, judge_channels
+from eegica_cli.engines.faults.stretches import directions_taken, learn_norm
+from eegica_cli.engines.faults.windows import cut, window_size
+from eegica_cli.errors import listing
+from eegica_cli.io.recordings.filtered import Stretch
+from eegica_cli.io.recordings.signals import Signals
+from eegica_cli.messages import warn
+from eegica_cli.settings.ica import IcaSettings
+from eegica_cli.settings.preprocess import PreprocessSettings
+
+WINDOWS, FEWEST_WINDOWS = 240, 20
+TAKEN_SHARE, FEWEST_TAKEN = 0.1, 2  # of the components
+LOUD = 10.0  # dB
+REMEDY = "Give --preprocess to leave them out; `eegica preprocess` shows what it marks."
+
+
+def warn_of_faults(
+    signals: Signals,
+    stretches: list[Stretch],
+    types: dict[str, str],
+    settings: IcaSettings,
+    count: int,
+) -> None:
+    """`stretches` are what a fit of `count` components takes of the signals."""
+    rate = signals.rate / signals.factor
+    if settings.notch:
+        _warn_of_line_noise(max(stretches, key=lambda each: each.shape[1]), rate, settings.notch)
+    size = window_size(rate)
+    starts = [
+        (n, at) for n, own in enumerate(stretches) for at in range(0, own.shape[1] - size + 1, size)
+    ]
+    # CCA and DSS are run for the sake of artifacts.
+    if settings.preprocess or settings.algorithm in ("cca", "dss") or len(starts) < FEWEST_WINDOWS:
+        return
+    places = evenly(np.arange(len(starts)), WINDOWS)
+    parts = [
+        cut(stretches[n][:, at : at + size], rate) for n, at in map(starts.__getitem__, places)
+    ]
+    windows, hum = (np.concatenate(each) for each in zip(*parts))
+    marked = set().union(*(run.opened.bads for run in signals.runs))  # here by --keep-bad
+    faulty, taken, bad = [], 0, np.zeros(len(windows), bool)
+    for kind in dict.fromkeys(types[name] for name in signals.channels if types[name] in LIMITS):
+        rows = np.flatnonzero([types[n] == kind and n not in marked for n in signals.channels])
+        if len(rows) < 3:
+            continue
+        own = windows[:, rows]
+        verdict = judge_channels(own, own.std(axis=2), hum[:, rows], LIMITS[kind])
+        faulty += [
+            f"{signals.channels[rows[at]]} ({fault})"
+            for at, fault in verdict.faults.items()
+            if fault != "bridged" and signals.channels[rows[at]] not in signals.dead
+        ]
+        own = (np.delete(own, list(verdict.faults), axis=1) / verdict.typical).astype("f4")
+        if 0 < SAMPLES_PER_CHANNEL * own.shape[1] <= len(own) * own.shape[2]:
+            threshold = PreprocessSettings().threshold
+            norm = learn_norm(own, places, threshold)
+            over = norm.score(own, threshold) > 1
+            taken, bad = taken + directions_taken(own, over), bad | over
+    if faulty:
+        warn(
+            f"{len(faulty)} of {len(signals.channels)} channels look bad, and will distort the "
+            f"maps: {listing(faulty, 8)}. {REMEDY}"
+        )
+    if taken >= max(FEWEST_TAKEN, TAKEN_SHARE * count):
+        warn(
+            f"Bursts in about {bad.mean():.0%} of the time outweigh the rest of the data, and will "
+            f"take about {min(taken, count)} of the {count} components. {REMEDY}"
+        )
+
+
+def _warn_of_line_noise(stretch: Stretch, rate: float, notch: float) -> None:
+    powers = line.line_powers(stretch[:, : round(30 * rate)], rate)
+    for mains, height in zip(line.MAINS, np.median(line.line_peaks(powers), axis=1)):
+        if height > LOUD and abs(mains - notch) > 2:
+            warn(
+                f"The notch is at {notch:g} Hz, but the line noise is at {mains:g} Hz. "
+                f"Give --notch {mains:g}, and check the sidecar's PowerLineFrequency."
+            )

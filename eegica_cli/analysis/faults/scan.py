@@ -1,0 +1,225 @@
+"""Going through a recording, block by block, for its bad channels, stretches and line noise.
+
+What is usual is learnt from an even sample of the recording, so memory does not grow with it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from eegica_cli.derivatives.faults import BadSpan, Overview
+from eegica_cli.engines import Array
+from eegica_cli.engines.faults import line, stretches
+from eegica_cli.engines.faults.channels import GROUP, LIMITS, Verdict, judge_channels
+from eegica_cli.engines.faults.windows import cut, reach, remove_drift, window_size
+from eegica_cli.engines.spans import Span, padding_of, spans_of
+from eegica_cli.errors import EegicaError
+from eegica_cli.io.recordings.recording import Opened
+from eegica_cli.messages import warn
+
+SAMPLED_WINDOWS = 400
+BLOCK_VALUES = 2**18
+FEWEST_WINDOWS = 8
+SAMPLES_PER_CHANNEL = 5  # for a covariance by which windows can be judged
+SHORTEST_GAP = 1  # windows. Between two bad stretches, no more than this is lost with them.
+OVERVIEW_STEPS = 1200
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Consecutive windows of all the screened channels. Arrays begin (windows, channels)."""
+
+    places: Array  # (windows,) counted from the recording's start
+    usable: Array  # (windows,) the share that is neither padding nor marked bad in the dataset
+    windows: Array  # zero where they are not usable
+    unfiltered: Array  # the same, with only each window's mean removed
+    motion: Array  # unfiltered SD; 0 if a sample is missing
+    hum: Array
+    line: Array  # of `line_powers`
+
+
+class _Reader:
+    def __init__(self, opened: Opened, channels: list[str]) -> None:
+        self.opened, self.channels, self.size = opened, channels, window_size(opened.rate)
+        self.count = -(-opened.raw.n_times // self.size)  # of windows
+        self.joins = np.array(opened.joins(), int)
+        bad = [(e.onset, e.onset + e.duration) for e in opened.events if e.is_bad]
+        self.bad = np.round(np.reshape(bad, (-1, 2)) * opened.rate).astype(int)
+        self.step = GROUP * max(1, BLOCK_VALUES // (GROUP * self.size * len(channels)))
+
+    def whole(self) -> Iterator[_Block]:
+        for first in range(0, self.count, self.step):
+            yield self.block(first, min(first + self.step, self.count))
+
+    def sample(self) -> Iterator[_Block]:
+        """Groups of windows, evenly spread over the time that is not marked bad."""
+        if self.count <= SAMPLED_WINDOWS:
+            yield from self.whole()
+            return
+        firsts = np.arange(0, self.count, GROUP)
+        middles = (firsts + GROUP // 2) * self.size
+        for start, stop in self.bad:
+            firsts, middles = (v[(middles < start) | (middles >= stop)] for v in (firsts, middles))
+        for first in evenly(firsts, SAMPLED_WINDOWS // GROUP):
+            yield self.block(first, min(first + GROUP, self.count))
+
+    def block(self, first: int, last: int) -> _Block:
+        rate, length = self.opened.rate, self.opened.raw.n_times
+        start, stop = first * self.size, last * self.size
+        low, high = max(0, start - reach(rate)), min(length, stop + reach(rate))
+        data = self.opened.read(self.channels, start=low, stop=high)
+        missing = ~np.isfinite(data)
+        for row in np.flatnonzero(missing.any(axis=1)):
+            known = np.flatnonzero(~missing[row])
+            data[row] = np.interp(range(high - low), known, data[row, known]) if known.size else 0
+        still = (data[:, 1:] == data[:, :-1]).all(axis=0)
+        usable = ~padding_of(still, rate) & ~missing.all(axis=0)
+        for begin, end in (self.bad[(self.bad[:, 0] < high) & (self.bad[:, 1] > low)] - low).clip(
+            0
+        ):
+            usable[begin:end] = False
+
+        def own(values: Array) -> Array:
+            """Without the margins, and filled up to whole windows."""
+            pad = [(0, 0)] * (values.ndim - 1) + [(0, max(0, stop - high))]
+            return np.pad(values[..., start - low : stop - low], pad)
+
+        shape = (len(data), last - first, self.size)
+        motion = own(data).reshape(shape).std(axis=2) * ~own(missing).reshape(shape).any(axis=2)
+        plain = own(data).reshape(shape)
+        plain = (plain - plain.mean(axis=2, keepdims=True)).reshape(len(data), -1)
+        unfiltered = cut(plain, rate)[0].astype("f4")
+        for begin, end in spans_of(usable, self.joins - low):
+            remove_drift(data[:, begin:end], rate)
+        data = own(data * usable)
+        windows, hum = cut(data, rate)
+        share = own(usable).reshape(shape[1:]).mean(axis=1)
+        powers = line.line_powers(data, rate)
+        places = np.arange(first, last)
+        return _Block(places, share, windows.astype("f4"), unfiltered, motion.T, hum, powers)
+
+
+def evenly(items: Array, most: int) -> Array:
+    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+
+
+@dataclass(frozen=True)
+class Screening:
+    verdicts: list[tuple[list[str], Verdict]]  # for each type of channel, with their names
+    spans: list[BadSpan]
+    usable: float  # s that the dataset does not mark bad itself
+    marked: float  # s of those that are in the spans
+    line_frequency: float | None
+    line_peaks: dict[str, float]  # dB, by channel
+    overview: Overview
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Of the windows of one type's sound channels."""
+
+    rows: Array
+    typical: float
+    faint: float
+    norm: stretches.Norm | None
+
+
+def line_frequency(opened: Opened, channels: list[str]) -> float | None:
+    """Where the spectrum of these channels has a peak of line noise, if it has one."""
+    blocks = _Reader(opened, channels).sample()
+    return line.line_frequency(np.median([block.line for block in blocks], axis=0))
+
+
+def screen(opened: Opened, groups: dict[str, list[str]], threshold: float) -> Screening:
+    """`groups` holds the channels to screen, by their type."""
+    names = [name for own in groups.values() for name in own]
+    reader = _Reader(opened, names)
+    blocks = list(reader.sample())
+    whole = [block.usable == 1 for block in blocks]
+    if sum(map(np.sum, whole)) < FEWEST_WINDOWS:
+        raise EegicaError(
+            f"{opened.path}: has under {FEWEST_WINDOWS * reader.size / opened.rate:g} s that are "
+            "neither flat nor marked bad, which is too little to judge. Leave this run out."
+        )
+
+    def sampled(field: str, rows: Array | None = None) -> Array:
+        parts = (getattr(block, field)[chosen] for block, chosen in zip(blocks, whole))
+        return np.concatenate([part if rows is None else part[:, rows] for part in parts])
+
+    verdicts, judges, scales = [], [], np.ones(len(names))
+    for kind, own in groups.items():
+        rows = np.array([names.index(name) for name in own])
+        motion, hum = sampled("motion", rows), sampled("hum", rows)
+        verdict = judge_channels(sampled("windows", rows), motion, hum, LIMITS[kind])
+        verdicts.append((own, verdict))
+        scales[rows] = verdict.typical or 1
+        if len(rows := np.delete(rows, list(verdict.faults))):
+            windows, norm = sampled("windows", rows), None
+            windows /= verdict.typical  # squares of tesla would underflow
+            if len(windows) * windows.shape[2] >= SAMPLES_PER_CHANNEL * len(rows):
+                norm = stretches.learn_norm(windows, sampled("places"), threshold)
+            else:
+                warn(f"It is too short to look for bursts in {len(rows)} {kind} channels.")
+            judges.append(_Judge(rows, verdict.typical, LIMITS[kind].faint, norm))
+    powers = np.median([block.line for block in blocks], axis=0)
+    frequency = line.line_frequency(powers)
+    peaks = (
+        dict(zip(names, line.line_peaks(powers)[line.MAINS.index(frequency)])) if frequency else {}
+    )
+    again = iter(blocks) if reader.count <= SAMPLED_WINDOWS else reader.whole()
+    blocks = []
+    spans, usable, marked, overview = _scan(reader, again, judges, scales, threshold)
+    return Screening(verdicts, spans, usable, marked, frequency, peaks, overview)
+
+
+def _scan(
+    reader: _Reader, blocks: Iterator[_Block], judges: list[_Judge], scales: Array, threshold: float
+) -> tuple[list[BadSpan], float, float, Overview]:
+    names, seconds = reader.channels, reader.size / reader.opened.rate
+    per_step = -(-reader.count // OVERVIEW_STEPS)
+    amplitude = np.zeros((-(-reader.count // per_step), len(names)), "f4")
+    score, unfiltered, usable = np.zeros((3, reader.count))
+    causes: dict[int, tuple[str, str]] = {}  # by window: the reason and the channel
+    dropped = np.zeros(reader.count, bool)
+    for block in blocks:
+        usable[block.places] = block.usable
+        np.maximum.at(amplitude, block.places // per_step, (block.windows / scales[:, None]).std(2))
+        for judge in judges:
+            if judge.norm:
+                windows = block.windows[:, judge.rows] / np.float32(judge.typical)
+                own = judge.norm.score(windows, threshold)
+                for at in np.flatnonzero(own > np.maximum(1, score[block.places])):
+                    row = judge.norm.culprit(windows[at])
+                    cause = ("burst", "") if row is None else ("pop", names[judge.rows[row]])
+                    causes[block.places[at]] = cause
+                score[block.places] = np.maximum(score[block.places], own)
+                plain = block.unfiltered[:, judge.rows] / np.float32(judge.typical)
+                own = judge.norm.score(plain, threshold)
+                unfiltered[block.places] = np.maximum(unfiltered[block.places], own)
+            silent = block.motion[:, judge.rows] <= judge.faint * judge.typical
+            for at in np.flatnonzero(silent.any(axis=1) & (block.usable == 1)):
+                dropped[block.places[at]] = True
+                causes[block.places[at]] = "dropout", names[judge.rows[silent[at].argmax()]]
+    # A dropout begins and ends somewhere in the windows beside those that it fills.
+    bad = stretches.bad_windows(score, unfiltered) | (np.convolve(dropped, np.ones(3), "same") > 0)
+    length, spans = reader.opened.raw.n_times / reader.opened.rate, []
+    for first, last in _joined(spans_of(bad)):
+        bad[first:last] = True
+        worst = max(range(first, last), key=lambda at: (dropped[at], at in causes, score[at]))
+        duration = min(last * seconds, length) - first * seconds
+        spans.append(
+            (round(first * seconds, 9), round(duration, 9), *causes.get(worst, ("burst", "")))
+        )
+    steps = np.maximum.reduceat(score, np.arange(0, reader.count, per_step))
+    overview = Overview(np.array(names), amplitude.T, steps, per_step * seconds)
+    return spans, usable.sum() * seconds, usable[bad].sum() * seconds, overview
+
+
+def _joined(spans: list[Span]) -> list[Span]:
+    cuts = [
+        (stop, start) for (_, stop), (start, _) in pairwise(spans) if start - stop > SHORTEST_GAP
+    ]
+    edges = [spans[0][0], *(edge for cut in cuts for edge in cut), spans[-1][1]] if spans else []
+    return list(zip(edges[::2], edges[1::2]))

@@ -1,0 +1,273 @@
+"""Making a recording's tables of bad channels and spans, for `preprocess` and `ica`."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from eegica_cli.analysis.faults.scan import Screening, line_frequency, screen
+from eegica_cli.analysis.figures import Drawn, write_figures
+from eegica_cli.analysis.targets import Pool
+from eegica_cli.derivatives import faults
+from eegica_cli.derivatives.faults import (
+    IN_THE_DATASET,
+    BadSpan,
+    ChannelTable,
+    MarkFacts,
+    Overview,
+    SpanTable,
+)
+from eegica_cli.derivatives.names import stem_of
+from eegica_cli.engines.faults.channels import LIMITS
+from eegica_cli.engines.filtering import NOTCH_WIDTH
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io.bids.dataset import Recording
+from eegica_cli.io.files import checksum, replacing
+from eegica_cli.io.recordings.recording import BRAIN, ELECTRIC, Opened, open_recording
+from eegica_cli.io.text import Json
+from eegica_cli.messages import collect, note, warn
+from eegica_cli.runner.context import Context, Pending, Plan
+from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.ica import IcaSettings
+from eegica_cli.settings.preprocess import PreprocessSettings
+from eegica_cli.settings.reading import ReadingSettings
+
+
+def plan_of(context: Context, recording: Recording, settings: PreprocessSettings) -> Plan:
+    files = recording.files() + ([Path(settings.marker_file)] if settings.marker_file else [])
+    path = faults.record_path(context.store.root, recording)
+    return Plan(path, "preprocess", settings.recorded(), files)
+
+
+def produce_marks(context: Context, recording: Recording, settings: PreprocessSettings) -> Outcome:
+    plan = plan_of(context, recording, settings)
+
+    def make(stage: Path) -> MarkFacts:
+        opened = open_recording(recording, settings)
+        kinds = _kinds(opened, settings)
+        groups: dict[str, list[str]] = {}
+        for name in (name for name in kinds if name not in opened.bads):
+            groups.setdefault(kinds[name], []).append(name)
+        if not groups:
+            raise EegicaError(
+                f"{opened.path}: has no EEG, MEG or intracranial channel that is not marked bad. "
+                "Correct channels.tsv, or leave this run out."
+            )
+        found = screen(opened, groups, settings.threshold)
+        rows = _channel_rows(opened, kinds, found)
+        facts = _facts(context, opened, found, rows)
+        check_shares(recording, facts, settings.max_reject)
+        _remark(opened, facts, rows)
+        ChannelTable.of_rows(rows.values()).stage(stage, plan.path)
+        SpanTable.of(facts.spans).stage(stage, plan.path)
+        found.overview.stage(stage, plan.path)
+        _keep_edits(context, stage, plan.path, opened, facts, rows)
+        return facts
+
+    outcome = context.produce(plan, make)
+    if outcome.status != "planned":
+        outcome.files += _draw(context, recording, plan.path).files
+    return outcome
+
+
+def settled(context: Context, pool: Pool, settings: IcaSettings) -> IcaSettings:
+    """Make the tables that a fit needs, and put a frequency in the place of `--notch auto`."""
+    for recording in pool.recordings if settings.preprocess else []:
+        record = context.store.record(faults.record_path(context.store.root, recording))
+        inside = settings.modality if settings.modality in ("seeg", "ecog", "dbs") else None
+        modality = inside or (settings.electrode and "seeg")
+        own = PreprocessSettings.among(ReadingSettings.among(settings.values()).values())
+        own = replace(own, modality=modality)
+        own = PreprocessSettings.stored(record.settings) if record else own
+        if settings.max_reject is not None:
+            own = replace(own, max_reject=settings.max_reject)
+        with collect(alone=True) as said:
+            outcome = produce_marks(context, recording, own)
+        if outcome.status == "planned":
+            raise Pending("its bad channels and spans would be looked for first")
+        if outcome.status == "done":
+            note(f"{recording.base}: {outcome.message}.")
+        for text in said.warnings:
+            warn(text)
+    if str(settings.notch) != "auto":
+        return settings
+    return replace(settings, notch=_notch(pool.recordings[0], settings))
+
+
+def _notch(recording: Recording, settings: IcaSettings) -> float:
+    metadata = recording.metadata()
+    frequency, rate = (
+        _stated(metadata, "PowerLineFrequency"),
+        _stated(metadata, "SamplingFrequency"),
+    )
+    source = "the sidecar"
+    if not frequency or not rate:
+        with collect(alone=True):  # the fit will say it
+            opened = open_recording(recording, settings)
+        channels = [n for n, kind in opened.types.items() if kind in ELECTRIC + BRAIN]
+        rate = opened.rate
+        if not frequency:
+            frequency, source = line_frequency(opened, channels), "the spectrum"
+    if not frequency or frequency + 1.5 * NOTCH_WIDTH >= rate / 2:
+        note(f"No notch is used, as there is no line noise below {rate / 2:g} Hz.")
+        return 0.0
+    note(f"The notch is at {frequency:g} Hz, from {source}.")
+    return frequency
+
+
+def _kinds(opened: Opened, settings: PreprocessSettings) -> dict[str, str]:
+    """The type of each channel that is screened."""
+    electrodes = "eeg" if opened.typed else settings.modality or "eeg"
+    kinds = {name: electrodes if kind == "eeg" else kind for name, kind in opened.types.items()}
+    return {name: kind for name, kind in kinds.items() if kind in LIMITS}
+
+
+Rows = dict[str, dict[str, object]]  # of the channels table, by name
+
+
+def _channel_rows(opened: Opened, kinds: dict[str, str], found: Screening) -> Rows:
+    rows: Rows = {
+        name: {"name": name, "type": kind.upper(), "line_noise": found.line_peaks.get(name)}
+        | {"status": "bad", "status_description": IN_THE_DATASET}
+        for name, kind in kinds.items()
+    }
+    reference = opened.find(str(opened.metadata.get("EEGReference", "")))
+    for names, verdict in found.verdicts:
+        for at, name in enumerate(names):
+            why = fault = verdict.faults.get(at)
+            if name == reference and fault == "flat":
+                why, fault = "the reference", None
+            elif at in verdict.partners and fault in (None, "bridged"):
+                why = f"bridged with {names[verdict.partners[at]]}"
+            rows[name] |= {"status": "bad" if fault else "good", "status_description": why}
+            rows[name] |= {"noise": verdict.noise[at], "correlation": verdict.correlation[at]}
+    return rows
+
+
+def _facts(context: Context, opened: Opened, found: Screening, rows: Rows) -> MarkFacts:
+    bad = {n: str(row["status_description"]) for n, row in rows.items() if row["status"] == "bad"}
+    counts = [(len(names), len(bad.keys() & names)) for names, _ in found.verdicts]
+    new = [f"{name} ({why})" for name, why in bad.items() if why != IN_THE_DATASET]
+    share = found.marked / found.usable
+    return MarkFacts(
+        summary=f"{len(found.spans)} bad span{'s' * (len(found.spans) != 1)}, {share:.1%} of the "
+        f"time; bad channels: {listing(new, 6)}",
+        recordings=[context.store.source_name(opened.path)],
+        bad_channels=bad,
+        spans=found.spans,
+        duration=opened.raw.n_times / opened.rate,
+        time_share=share,
+        channel_share=max(lost / count for count, lost in counts),
+        channels_left=max(count - lost for count, lost in counts),
+        samples_before=round(found.usable * opened.rate),
+        samples_left=round((found.usable - found.marked) * opened.rate),
+        line_frequency=found.line_frequency,
+        line_peak=float(np.median([*found.line_peaks.values()])) if found.line_peaks else None,
+    )
+
+
+def check_shares(recording: Recording, facts: MarkFacts, most: float) -> None:
+    new = [f"{name} ({why})" for name, why in facts.bad_channels.items() if why != IN_THE_DATASET]
+    seconds = sum(duration for _, duration, *_ in facts.spans)
+    shares = {
+        f"of the time is bad ({seconds:.4g} s in {len(facts.spans)} spans)": facts.time_share,
+        f"of the channels are bad ({listing(new, 10)})": facts.channel_share,
+    }
+    if over := [f"{share:.1%} {what}" for what, share in shares.items() if share > most]:
+        raise EegicaError(
+            f"{recording.path}: {' and '.join(over)}, which is more than --max-reject {most:g}. "
+            "Leave this run out, or look at what is marked with --max-reject "
+            f"{np.ceil(20 * max(shares.values())) / 20:g}."
+        )
+
+
+def _remark(opened: Opened, facts: MarkFacts, rows: Rows) -> None:
+    kept = [
+        name
+        for name, row in rows.items()
+        if row["status"] == "good" and str(row["status_description"]).startswith("bridged")
+    ]
+    if kept:
+        warn(
+            f"{len(kept)} channels seem bridged by gel: {listing(kept, 8)}. So many are kept, as "
+            "a bridge blurs maps but does not spoil the fit. To drop them, mark them in the table."
+        )
+    if not (found := facts.line_frequency):
+        return
+    stated = _stated(opened.metadata, "PowerLineFrequency")
+    if stated and stated != found:
+        warn(
+            f"The sidecar's PowerLineFrequency is {stated:g} Hz, but the spectrum has its peak at "
+            f"{found:g} Hz. Correct it, or give `ica` --notch {found:g}."
+        )
+    else:
+        note(f"There is line noise at {found:g} Hz. `ica --notch auto` keeps it out of the fit.")
+
+
+def _stated(metadata: Json, key: str) -> float | None:
+    """A frequency in Hz."""
+    try:
+        stated = float(str(metadata.get(key)).lower().removesuffix("hz"))
+    except ValueError:
+        return None
+    return stated if 0 < stated < np.inf else None
+
+
+def _keep_edits(
+    context: Context, stage: Path, path: Path, opened: Opened, facts: MarkFacts, rows: Rows
+) -> None:
+    """What the user changed in the earlier tables is changed in the new ones too.
+
+    Without the earlier record nothing tells an edit from a finding, so all that is bad stays so.
+    """
+    record = context.store.record(path)
+    earlier = record.facts(MarkFacts) if record else replace(facts, bad_channels={}, spans=[])
+    edited = []
+    if (theirs := ChannelTable.path(path)).is_file():
+        for name, why in faults.read_statuses(path, opened).items():
+            if bool(why) != (name in earlier.bad_channels):
+                row = rows.setdefault(name, {"name": name, "type": opened.types[name].upper()})
+                row |= {"status": "bad" if why else "good", "status_description": why}
+                edited.append(theirs)
+        ChannelTable.of_rows(rows.values()).stage(stage, path)
+    if (theirs := SpanTable.path(path)).is_file():
+        now = faults.read_spans(path, facts.duration)
+        added, removed = _others(now, earlier.spans), _others(earlier.spans, now)
+        found = [span for span in facts.spans if not any(_overlap(span, gone) for gone in removed)]
+        SpanTable.of(sorted(added + _others(found, added))).stage(stage, path)
+        edited += [theirs] * bool(added or removed)
+    for table in dict.fromkeys(edited):
+        if checksum(table) != checksum(stage / table.name):
+            backup = table.with_suffix(f".{checksum(table)[:8]}.bak")
+            with replacing(backup) as temporary:
+                shutil.copyfile(table, temporary)
+            note(f"Your edits are carried into the new table. The earlier one is {backup.name}.")
+
+
+def _others(spans: list[BadSpan], known: list[BadSpan]) -> list[BadSpan]:
+    """Those that are not among the known ones, to the digits that a spreadsheet keeps."""
+    times = np.reshape([span[:2] for span in known], (-1, 2))
+    return [span for span in spans if not (abs(times - span[:2]) < 0.006).all(axis=1).any()]
+
+
+def _overlap(one: BadSpan, other: BadSpan) -> bool:
+    return one[0] < other[0] + other[1] and other[0] < one[0] + one[1]
+
+
+def _draw(context: Context, recording: Recording, path: Path) -> Outcome:
+    """The figure shows the tables as they are, so it is drawn again after an edit."""
+
+    def draw() -> Drawn:
+        from eegica_cli.viz.faults import marks_figure
+
+        duration = context.store.facts(path, MarkFacts).duration
+        statuses = faults.read_statuses(path, open_recording(recording))
+        spans = faults.read_spans(path, duration)
+        yield "marks", marks_figure(Overview.read(path), statuses, spans, duration, recording.base)
+
+    own, tables = (
+        replace(context, command="preprocess"),
+        faults.table_paths(context.store.root, recording),
+    )
+    return write_figures(own, stem_of(path), {"format": "png"}, [path], draw, files=tables)

@@ -1,0 +1,1 @@
+"""Making a decomposition, and getting back to the samples that it was made from."""

@@ -1,0 +1,136 @@
+"""When each of AMICA's models is in force."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from eegica_cli.analysis.fit.data import SAMPLES_PER_WEIGHT, Prepared
+from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.models import ModelTable, models_record, read_probabilities
+from eegica_cli.engines import Array
+from eegica_cli.engines.ica.problem import Models
+from eegica_cli.engines.ica.whitening import project
+from eegica_cli.engines.removal import Weight
+from eegica_cli.engines.spans import spans_of
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io.recordings.recording import Opened
+from eegica_cli.io.recordings.signals import Run, Signals
+from eegica_cli.messages import warn
+
+FADE = 0.25  # s, from one model to the next
+BLOCK = 65_536  # samples
+# Of the variance of the samples' probabilities, the share that lies between seconds.
+LEAST_BETWEEN = 0.05
+
+
+def write_course(
+    stage: Path, record: Path, prepared: Prepared, whitener: Array, models: Models
+) -> None:
+    """Stage the table of the models' probabilities and its figure, and warn of doubtful models."""
+    from eegica_cli.viz import amica, style
+
+    runs = prepared.signals.runs
+    found = [_by_second(run, prepared, whitener, models) for run in runs]
+    courses = {run.opened.recording.base: course for run, (course, _) in zip(runs, found)}
+    ModelTable.of(courses).stage(stage, record)
+    (stage / "figures").mkdir()
+    with style.applied():
+        figure = amica.models(courses, [run.opened.events for run in runs], record.stem)
+        style.save(figure, stage / "figures" / f"{record.stem}.png")
+    between, overall = np.sum([spreads for _, spreads in found], axis=0)
+    if between < LEAST_BETWEEN * overall:
+        warn(
+            "The models hardly take turns: each second holds samples of all. They may describe "
+            "one mixing, and not several states. Compare with --models 1."
+        )
+    wanted = SAMPLES_PER_WEIGHT * len(whitener) ** 2
+    samples = models.shares * prepared.lengths.sum()
+    if short := [f"model {at} has {n:,.0f}" for at, n in enumerate(samples) if n < wanted]:
+        warn(
+            f"Each model wants {wanted:,} samples (30·k²), but {listing(short)}. Pool more data, "
+            "or give fewer --models or --components."
+        )
+
+
+def _by_second(
+    run: Run, prepared: Prepared, whitener: Array, models: Models
+) -> tuple[Array, list[float]]:
+    """The models' shares (models, seconds); and how far the samples' probabilities vary between
+    seconds and in all, as sums of squares."""
+    from eegica_cli.engines.ica.mixture import joint_log_likelihood, local_shares, posterior
+
+    rate, factor = run.opened.rate, prepared.signals.factor
+    length = int((run.data.shape[1] - 1) / rate) + 1
+    joint, times = [np.empty((len(models.shares), 0))], [np.empty(0)]
+    for first, last in run.spans:
+        for start in range(first, last, BLOCK * factor):
+            stop = min(start + BLOCK * factor, last)
+            white = project([run.data[:, start:stop:factor]], whitener, prepared.mean)
+            joint.append(joint_log_likelihood(models, white))
+            times.append(np.arange(start, stop, factor) / rate)
+    each, seconds = posterior(np.hstack(joint))[0], np.concatenate(times).astype(int)
+    excess, sizes = each - models.shares[:, None], np.bincount(seconds)
+    between = sum((np.bincount(seconds, row) ** 2 / sizes.clip(1)).sum() for row in excess)
+    return local_shares(each, models.shares, seconds, length), [between, (excess**2).sum()]
+
+
+def _winners(probabilities: Array) -> Array:
+    """The likeliest row in each second; in a bad span, that of the nearest clean second."""
+    known = np.flatnonzero(np.isfinite(probabilities[0]))
+    if not known.size:
+        return np.zeros(probabilities.shape[1], int)
+    nearest = np.interp(range(probabilities.shape[1]), known, range(len(known))).round()
+    return probabilities[:, known].argmax(axis=0)[nearest.astype(int)]
+
+
+def model_weights(decompositions: Sequence[Decomposition], opened: Opened) -> list[Weight | None]:
+    """Each decomposition's part in cleaning each sample. Those of one fit's models sum to 1.
+
+    Each second goes to the likeliest of the models that are given, with a fade at each change.
+    """
+    by_fit, weights = defaultdict(list), {}
+    for each in decompositions:
+        if record := models_record(each.path):
+            by_fit[record].append(each)
+    for record, members in by_fit.items():
+        courses = read_probabilities(record)
+        count = len(next(iter(courses.values())))
+        if len(members) < count:
+            warn(
+                f"Only {listing(each.desc for each in members)} of {count} models is used, also "
+                f"where another is in force. For all, give --desc {members[0].fit_desc}Models."
+            )
+        # A run that is bad throughout has no course.
+        course = courses.get(opened.recording.base, np.ones((count, 1)))
+        winners = _winners(course[[each.facts.model or 0 for each in members]])
+        knots = (np.arange(len(winners))[:, None] + [FADE / 2, 1 - FADE / 2]).ravel() * opened.rate
+        for at, each in enumerate(members):
+            weights[each.path] = partial(_between, knots, (winners == at).repeat(2))
+    return [weights.get(each.path) for each in decompositions]
+
+
+def _between(knots: Array, values: Array, start: int, stop: int) -> Array:
+    return np.interp(np.arange(start, stop), knots, values)
+
+
+def in_force(decomposition: Decomposition, signals: Signals) -> Signals:
+    """Of one of several models, only the seconds in which it is the likeliest."""
+    record = models_record(decomposition.path)
+    if not record:
+        return signals
+    courses, runs = read_probabilities(record), []
+    for run in signals.runs:
+        won = _winners(courses[run.opened.recording.base]) == decomposition.facts.model
+        own = won[(np.arange(run.data.shape[1]) / signals.rate).astype(int)]
+        spans = [(at + a, at + b) for at, stop in run.spans for a, b in spans_of(own[at:stop])]
+        runs.append(replace(run, spans=spans))
+    if sum(stop - start for run in runs for start, stop in run.spans) <= 2 * len(decomposition):
+        raise EegicaError(
+            f"{decomposition.stem}: is the likeliest model in next to no second. Leave it out "
+            "with --desc, or fit fewer --models."
+        )
+    return replace(signals, runs=runs)

@@ -1,0 +1,196 @@
+"""From recordings to the data of a fit: channels, samples, covariance and rank."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import cast
+
+import mne
+import numpy as np
+
+from eegica_cli.analysis.faults.fit_warnings import warn_of_faults
+from eegica_cli.analysis.targets import Pool
+from eegica_cli.derivatives.faults import mark
+from eegica_cli.engines import Array
+from eegica_cli.engines.ica import whitening
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io import memory
+from eegica_cli.io.bids.events import require_labels
+from eegica_cli.io.foreign.decompositions import Foreign, read_foreign
+from eegica_cli.io.recordings.channels import Choice, choose_channels
+from eegica_cli.io.recordings.filtered import Stretch, drawn
+from eegica_cli.io.recordings.recording import Opened, open_recording
+from eegica_cli.io.recordings.signals import Signals, load_signals
+from eegica_cli.io.scratch import Scratch
+from eegica_cli.messages import collect, note, warn
+from eegica_cli.runner.context import Context
+from eegica_cli.settings.ica import IcaSettings
+from eegica_cli.settings.solver import ALGORITHMS
+
+SAMPLES_PER_WEIGHT, AMPLE_PER_WEIGHT, AMPLE_SAMPLES = 30, 100, 1_000_000
+WORKING_BYTES, SMALL_BYTES = 400e6, 1e6  # a fit's other arrays; and what is never worth a file
+
+
+@dataclass(frozen=True)
+class Prepared:
+    settings: IcaSettings
+    signals: Signals
+    choice: Choice
+    stretches: list[Stretch]
+    mean: Array
+    covariance: Array  # of the recorded channels
+    derivation: Array  # (derived, recorded)
+    space: Array  # (derived, rank)
+
+    @property
+    def lengths(self) -> Array:
+        return np.array([stretch.shape[1] for stretch in self.stretches])
+
+    @property
+    def count(self) -> int:
+        return self.settings.components or self.space.shape[1]
+
+    def whitening(self) -> whitening.Whitening:
+        return whitening.whiten(self.space, self.derivation, self.count)
+
+    def white(self, context: Context) -> Array:
+        return whitened(context, self.stretches, self.whitening().whitener, self.mean)
+
+
+def whitened(context: Context, stretches: list[Stretch], whitener: Array, mean: Array) -> Array:
+    """The white samples (k, samples): in memory if they fit, and else in a scratch file."""
+    shape = len(whitener), sum(each.shape[1] for each in stretches)
+    if 4 * shape[0] * shape[1] <= max(
+        memory.available(context.memory) - WORKING_BYTES, SMALL_BYTES
+    ):
+        return whitening.project(stretches, whitener, mean)
+    scratch = Scratch(shape, context.store.root, stretches[0].source.opened.path.name)
+    note(
+        f"The samples take {scratch.nbytes / 1e9:.2g} GB, which is more than the memory holds. "
+        "They are read from a scratch file, which is slower."
+    )
+    return whitening.project(stretches, whitener, mean, cast(Array, scratch))
+
+
+def _open(pool: Pool, settings: IcaSettings, root: Path | None) -> list[Opened]:
+    runs = [open_recording(recording, settings) for recording in pool.recordings]
+    for run in runs if settings.preprocess else []:
+        assert root
+        mark(run, root / run.recording.folder)
+    events = [event for run in runs for event in run.events]
+    require_labels(settings.use_markers + settings.skip_markers, events, runs[0].path)
+    if settings.algorithm == "dss" and not settings.events and runs[0].epochs is None:
+        raise EegicaError(f"{runs[0].path}: DSS needs trials. Give --events and --epoch.")
+    return runs
+
+
+def _prepared(settings: IcaSettings, signals: Signals, choice: Choice) -> Prepared:
+    stretches = signals.stretches(settings)
+    if settings.algorithm == "dss" and not settings.events:
+        stretches = [trial.stretch(signals.factor) for trial in signals.trials((), None)[0]]
+    stretches = drawn(stretches, settings.max_samples)
+    mean, covariance = whitening.moments(stretches)
+    derivation = choice.derivation(covariance)
+    space = whitening.signal_space(
+        derivation @ covariance @ derivation.T, (derivation * signals.rounding) @ derivation.T
+    )
+    space = space[:, : _header_rank(signals.runs[0].opened, choice)]
+    return Prepared(settings, signals, choice, stretches, mean, covariance, derivation, space)
+
+
+def _header_rank(opened: Opened, choice: Choice) -> int | None:
+    """The rank that Maxwell filtering has left, which movement compensation can blur."""
+    others = sum(choice.types[name] not in ("mag", "grad") for name in choice.channels)
+    if others == len(choice.channels) or not opened.raw.info["proc_history"]:
+        return None
+    ranks = mne.compute_rank(opened.raw, rank="info", proj=False, verbose="error")
+    return others + sum(ranks.get(kind, 0) for kind in ("meg", "mag", "grad"))
+
+
+def load(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prepared:
+    """`root` is the output folder, where --preprocess finds its tables."""
+    runs = _open(pool, settings, root)
+    choice = choose_channels(runs, settings)
+    signals = load_signals(runs, choice.channels, settings)
+    # A flat channel that is the declared reference is a true zero, and part of an average.
+    declared = runs[0].find(str(runs[0].metadata.get("EEGReference", "")))
+    if flat := signals.dead - {declared if settings.reference == "average" else None}:
+        warn(f"Left out, as flat or empty: {listing(sorted(flat))}.")
+        choice = choice.without(flat)
+        signals = signals.keeping(choice.channels)
+    return _prepared(settings, signals, choice)
+
+
+def prepare(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prepared:
+    """Load the data, and say what in it stands in the way of ICA."""
+    if not settings.highpass:
+        warn("The high-pass filter is off. Slow drifts spoil ICA, unless they are gone already.")
+    prepared = load(pool, settings, root)
+    _check_rank(prepared)
+    types = prepared.choice.types
+    with collect(alone=True):
+        stretches = prepared.signals.stretches(settings)
+    warn_of_faults(prepared.signals, stretches, types, settings, prepared.count)
+    return prepared
+
+
+def _check_rank(prepared: Prepared) -> None:
+    channels, rank = prepared.signals.channels, prepared.space.shape[1]
+    samples, where = int(prepared.lengths.sum()), prepared.signals.name
+    bridged = whitening.bridged_pairs(prepared.covariance)
+    if pairs := [f"{channels[i]} and {channels[j]}" for i, j in bridged]:
+        warn(f"These channels are nearly identical, perhaps bridged: {listing(pairs, 8)}.")
+    why = (
+        f"{len(prepared.derivation)} channels have rank {rank}: a common reference, interpolated "
+        "or identical channels, removed components or too few samples take dimensions away."
+    )
+    if prepared.count > rank:
+        why = why if rank < len(prepared.derivation) else f"there are {rank} channels."
+        raise EegicaError(
+            f"{where}: cannot give {prepared.count} components, as {why} Ask for {rank} or fewer."
+        )
+    if rank < 2 or samples <= 2 * prepared.count:
+        raise EegicaError(
+            f"{where}: {samples} samples of rank {rank} are too little to decompose. "
+            "Choose more data, or fewer --components."
+        )
+    if rank < len(prepared.derivation):
+        note(why)
+    if samples < SAMPLES_PER_WEIGHT * prepared.count**2:
+        warn(
+            f"{samples:,} samples may be too few for {prepared.count} components, which want "
+            f"{SAMPLES_PER_WEIGHT * prepared.count**2:,} (30·k²). Pool more data, or give "
+            f"--components {max(2, int(np.sqrt(samples / SAMPLES_PER_WEIGHT)))}."
+        )
+    settings, ample = prepared.settings, max(AMPLE_PER_WEIGHT * prepared.count**2, AMPLE_SAMPLES)
+    ordered = ALGORITHMS[settings.algorithm].temporal or settings.models > 1
+    if samples > 3 * ample and not ordered and not settings.max_samples:
+        note(
+            f"{samples:,} samples are far more than {prepared.count} components need. "
+            f"--max-samples {ample} would fit in about {ample / samples:.0%} of the time."
+        )
+
+
+def prepare_import(
+    pool: Pool, settings: IcaSettings, root: Path | None = None
+) -> tuple[Prepared, Foreign]:
+    """The data of another program's decomposition, and its matrices in the recording's order."""
+    assert settings.from_
+    given, runs = read_foreign(Path(settings.from_)), _open(pool, settings, root)
+    given = given.named(runs[0], settings.channels)
+    for run in reversed(runs):
+        names = run.find_all(given.channels, settings.from_)
+    chosen = replace(settings, from_=None, channels=tuple(names), keep_bad=True, reference="none")
+    choice = choose_channels(runs, chosen)
+    order = [names.index(name) for name in choice.channels]
+    if len(order) < len(names):
+        raise EegicaError(
+            f"{settings.from_}: its channels are not in every run. Choose with --run."
+        )
+    unmixing, mixing = given.unmixing[:, order], given.mixing[order]
+    if settings.reference == "average":
+        unmixing = unmixing - unmixing.mean(axis=1, keepdims=True)
+        if np.abs(unmixing @ mixing - np.eye(len(unmixing))).max() > 1e-3:
+            raise EegicaError(f"{settings.from_}: was not fitted on an average reference.")
+        mixing = mixing @ np.linalg.inv(unmixing @ mixing)
+    prepared = _prepared(settings, load_signals(runs, choice.channels, settings), choice)
+    return prepared, replace(given, unmixing=unmixing, mixing=mixing)

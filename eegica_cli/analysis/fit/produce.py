@@ -1,0 +1,312 @@
+"""Fitting or importing one decomposition, for `ica` and for RELICA's reference."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import astuple, replace
+from functools import cache
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from eegica_cli.analysis.fit.amica_models import write_course
+from eegica_cli.analysis.fit.data import Prepared, prepare, prepare_import
+from eegica_cli.analysis.fit.matrices import Solution
+from eegica_cli.analysis.fit.mend import correct_labels
+from eegica_cli.analysis.fit.replace import (
+    keep_edits,
+    origin,
+    protect_others,
+    remove_overlapping,
+    remove_surplus_models,
+)
+from eegica_cli.analysis.fit.time_courses import write_sources
+from eegica_cli.analysis.targets import Pool, Target
+from eegica_cli.derivatives.ciac import restore_marks
+from eegica_cli.derivatives.decomposition import DecompositionFacts, write_components
+from eegica_cli.derivatives.faults import table_paths
+from eegica_cli.derivatives.models import DensityTable, ModelsFacts, fit_desc, fit_file, model_desc
+from eegica_cli.derivatives.names import sibling
+from eegica_cli.derivatives.record import Facts
+from eegica_cli.engines import Array
+from eegica_cli.engines.ica.problem import Fit
+from eegica_cli.engines.ica.whitening import smeared, variance_shares
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io.files import checksum, digest, replacing
+from eegica_cli.io.foreign import anywave
+from eegica_cli.io.foreign.decompositions import count_models, foreign_files
+from eegica_cli.io.foreign.matlab import cells, write_mat
+from eegica_cli.io.foreign.mne_ica import mne_ica
+from eegica_cli.io.heads.positions import display_info
+from eegica_cli.messages import note, warn
+from eegica_cli.runner import bundle
+from eegica_cli.runner.context import Context, Plan
+from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.runner.portable import Request, save_fit
+from eegica_cli.settings.ica import IcaSettings
+from eegica_cli.settings.solver import SolverSettings
+
+
+def plan_of(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Plan:
+    """Of the decomposition; or, with several models, of the fit that they are written from."""
+    named = [settings.marker_file, settings.montage]
+    files = [file for recording in pool.recordings for file in recording.files()]
+    files += foreign_files(Path(settings.from_)) if settings.from_ else []
+    files += [Path(name) for name in named if name and name not in ("bipolar", "none")]
+    for recording in pool.recordings if settings.preprocess else []:
+        files += table_paths(context.store.root, recording)
+    sources = [context.store.source_name(recording.path) for recording in pool.recordings]
+    recorded = settings.recorded() | {"seed": context.common.seed, "recordings": sources}
+    names = _names(settings, desc)
+    plan = Plan(pool.record_path(context, names[0]), "ica", recorded, files)
+    if not context.common.overwrite:
+        protect_others(context, plan, pool, names[0])
+    if len(names) == 1:
+        return plan
+    return replace(plan, path=sibling(pool.record_path(context, fit_desc(desc)), "models.json"))
+
+
+def _names(settings: IcaSettings, desc: str) -> list[str]:
+    """Of the decompositions that these settings give."""
+    count = settings.models if settings.algorithm == "amica" else 1
+    count = count_models(Path(settings.from_)) if settings.from_ else count
+    return [desc] if count == 1 else [model_desc(desc, model) for model in range(count)]
+
+
+def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Outcome:
+    plan, names = plan_of(context, pool, settings, desc), _names(settings, desc)
+    several = len(names) > 1
+
+    @cache
+    def solution() -> Solution:
+        if not settings.from_:
+            prepared = prepare(pool, settings, context.store.root)
+            return Solution.fitted(prepared, _fit(context, plan, prepared, several))
+        prepared, given = prepare_import(pool, settings, context.store.root)
+        if given.excluded:
+            note(
+                f"The file marks components {given.excluded} for rejection; see `apply --exclude`."
+            )
+        return Solution.imported(prepared, given)
+
+    if not several:
+        return _produce(context, plan, pool, settings, desc, solution)
+    outcome = context.produce(plan, lambda stage: _write_models(stage, plan, solution()))
+    if outcome.status == "planned":
+        return outcome
+    remove_surplus_models(context, pool, names)
+    for model, name in enumerate(names):
+        path = pool.record_path(context, name)
+        earlier = context.store.record(path)
+        follows = bool(earlier and earlier.facts(DecompositionFacts).model is not None)
+        own = replace(plan, path=path, results=[plan.path], replaceable=follows)
+        each = _produce(context, own, pool, settings, name, solution, model)
+        outcome.files += each.files
+        if outcome.status == "skipped" and each.status != "skipped":
+            outcome.status, outcome.message = each.status, each.message
+    return outcome
+
+
+def _write_models(stage: Path, plan: Plan, solution: Solution) -> Facts:
+    models = solution.fit.models
+    assert models
+    save_fit(stage / fit_file(plan.path).name, solution.fit)
+    write_course(stage, plan.path, solution.prepared, solution.whitener, models)
+    return ModelsFacts(
+        summary=f"{len(models.shares)} models of {len(solution.whitener)} components, for "
+        f"{listing(f'{share:.0%}' for share in models.shares)} of the time; "
+        f"log-likelihood {solution.log_likelihood:.4f}",
+        recordings=plan.settings["recordings"],
+        shares=models.shares.tolist(),
+    )
+
+
+def _produce(
+    context: Context,
+    plan: Plan,
+    pool: Pool,
+    settings: IcaSettings,
+    desc: str,
+    solve: Callable[[], Solution],
+    model: int | None = None,
+) -> Outcome:
+    def make(stage: Path) -> Facts:
+        solution = solve()
+        fit, (unmixing, mixing, densities) = solution.fit, solution.matrices(model or 0)
+        prepared = solution.by_model[model or 0]
+        facts = write_decomposition(context, stage, plan, pool, prepared, unmixing, mixing)
+        keep_edits(context, stage, plan, facts)
+        for text in (text for path in plan.results for text in context.store.read(path).warnings):
+            warn(text)  # what was said of the whole fit holds for each model
+        if fit.models and densities is not None:
+            DensityTable.of(densities).stage(stage, plan.path)
+            facts = replace(
+                facts,
+                summary=f"{facts.summary}; log-likelihood {solution.log_likelihood:.4f}",
+                log_likelihood=solution.log_likelihood,
+                model=model,
+                share=float(fit.models.shares[model or 0]),
+                rejected_samples=fit.rejected,
+            )
+        if settings.from_:
+            return facts
+        _comment(fit, settings, facts.samples_used)
+        if settings.algorithm == "infomax" and (alike := smeared(mixing)):
+            warn(
+                f"Components {listing(alike)} have nearly the same map. Infomax spreads a source "
+                "without peaks, such as line noise, over many components. Give --notch auto, or "
+                "--algorithm extended-infomax."
+            )
+        return replace(
+            facts, converged=fit.converged, iterations=fit.iterations, residual=fit.residual
+        )
+
+    outcome = context.produce(plan, make)
+    remove_overlapping(context, pool, desc)
+    if outcome.status == "done":
+        restore_marks(context.store, plan.path)
+    if outcome.status == "skipped":
+        correct_labels(context, plan.path)
+    if outcome.status != "planned" and settings.anywave:
+        outcome.files += _copy_for_anywave(context, plan, pool)
+    if outcome.status != "planned" and settings.save_sources:
+        decomposition = Target(plan.path, pool, desc).read(context)
+        for recording in pool.recordings:
+            outcome.files += write_sources(context, decomposition, recording).files
+    return outcome
+
+
+def fit_request(context: Context, plan: Plan, prepared: Prepared) -> Request:
+    solver = SolverSettings.among(prepared.settings.values())
+    data, lengths, start = prepared.white(context), prepared.lengths, prepared.whitening().start
+    return Request(
+        plan.fingerprint(context.inputs(plan)),
+        data,
+        lengths,
+        start,
+        solver,
+        context.common.seed,
+        [0],
+    )
+
+
+def _fit(context: Context, plan: Plan, prepared: Prepared, several: bool) -> Fit:
+    # A model that is written later must be of the very fit that the others are.
+    fit = bundle.load_fit(fit_file(plan.path)) if several and not context.need(plan) else None
+    fit = fit or bundle.stored_fit(context.store, plan.fingerprint(context.inputs(plan)), 0)
+    if fit is None and context.collecting:
+        raise EegicaError("The job left no fit of these inputs. Submit it again.")
+    return fit or fit_request(context, plan, prepared).solve(0, context.threads)
+
+
+def _comment(fit: Fit, settings: IcaSettings, samples: int) -> None:
+    if not fit.converged:
+        reached = f" ({fit.residual:.2g} against {settings.stop_at:g})" if fit.residual else ""
+        warn(
+            f"The fit has not converged after {fit.iterations} iterations{reached}. "
+            "Raise --max-iter, or ask for fewer --components."
+        )
+    if fit.rejected:
+        note(f"{fit.rejected:,} samples ({fit.rejected / samples:.1%}) were rejected as unlikely.")
+
+
+def write_decomposition(
+    context: Context,
+    stage: Path,
+    plan: Plan,
+    pool: Pool,
+    prepared: Prepared,
+    unmixing: Array,
+    mixing: Array,
+    algorithm: str | None = None,
+) -> DecompositionFacts:
+    """Stage the files of standardised matrices. `algorithm` names one that `ica` does not have."""
+    settings, signals, choice = prepared.settings, prepared.signals, prepared.choice
+    modality = choice.modality
+    first, count = signals.runs[0].opened, len(unmixing)
+    desc = plan.path.name.rpartition("_desc-")[2].partition("_")[0]
+    filters = {"hp": settings.highpass, "lp": signals.lowpass, "notch": settings.notch}
+    label = algorithm or settings.algorithm_label
+    tail = f"_algo-{label}_mod-{modality}"
+    for key, value in filters.items():
+        tail += f"_{key}-" + np.format_float_positional(value, trim="-").replace(".", "p")
+    tail += f"_comp-{count}" + (f"_desc-{desc}" if desc != label else "")
+    tail += f"{settings.output_suffix}.mat"
+    mat_name = (settings.output_prefix or "") + (settings.output_file or pool.base) + tail
+    labels = anywave.labels(first.raw, first.path)
+    variables = {
+        "modality": "SEEG" if modality == "dbs" else modality.upper(),
+        "hpf": float(settings.highpass),
+        "lpf": float(signals.lowpass),
+        "notch": float(settings.notch),
+        "sr": signals.rate,
+        "labels": cells([labels[name] for name in signals.channels]),
+        "unmixing": unmixing,
+        "mixing": mixing,
+        "layout2D": "n/a",
+        "layout3D": "n/a",
+    }
+    write_mat(stage / mat_name, variables)
+    algorithm = algorithm or ("imported" if settings.from_ else settings.algorithm)
+    samples = int(prepared.lengths.sum())
+    with mne.use_log_level("error"):
+        info = display_info(
+            first, signals.channels, choice.types, settings.highpass, signals.lowpass
+        )
+        power = ((unmixing @ prepared.covariance) * unmixing).sum(axis=1)
+        ica = mne_ica(info, unmixing, mixing, power, algorithm)
+        ica.n_samples_ = samples
+        ica.save(stage / sibling(plan.path, "ica.fif").name)
+    shares = variance_shares(unmixing, mixing, prepared.covariance, prepared.derivation)
+    write_components(stage / sibling(plan.path, "components.tsv").name, shares)
+    data = [checksum(file) for recording in pool.recordings for file in recording.data_files()]
+    masks = [(run.spans, run.opened.gains) for run in signals.runs]
+    content = digest(unmixing.tobytes(), mixing.tobytes(), data, masks, filters)
+    events = [[astuple(event) for event in run.opened.events] for run in signals.runs]
+    # Imported matrices say nothing of which samples were chosen.
+    fitted = digest(prepared.covariance.tobytes(), prepared.lengths)
+    names, types = plan.settings["recordings"], [choice.types[name] for name in signals.channels]
+    kinds = " and ".join(sorted(set(types))) if len(set(types)) > 1 else modality
+    return DecompositionFacts(
+        summary=f"{count} components of {len(signals.channels)} {kinds} channels, "
+        f"{samples:,} samples",
+        fingerprint=digest(content, events, fitted),
+        samples_fingerprint=fitted,
+        components_fingerprint=content,
+        algorithm=algorithm,
+        entities=pool.entities,
+        recordings=names,
+        origin=origin(context),
+        sources=[f"bids:raw:{name}" for name in names] if context.dataset.root else names,
+        mat_file=mat_name,
+        mat_tail=tail,
+        modality=modality,
+        channels=signals.channels,
+        channel_types=types,
+        left_out=sorted(choice.left_out),
+        rereferenced=any(reference for _, reference in choice.pairs),
+        components=count,
+        variance=shares.tolist(),
+        rank=prepared.space.shape[1],
+        sampling_frequency=signals.rate,
+        decimation=signals.factor,
+        lowpass=signals.lowpass,
+        samples_used=samples,
+        seed=context.common.seed,
+        unedited_table=checksum(stage / sibling(plan.path, "components.tsv").name),
+    )
+
+
+def _copy_for_anywave(context: Context, plan: Plan, pool: Pool) -> list[Path]:
+    facts, copies = context.store.facts(plan.path, DecompositionFacts), []
+    source = plan.path.with_name(facts.mat_file)
+    for recording in pool.recordings:
+        if recording.root:
+            folder, base = recording.root / "derivatives/ica" / recording.folder, recording.base
+        else:
+            folder, base = recording.path.parent, recording.path.name
+        copies.append(folder / f"{base}{facts.mat_tail}")
+        if not copies[-1].is_file() or checksum(copies[-1]) != checksum(source):
+            with replacing(copies[-1]) as temporary:
+                shutil.copyfile(source, temporary)
+    return copies

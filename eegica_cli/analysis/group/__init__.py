@@ -1,0 +1,1 @@
+"""What `study` and `mpa` share: members, their measures, and tests across subjects."""

@@ -1,0 +1,200 @@
+"""Gathering a group analysis: its sessions, and the choice of their components."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from eegica_cli.analysis.group.group_measures import Measured
+from eegica_cli.analysis.targets import Target
+from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.dipoles import read_dipoles
+from eegica_cli.derivatives.members import Members
+from eegica_cli.derivatives.names import sibling
+from eegica_cli.derivatives.record import Inputs
+from eegica_cli.derivatives.reliability import ReliabilityTable
+from eegica_cli.derivatives.selection import EYE, MARKED, SelectionTable, marked_bad
+from eegica_cli.engines import Array
+from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.io.files import digest
+from eegica_cli.io.text import read_table
+from eegica_cli.messages import note, warn
+from eegica_cli.runner.context import Plan
+from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.declare import Options
+from eegica_cli.settings.design import Design
+
+
+@dataclass(frozen=True)
+class _Choice(Plan):
+    """Marks are no input file, as other edits of their table do not count. Yet later results must
+    see that a choice has been made again with other marks."""
+
+    marked_in: Sequence[Path] = ()  # records of decompositions
+
+    def fingerprint(self, inputs: Inputs) -> str:
+        marks = {path.name: sorted(own) for path in self.marked_in if (own := marked_bad(path))}
+        return digest(super().fingerprint(inputs), marks) if marks else super().fingerprint(inputs)
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """The sessions of an analysis, with their measures cached."""
+
+    measured: Measured
+    chosen: list[Target]
+    failures: list[Outcome]
+
+    @classmethod
+    def of(cls, measured: Measured, chosen: list[Target]) -> "Gathered":
+        if not measured.context.dataset.root:
+            raise UsageError(
+                f"{measured.context.dataset.path}: a group analysis needs a BIDS dataset."
+            )
+        failures = measured.ensure(chosen)
+        usable = [
+            target for target in chosen if target.stem not in {each.name for each in failures}
+        ]
+        if not usable:
+            raise EegicaError("No session can be used. See the failures above.")
+        return cls(measured, usable, failures)
+
+    def plan(self, path: Path, recorded: Options) -> Plan:
+        """Of a result that depends on the choice of components."""
+        context, design, paths = self.measured.context, self.measured.design, []
+        for target in self.chosen:
+            paths += [target.path] + [
+                path for path in [sibling(target.path, "dipoles.json")] if path.exists()
+            ]
+            paths += [sibling(target.path, "reliability.json")] * (design.min_quality is not None)
+            paths += [sibling(target.path, "labels.json")] * bool(design.label)
+        descs = sorted({target.desc for target in self.chosen})
+        recorded = recorded | {"desc": descs, "select": context.selection()}
+        marked_in = [target.path for target in self.chosen] * design.leaves_out_bad
+        return _Choice(path, context.command, recorded, (), paths, marked_in=marked_in)
+
+    def counts(self) -> tuple[int, int]:
+        """How many subjects and sessions there are, with or without a usable component."""
+        pairs = {(each.pool.entities["sub"], each.pool.entities.get("ses")) for each in self.chosen}
+        return len({subject for subject, _ in pairs}), len(pairs)
+
+    def select(self, table: Path) -> Members:
+        """Choose the components, write why each was kept or not, and say what each subject lost."""
+        design, context = self.measured.design, self.measured.context
+        parts, reasons = [], []
+        everyone = [self._everyone(target) for target in self.chosen]
+        located = any(members.located.any() for members, _ in everyone)
+        if not located and not design.components:
+            note("No component has a dipole, so none is left out for its dipole.")
+        decompositions = [target.read(context) for target in self.chosen]
+        for target, decomposition, (members, inside) in zip(self.chosen, decompositions, everyone):
+            why = self._reasons(target, members, inside, located)
+            why = why if design.keep_bad else _with_marks(decomposition, why, design)
+            lost = Counter(filter(None, why))
+            text = f"{target.stem}: {why.count('')} of {len(why)} components kept"
+            text += (
+                f"; lost {listing(f'{count}: {reason}' for reason, count in lost.items())}"
+                * bool(lost)
+            )
+            (note if "" in why else warn)(text + ".")
+            parts.append(members[np.array(why) == ""])
+            reasons += [
+                {name: values[row] for name, values in columns.items()}
+                | {"selected": not why[row], "reason": why[row]}
+                for columns in [members.columns() | {"decomposition": members.stems}]
+                for row in range(len(why))
+            ]
+        for failure in self.failures:
+            warn(f"{failure.name} failed, and is not part of this analysis.")
+        members = Members(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+        if len(members) < 3:
+            causes = Counter(row["reason"] for row in reasons).most_common(3)
+            raise EegicaError(
+                f"Only {len(members)} components are left. Lost: "
+                f"{listing(f'{n}: {why}' for why, n in causes if why)}."
+            )
+        if unknown := [name for name in design.components if not members.matching(name).size]:
+            raise UsageError(f"--components: there is no usable {listing(unknown)}.")
+        members.groups(
+            context.dataset, design.group_by
+        )  # a wrong column is an error now, not later
+        SelectionTable.of_rows(reasons).write(table)
+        return _with_gradients(members, {context.store.name(d.path): d for d in decompositions})
+
+    def _everyone(self, target: Target) -> tuple[Members, Array]:
+        (images,) = self.measured.cache(target.path).arrays("images")
+        count, path = len(images), sibling(target.path, "dipoles.tsv")
+        positions, rv, inside = (
+            np.full((count, 2, 3), np.nan),
+            np.full(count, np.nan),
+            np.ones(count, bool),
+        )
+        if path.exists():
+            dipoles = read_dipoles(path)
+            positions, rv, inside = dipoles.positions, dipoles.rv, dipoles.inside
+        records = np.array([self.measured.context.store.name(target.path)] * count)
+        gradients = np.zeros((count, 0))  # they need every session's channels, and come later
+        return Members(records, np.arange(count), positions, rv, images, gradients), inside
+
+    def _reasons(self, target: Target, members: Members, inside: Array, located: bool) -> list[str]:
+        """For each component the first rule that it fails, or nothing."""
+        design, context = self.measured.design, self.measured.context
+        if unusable := self.measured.cache(target.path).facts.unusable:
+            return [unusable] * len(members)
+        rules: dict[str, Array] = {}
+        (eyes,) = self.measured.cache(target.path).arrays("eyes")
+        rules[EYE] = eyes & design.leaves_out_eyes
+        if design.components:
+            listed = np.concatenate([members.matching(name) for name in design.components])
+            rules["not in --components"] = ~np.isin(members.components, listed)
+        else:
+            rules["no dipole"] = ~members.located & located
+            rules[f"rv ≥ {design.max_rv:g}"] = members.rv >= design.max_rv
+            rules["outside the brain"] = ~inside & (not design.keep_outside)
+        if design.min_quality is not None:
+            context.store.current(
+                sibling(target.path, "reliability.json"),
+                context.line("relica run", "--desc", target.desc),
+            )
+            quality = ReliabilityTable.read(target.path).quality
+            rules[f"quality < {design.min_quality:g}"] = ~(quality >= design.min_quality)
+        if design.label:
+            context.store.current(
+                sibling(target.path, "labels.json"), context.line("label", "--desc", target.desc)
+            )
+            labels = read_table(sibling(target.path, "labels.tsv"), "label")["label"]
+            rules[f"not labelled {' or '.join(design.label)}"] = ~np.isin(labels, design.label)
+        reasons = [
+            next((why for why, fails in rules.items() if fails[row]), "")
+            for row in range(len(members))
+        ]
+        if kept := [row for row in np.flatnonzero(eyes) if not reasons[row]]:
+            note(f"{target.stem}: keeps eye components, as asked: {listing(kept)}.")
+        return reasons
+
+
+def _with_marks(decomposition: Decomposition, reasons: list[str], design: Design) -> list[str]:
+    """The last rule, so that a mark counts only where it decides."""
+    decomposition.table()  # refuses the table of another fit
+    marked = sorted(each for each in marked_bad(decomposition.path) if not reasons[each])
+    if design.leaves_out_bad:
+        return [MARKED if each in marked else why for each, why in enumerate(reasons)]
+    if marked:
+        warn(
+            f"{decomposition.stem}: components {listing(marked)} are marked bad, but are kept, as "
+            "--components names them."
+        )
+    return reasons
+
+
+def _with_gradients(members: Members, decompositions: dict[str, Decomposition]) -> Members:
+    own = [decompositions[record] for record in members.records]
+    if any(each.modality != "grad" for each in own):
+        return members
+    names = sorted({name for each in decompositions.values() for name in each.channels})
+    gradients = np.zeros((len(members), len(names)))
+    for row, each, component in zip(gradients, own, members.components):
+        row[np.searchsorted(names, each.channels)] = each.mixing[:, component]
+    return replace(members, gradients=gradients)

@@ -1,0 +1,128 @@
+"""Where group results go."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from eegica_cli.analysis.targets import Target, stored
+from eegica_cli.derivatives.clustering import Analysis
+from eegica_cli.derivatives.members import load_arrays
+from eegica_cli.derivatives.names import SUFFIX, sibling
+from eegica_cli.derivatives.projection import Projection
+from eegica_cli.derivatives.record import Record
+from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.io.bids.dataset import Dataset, entries, parse_name
+from eegica_cli.io.text import read_table
+from eegica_cli.messages import warn
+from eegica_cli.runner.context import Context
+from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.common import Selection
+from eegica_cli.settings.declare import Options
+from eegica_cli.settings.mpa import Projected
+
+
+def group_path(
+    context: Context, chosen: Iterable[Target], name: str, suffix: str, measure: str = ""
+) -> Path:
+    """`group/task-<t>[_measure-<m>]_desc-<name>_<suffix>`, with several tasks joined by `+`."""
+    recordings = [recording for target in chosen for recording in target.pool.recordings]
+    tasks = sorted({each.entities["task"] for each in recordings if "task" in each.entities})
+    entities = {"task": "+".join(tasks)[:100], "measure": measure, "desc": name}
+    stem = "_".join(f"{key}-{value}" for key, value in entities.items() if value)
+    return context.store.root / "group" / f"{stem}_{suffix}"
+
+
+def stored_results(context: Context, suffix: str | None, **entities: str | None) -> list[Path]:
+    """The group records with this suffix (None is any), these entities and the selected task."""
+    tasks = {task.removeprefix("task-") for task in context.common.task}
+    found = []
+    for path in entries(context.store.root / "group"):
+        own, kind, extension = parse_name(path.name)
+        matching = all(own.get(key) == value for key, value in entities.items() if value)
+        of_task = not tasks or tasks == set(own.get("task", "").split("+"))
+        if (kind, extension) == (suffix or kind, ".json") and matching and of_task:
+            found.append(path)
+    return found
+
+
+def find_result(
+    context: Context, suffix: str, command: str, name: str, measure: str | None = None
+) -> tuple[Path, Record]:
+    """The one current group result that the options mean. `command` is the one that makes it."""
+    found = stored_results(context, suffix, desc=name, measure=measure)
+    if not found:
+        raise EegicaError(
+            f"{context.store.root / 'group'}: has no {' '.join(filter(None, [measure, suffix]))} "
+            f"of the analysis '{name}'. First run: {remedy(context, command, name, measure)}"
+        )
+    if len(found) > 1:
+        raise UsageError(
+            f"Choose with --task or --measure among: {listing(p.stem for p in found)}."
+        )
+    record = context.store.current(found[0], remedy(context, command, name, measure))
+    _check_sessions(context, found[0])
+    return found[0], record
+
+
+def _check_sessions(context: Context, path: Path) -> None:
+    """An analysis's first step chose its sessions. Later ones can neither drop nor add any."""
+    store, record = context.store, context.store.read(path)
+    while "select" not in record.settings:
+        record = store.read(store.root / next(iter(record.inputs.results)))
+    used = {store.root / name for name in record.inputs.results if name.endswith(SUFFIX)}
+
+    def meant(dataset: Dataset, options: Options, descs: Sequence[str]) -> set[Path]:
+        found = stored(context, dataset.select(Selection.among(options)))
+        return {target.path for target in found if target.desc in descs}
+
+    descs = record.settings["desc"]
+    if context.selection() or context.common.desc or context.dataset.single:
+        asked = meant(context.dataset, context.options, context.common.desc or descs)
+        if others := used - asked:
+            raise UsageError(
+                f"{path.name} includes {_stems(others)}, and no later step can leave that out. "
+                f"Choose sessions in `{record.step}`, under another --name."
+            )
+    with suppress(EegicaError):  # its filter file may be gone
+        whole = replace(context.dataset, single=None)
+        if added := meant(whole, record.settings["select"], descs) - used:
+            warn(f"Not in this analysis: {_stems(added)}. `{record.step}` takes them in.")
+
+
+def _stems(paths: set[Path]) -> str:
+    return listing(sorted(path.name.removesuffix(SUFFIX) for path in paths), 3)
+
+
+def following(context: Context, path: Path, suffix: str, command: str) -> tuple[Path, Record]:
+    """The current result of the same analysis with another suffix."""
+    entities, other = parse_name(path.name)[0], sibling(path, f"{suffix}.json")
+    return other, context.store.current(
+        other, remedy(context, command, entities["desc"], entities.get("measure"))
+    )
+
+
+def remedy(context: Context, command: str, name: str, measure: str | None) -> str:
+    flags = ["--name", name] * (name != "main") + (["--measure", measure] if measure else [])
+    flags += [word for task in context.common.task for word in ("--task", task)]
+    return context.line(command, *flags)
+
+
+def find_clustering(context: Context, name: str) -> Analysis:
+    return Analysis.read(context.store, find_result(context, "clusters", "study cluster", name)[0])
+
+
+def find_projection(context: Context, settings: Projected) -> Projection:
+    measure = settings.measure.name if settings.measure else None
+    path, record = find_result(context, "projection", "mpa project", settings.name, measure)
+    return Projection(path, record, load_arrays(path))
+
+
+def with_centroids(outcome: Outcome, path: Path) -> Outcome:
+    if outcome.status != "planned":
+        outcome.table = read_table(sibling(path, "centroids.tsv"), "cluster").rounded()
+    return outcome
+
+
+def participant_files(context: Context, column: str | None) -> list[Path]:
+    return [context.dataset.base / "participants.tsv"] * bool(column)

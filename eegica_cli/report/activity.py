@@ -1,0 +1,199 @@
+"""What a page shows of the components' activity, in room that does not grow with the recording."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from eegica_cli.engines import Array
+from eegica_cli.engines.measures import welch
+from eegica_cli.errors import EegicaError
+from eegica_cli.io.recordings.signals import Run, Signals
+from eegica_cli.io.text import Json
+from eegica_cli.viz import charts
+
+BLOCK = 2**16  # samples that are unmixed at once
+OVERVIEW_BINS = 200
+MOST_SAMPLES = 800_000  # of all time courses together
+LEAST_RATE, EXCERPT_SECONDS = 200, 10
+MOST_CONDITIONS, FEWEST_TRIALS = 4, 8
+IMAGE_ROWS, IMAGE_COLUMNS, PIECE_SECONDS = 60, 110, 2
+Window = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class CleanSpan:
+    """Clean samples of a run, and where they begin when all clean samples are laid end to end."""
+
+    run: Run
+    start: int
+    stop: int
+    offset: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def data(self) -> Array:
+        return self.run.data[:, self.start : self.stop]
+
+
+def _stretches(signals: Signals) -> list[CleanSpan]:
+    found, offset = [], 0
+    for run in signals.runs:
+        for start, stop in run.spans:
+            found.append(CleanSpan(run, start, stop, offset))
+            offset += stop - start
+    return found
+
+
+def _between(stretches: Sequence[CleanSpan], first: int, stop: int) -> Iterator[CleanSpan]:
+    for each in stretches:
+        if (low := max(first, each.offset)) < (high := min(stop, each.offset + len(each))):
+            shift = each.start - each.offset
+            yield CleanSpan(each.run, low + shift, high + shift, low)
+
+
+def _binned(values: Array, size: int) -> Array:
+    """The mean of every `size` samples along the last axis."""
+    count = values.shape[-1] // size
+    return values[..., : count * size].reshape(*values.shape[:-1], count, size).mean(axis=-1)
+
+
+def spectra_and_sizes(signals: Signals, unmixing: Array) -> tuple[Array, Array, Array]:
+    """Frequencies (Hz), power (components, frequencies), and RMS (components, bins) over time."""
+    stretches = _stretches(signals)
+    total = sum(map(len, stretches))
+    bins = min(OVERVIEW_BINS, total)
+    power, energy, counts = 0.0, np.zeros((len(unmixing), bins)), np.zeros(bins)
+    edges = np.linspace(0, total, -(-total // BLOCK) + 1).astype(int)
+    for first, stop in pairwise(edges):
+        sources = [unmixing @ each.data for each in _between(stretches, first, stop)]
+        frequencies, own = welch(sources, signals.rate)
+        power = power + own * (stop - first) / total
+        at, starts, sizes = np.unique(
+            np.arange(first, stop) * bins // total, return_index=True, return_counts=True
+        )
+        energy[:, at] += np.add.reduceat(np.hstack(sources) ** 2, starts, axis=1)
+        counts[at] += sizes
+    return frequencies, np.asarray(power), np.sqrt(energy / counts)
+
+
+def sample(signals: Signals) -> Array:
+    """Clean samples (channels, about a block), from all through the recording."""
+    stretches = _stretches(signals)
+    step = -(-sum(map(len, stretches)) // BLOCK)
+    return np.hstack([each.data[:, ::step] for each in stretches])
+
+
+def excerpts(signals: Signals, unmixing: Array, mixing: Array) -> Json:
+    """Time courses from which the page makes the channels, with any components removed.
+
+    The channels are `basis @ courses`. The first courses are the components', and the others span
+    what those leave unexplained. A long recording gives evenly spaced excerpts.
+    """
+    stretches, step = _stretches(signals), max(1, int(signals.rate // LEAST_RATE))
+    total, length = sum(map(len, stretches)), round(EXCERPT_SECONDS * signals.rate)
+    shown, room = stretches, step * MOST_SAMPLES // len(mixing)
+    if total > max(room, length):
+        starts = np.linspace(0, total - length, max(1, room // length)).astype(int)
+        shown = [part for at in starts for part in _between(stretches, at, at + length)]
+    shown = [each for each in shown if len(each) >= step]
+    data = np.hstack([_binned(each.data, step) for each in shown])
+    sources = unmixing @ data
+    spreads = np.maximum(data.std(axis=1), 1e-300)[:, None]  # channels may differ in unit
+    rest = (data - mixing @ sources) / spreads
+    variances, axes = np.linalg.eigh(rest @ rest.T / rest.shape[1])
+    axes = axes[:, variances > 1e-4]
+    size = float(np.median(sources.std(axis=1))) or 1.0
+    pieces, events, at = [], [], 0
+    for each in shown:
+        opened = each.run.opened
+        pieces.append(
+            {
+                "at": at,
+                "time": round(each.start / signals.rate, 4),
+                "place": each.offset / total,
+                "run": opened.recording.base,
+            }
+        )
+        events += [
+            (at + (sample - each.start) // step, event.label)
+            for event in opened.events
+            if each.start <= (sample := opened.sample(event.onset)) < each.stop
+            if not event.is_join
+        ]
+        at += len(each) // step
+    types = np.array([signals.runs[0].opened.types[name] for name in signals.channels])
+    typical = np.median(np.abs(data), axis=1)
+    scales = np.array([np.median(typical[types == kind]) or 1 for kind in types])
+    basis = np.hstack([mixing, spreads * axes / size]) / scales[:, None]
+    return {
+        "courses": charts.courses(np.vstack([sources, size * axes.T @ rest])),
+        "basis": [charts.short(row) for row in basis.T],  # in each type's typical amplitude
+        "scale": float(scales[0]) if len(set(scales)) == 1 else None,
+        "channels": signals.channels,
+        "rate": signals.rate / step,
+        "pieces": pieces,
+        "events": events,
+        "share": sum(map(len, shown)) / total,
+    }
+
+
+@dataclass(frozen=True)
+class Trials:
+    image: Array  # (components, rows, columns); a row may be the mean of neighbouring trials
+    times: Array  # s
+    blocks: list[tuple[str, int]]  # each condition's name and rows
+    means: Array | None  # (components, conditions, times), if the trials are around events
+    count: int
+
+
+def _usual_events(signals: Signals) -> tuple[list[str], Window]:
+    """The commonest events, and a window that suits the time between them."""
+    events = [[e for e in run.opened.events if not (e.is_bad or e.is_join)] for run in signals.runs]
+    # A file's annotations often repeat events.tsv under other names. The first at a time counts.
+    firsts = [{round(event.onset, 2): event.label for event in own[::-1]} for own in events]
+    counts = Counter(label for own in firsts for label in own.values() if label)
+    labels = [label for label, n in counts.most_common(MOST_CONDITIONS) if n >= FEWEST_TRIALS]
+    gaps = [gap for own in firsts for gap in np.diff(sorted(own))]
+    return sorted(labels), (-0.5, 1.5) if gaps and np.median(gaps) >= 2 else (-0.2, 0.8)
+
+
+def trials(
+    signals: Signals, unmixing: Array, labels: Sequence[str], window: Window | None
+) -> Trials:
+    """Around these events, or else the recording's commonest. Without any, pieces of it."""
+    if not signals.epoched:
+        usual, suitable = _usual_events(signals)
+        labels, window = labels or usual, window or suitable
+    cut = {}
+    for label in labels or [""] * signals.epoched:
+        with suppress(EegicaError):  # none of its trials is in clean data
+            cut[label], times = signals.trials([label] if label else (), window)
+    if not cut:
+        return _pieces(signals, unmixing)
+    count, size = sum(map(len, cut.values())), -(-len(times) // IMAGE_COLUMNS)
+    rows, blocks, means = [], [], []
+    for label, own in cut.items():
+        parts = np.array_split(range(len(own)), min(len(own), -(-IMAGE_ROWS * len(own) // count)))
+        sums = [unmixing @ sum(own[at].data for at in part) for part in parts]
+        rows += [_binned(each / len(part), size) for each, part in zip(sums, parts)]
+        blocks.append((label, len(parts)))
+        means.append(_binned(np.sum(sums, axis=0) / len(own), -(-size // 2)))
+    shown = _binned(times, -(-size // 2))
+    return Trials(np.stack(rows, axis=1), shown, blocks, np.stack(means, axis=1), count)
+
+
+def _pieces(signals: Signals, unmixing: Array) -> Trials:
+    stretches = _stretches(signals)
+    length = min(round(PIECE_SECONDS * signals.rate), max(map(len, stretches)))
+    starts = [(s.run, at) for s in stretches for at in range(s.start, s.stop - length + 1, length)]
+    starts = starts[:: -(-len(starts) // IMAGE_ROWS)]
+    size = -(-length // IMAGE_COLUMNS)
+    rows = [_binned(unmixing @ run.data[:, at : at + length], size) for run, at in starts]
+    times = np.arange(length) / signals.rate
+    return Trials(np.stack(rows, axis=1), times, [("", len(rows))], None, len(rows))

@@ -1,0 +1,308 @@
+"""What a decomposition's page shows: all that "keep or remove?" needs."""
+
+import re
+import shlex
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from eegica_cli.analysis.dipoles import layout_of
+from eegica_cli.analysis.fit.amica_models import in_force
+from eegica_cli.analysis.fit.samples import undecimated, unit_of
+from eegica_cli.analysis.targets import decomposition_line
+from eegica_cli.derivatives import faults, marks
+from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, read_dipoles
+from eegica_cli.derivatives.labels import LabelTable
+from eegica_cli.derivatives.models import read_densities
+from eegica_cli.derivatives.record import Record
+from eegica_cli.derivatives.reliability import RELIABLE_FROM, ReliabilityTable
+from eegica_cli.engines import Array
+from eegica_cli.engines.measures import decibels
+from eegica_cli.engines.scalp import REACH, Layout
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io.heads.atlas import Anatomy
+from eegica_cli.io.recordings.signals import Signals
+from eegica_cli.io.text import Json, read_table
+from eegica_cli.messages import collect, warn
+from eegica_cli.report import activity
+from eegica_cli.report.sections import sections_of
+from eegica_cli.runner.context import Context
+from eegica_cli.settings.ciac import CiacSettings
+from eegica_cli.settings.label import CLASSES
+from eegica_cli.viz import charts, pages
+from eegica_cli.viz.pages import count, duration, mni, number
+
+HIGHEST_SHOWN = 80  # Hz
+ENTITY_WORDS = {"sub": "Subject", "ses": "session", "acq": "acquisition"}
+DETECTORS = {"eog_score": "eye", "ecg_score": "heart", "muscle_score": "muscle"}
+
+
+@dataclass
+class Component:
+    """What the page shows of one component. Each later result adds its part."""
+
+    index: int
+    variance: float
+    map: Json
+    spectrum: Json
+    trials: Json
+    mean: Json | None
+    dipole: Json | None = None
+    chips: list[tuple[str, str]] = field(default_factory=list)  # text and tone; a tile has one
+    facts: list[tuple[str, str]] = field(default_factory=list)
+    classes: dict[str, float] = field(default_factory=dict)
+    figures: list[tuple[str, Json]] = field(default_factory=list)
+    order: dict[str, float] = field(default_factory=dict)  # what it can be sorted by, least first
+
+
+def content_of(context: Context, decomposition: Decomposition, records: dict[str, Record]) -> Json:
+    table, whole = decomposition.table(), undecimated(decomposition)
+    signals = in_force(decomposition, whole)
+    layout, (unit, scale) = _layout(context, decomposition), unit_of(decomposition)
+    unmixing = scale * decomposition.unmixing
+    around: CiacSettings | None = None
+    if "ciac" in records:
+        around = CiacSettings.stored(records["ciac"].settings)
+    chosen = around or decomposition.settings
+    with collect(alone=True):
+        trials = activity.trials(signals, unmixing, chosen.events, chosen.epoch)
+    frequencies, power, sizes = activity.spectra_and_sizes(signals, unmixing)
+    shown = frequencies <= max(2, min(HIGHEST_SHOWN, decomposition.facts.lowpass or np.inf))
+    components = [
+        Component(
+            index,
+            decomposition.facts.variance[index],
+            drawn,
+            charts.lines(
+                frequencies[shown],
+                [charts.line(decibels(power[index, shown]))],
+                "Hz",
+                f"dB ({unit}²/Hz)",
+            ),
+            *_trial_charts(trials, index, unit),
+            order={"number": index},
+        )
+        for index, drawn in enumerate(charts.maps(layout, decomposition.mixing))
+    ]
+    for step, add in ADDITIONS.items():
+        if step in records:
+            add(components, decomposition.path)
+    if (learnt := read_densities(decomposition.path)) is not None:
+        sources = decomposition.unmixing @ activity.sample(signals)
+        _add_densities(components, learnt, sources, unit, scale)
+    reasons = marks.reasons(table)
+    for index, reason in reasons.items():
+        if reason and reason != marks.REVIEWED:
+            components[index].facts.append(("Marked in the table as", reason))
+    excerpts = activity.excerpts(signals, unmixing, decomposition.mixing / scale)
+    header, rows = marks.lines_for_saving(table)
+    sensors = np.zeros((0, 2)) if layout.points is None else layout.points
+    return {
+        "title": _title(decomposition),
+        "facts": _facts(decomposition, whole),
+        "records": records,
+        "components": components,
+        "reasons": reasons,
+        "sensors": sensors[np.hypot(*sensors.T) <= REACH].round(2),
+        "trials": f"{count(trials.count, 'trial')}, and their mean"
+        if trials.means is not None
+        else f"{count(trials.count, 'piece')} of the recording",
+        "brain": charts.brain_volume() if "dipoles" in records else None,
+        "signals": excerpts
+        | {
+            "unit": unit,
+            "scale": excerpts["scale"] and scale * excerpts["scale"],
+            "sizes": [charts.grid(own[None], charts.limit_of(own)) for own in sizes],
+            "spreads": np.sqrt((sizes**2).mean(axis=1)),
+        },
+        "table": {
+            "path": f"{pages.output_from_dataset(context.store)}/{context.store.name(table.path)}",
+            "header": header,
+            "rows": rows,
+            "variance": charts.short(decomposition.facts.variance),
+            "fit": decomposition.facts.components_fingerprint,
+            "needed": decomposition.facts.model is not None,  # to clean with all models at once
+        },
+        "sections": sections_of(decomposition, records),
+        "command": _command(context, decomposition, "apply"),
+        "review": _command(context, decomposition, "review"),
+    }
+
+
+def _command(context: Context, decomposition: Decomposition, command: str) -> str:
+    """The line that means this decomposition, in the dataset's folder."""
+    store, words = context.store, shlex.split(decomposition_line(context, decomposition, command))
+    words[2] = "." if context.dataset.root else f"./{context.dataset.path.name}"
+    words = words[: words.index("--output")] if "--output" in words else words
+    if decomposition.facts.model is not None:
+        words[-1] = f"{decomposition.fit_desc}Models"
+    if store.root != context.dataset.default_output:
+        words += ["--output", re.sub("^(?=[-~])", "./", pages.output_from_dataset(store))]
+    return shlex.join(words)
+
+
+def _layout(context: Context, decomposition: Decomposition) -> Layout:
+    try:
+        return layout_of(context, decomposition)
+    except EegicaError as error:
+        warn(f"The maps are drawn as bars, as the positions cannot be used. {error}")
+        return Layout(decomposition.channels, decomposition.modality)
+
+
+def _title(decomposition: Decomposition) -> str:
+    named = [f"{ENTITY_WORDS.get(k, k)} {label}" for k, label in decomposition.entities.items()]
+    return f"{', '.join(named) or decomposition.recordings[0].base}: {decomposition.desc}"
+
+
+def _trial_charts(trials: activity.Trials, index: int, unit: str) -> tuple[Json, Json | None]:
+    image = charts.image(trials.image[index], trials.times, trials.blocks, unit)
+    if trials.means is None:
+        return image, None
+    colours = [charts.colour(at) for at in range(len(trials.blocks))]
+    curves = [charts.line(y, "", own, width=1.1) for y, own in zip(trials.means[index], colours)]
+    mean = charts.lines(trials.times, curves, "s", unit, zero=True, right=48)
+    return image | {"bare": True, "colours": colours}, mean
+
+
+def _facts(decomposition: Decomposition, signals: Signals) -> list[tuple[str, str, bool]]:
+    """For the top of the page: a name, a text, and whether it is cause for concern."""
+    facts, runs = decomposition.facts, [run.opened for run in signals.runs]
+    whole = sum(run.raw.n_times for run in runs) / signals.rate
+    clean = sum(stop - start for run in signals.runs for start, stop in run.spans) / signals.rate
+    used = facts.samples_used * facts.decimation / facts.sampling_frequency
+    spans = Counter(event.label for run in runs for event in run.events if event.is_bad)
+    why = listing((f"{n} × {label}" for label, n in spans.most_common()), 4) if spans else "gaps"
+    times = [f"{duration(whole - clean)} ({why})"] * bool(whole - clean > 0.05)
+    if clean - used > max(1, 0.01 * clean):
+        times.append(f"{duration(clean - used)} (not selected)")
+    bads = {name: "marked bad" for run in runs for name in run.bads}
+    for run in runs * decomposition.settings.preprocess:
+        statuses = faults.read_statuses(
+            faults.record_in(decomposition.path.parent, run.recording), run
+        )
+        bads |= {name: why for name, why in statuses.items() if why}
+    others = set(runs[0].types) - set(facts.channels) - set(facts.left_out)
+    channels: dict[str, list[str]] = {}
+    for name in [*facts.left_out, *filter(others.__contains__, runs[0].types)]:
+        kind = runs[0].types.get(name, "")
+        cause = "not chosen" if kind in facts.channel_types else f"of type {kind}"
+        cause = cause if name in others else bads.get(name, "flat or missing")
+        channels.setdefault(cause, []).append(name)
+    left_out = [f"{listing(names, 8)} ({cause})" for cause, names in channels.items()]
+    steps = f" {count(facts.iterations, 'iteration')}" if facts.iterations else ""
+    fit = {
+        True: "converged" + f" in{steps}" * bool(steps),
+        False: "did not converge" + f" in{steps}" * bool(steps),
+        None: "imported" if facts.algorithm == "imported" else "computed directly",
+    }[facts.converged]
+    data = f"{count(len(facts.channels), 'channel')}, {duration(used)}"
+    if facts.rejected_samples:
+        times.append(f"{count(facts.rejected_samples, 'sample')} (improbable)")
+    own = []
+    if facts.model is not None:
+        own.append(
+            (f"Model {facts.model}", f"in force {number(facts.share, '.0%')} of the time", False)
+        )
+    if facts.log_likelihood is not None:
+        own.append(("Log-likelihood", number(facts.log_likelihood, ".4f"), False))
+    return [
+        ("Fitted on", data + f" of {len(runs)} runs" * (len(runs) > 1), False),
+        ("Channels left out", "; ".join(left_out) or "none", False),
+        ("Time left out", "; ".join(times) or "none", False),
+        ("Rank", str(facts.rank), False),
+        ("Components", str(facts.components), False),
+        (f"Fit ({facts.algorithm})", fit, facts.converged is False),
+        *own,
+    ]
+
+
+def _add_implant(components: list[Component], beside: Path) -> None:
+    table = read_table(beside.with_name(beside.name.replace("decomposition.json", "ciac.tsv")))
+    columns = table.numbers("ratio"), table.numbers("correlation"), table.truths("selected")
+    for each, ratio, r, selected, reason in zip(components, *columns, table["reason"]):
+        each.chips += [("implant", "odd")] * selected
+        scores = f"ratio {number(ratio)}" + f", r = {number(r, '.2f')}" * bool(np.isfinite(r))
+        each.facts.append((f"CIAC: {scores}", reason))
+        each.order["CIAC's ratio"] = -ratio
+
+
+def _add_labels(components: list[Component], beside: Path) -> None:
+    table = LabelTable.read(beside)
+    scores = {kind: getattr(table, name) for name, kind in DETECTORS.items()}
+    for at, (each, label) in enumerate(zip(components, table.label)):
+        detected = table.detected is not None and bool(table.detected[at])
+        text, tone = label.replace("_", " "), {"brain": "good", "other": ""}.get(label, "odd")
+        each.order["artifacts first"] = float(tone != "odd")
+        if table.probability is not None:
+            each.classes = {name.replace("_", " "): getattr(table, name)[at] for name in CLASSES}
+            each.order["artifacts first"] = 0 if detected else table.brain[at] + table.other[at]
+            each.order["brain first"] = -table.brain[at]
+            text += f" {number(table.probability[at], '.0%')}" * (not detected)
+        if detected or each.classes:
+            each.chips.append((text + " detected" * detected, tone))
+        known = {kind: own[at] for kind, own in scores.items() if own is not None}
+        if found := [f"{kind} {number(v, '.2f')}" for kind, v in known.items() if np.isfinite(v)]:
+            each.facts.append(("Detectors' scores", ", ".join(found)))
+
+
+def _add_densities(
+    components: list[Component], learnt: Array, sources: Array, unit: str, scale: float
+) -> None:
+    """`sources` (components, samples) are in SI, as the densities are."""
+    from eegica_cli.engines.ica.densities import log_density
+
+    for each, density, source in zip(components, learnt, sources - sources.mean(axis=1)[:, None]):
+        counts, edges = np.histogram(source, 60, tuple(np.quantile(source, [1e-3, 1 - 1e-3])))
+        values = (edges[1:] + edges[:-1]) / 2
+        seen = np.where(counts, counts / len(source) / np.diff(edges), np.nan)
+        curves = [
+            charts.line(np.log10(seen / scale), "", charts.MUTED),
+            charts.line((log_density(density, values) - np.log(scale)) / np.log(10)),
+        ]
+        chart = charts.lines(scale * values, curves, unit, "log₁₀")
+        each.figures.append(("Density: learnt, and seen (grey)", chart))
+
+
+def _add_dipoles(components: list[Component], beside: Path) -> None:
+    dipoles = read_dipoles(beside)
+    names = Anatomy.at(dipoles.positions.reshape(-1, 3)).each()
+    for each, places, moments, rv, inside in zip(
+        components, dipoles.positions, dipoles.moments, dipoles.rv, dipoles.inside
+    ):
+        each.order["residual variance"] = rv
+        if not (sides := np.flatnonzero(np.isfinite(places[:, 0]))).size:
+            continue
+        colour = charts.COLOURS[0] if inside else charts.ALERT
+        dots = [charts.dot(places[at], colour, 5, moment=moments[at]) for at in sides]
+        each.dipole = charts.brain(places[0], dots)
+        each.facts += [
+            (
+                f"MNI {mni(places[at])}",
+                names[2 * each.index + at].replace(" %", "\u00a0%")
+                if inside
+                else "outside the brain",
+            )
+            for at in sides
+        ]
+        dipolar = bool(rv < DIPOLAR_BELOW and inside)
+        each.chips.append((f"rv {number(rv, '.0%')}", "good" * dipolar))
+        verdict = "dipolar" if rv < DIPOLAR_BELOW else "one dipole explains it poorly"
+        each.facts.append(("Residual variance (rv)", f"{number(rv, '.1%')}: {verdict}"))
+
+
+def _add_reliability(components: list[Component], beside: Path) -> None:
+    for each, quality in zip(components, ReliabilityTable.read(beside).quality):
+        word, tone = ("reliable", "good") if quality >= RELIABLE_FROM else ("unreliable", "warn")
+        each.chips.append((f"{word}: quality {number(quality, '.2f')}", tone))
+        each.order["reliability"] = -quality
+
+
+ADDITIONS = {
+    "ciac": _add_implant,
+    "label": _add_labels,
+    "dipoles": _add_dipoles,
+    "relica run": _add_reliability,
+}

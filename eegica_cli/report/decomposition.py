@@ -1,0 +1,51 @@
+"""When a decomposition's page is written. `components` has what is on it."""
+
+from pathlib import Path
+
+from eegica_cli.analysis.dipoles import positions_of
+from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.names import RECORDS
+from eegica_cli.derivatives.record import Facts
+from eegica_cli.messages import collect
+from eegica_cli.runner.context import Context, Plan
+from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.viz import pages
+
+SHOWN = RECORDS | {"score": "score.json"}
+
+
+def decomposition_page(context: Context, decomposition: Decomposition) -> Outcome:
+    store, page = context.store, decomposition.file("report.html")
+    paths = {
+        step: path
+        for step, suffix in SHOWN.items()
+        if (path := decomposition.file(suffix)).exists()
+    }
+    stale = {step: reason for step, path in paths.items() if (reason := store.staleness(path))}
+    records = {step: store.read(path) for step, path in paths.items() if step not in stale}
+
+    def make(stage: Path) -> Facts:
+        from eegica_cli.report.components import content_of
+
+        with collect() as said:
+            content = content_of(context, decomposition, records)
+        warnings = [
+            f"The results of {step} are stale ({why}), and are not shown."
+            for step, why in stale.items()
+        ]
+        warnings += [text for record in records.values() for text in record.warnings]
+        up = "../" * (len(page.relative_to(store.root).parts) - 1) + "report.html"
+        content |= {
+            "warnings": list(dict.fromkeys(warnings + said.warnings)),
+            "up": up if context.dataset.root else None,
+        }
+        pages.write(stage / page.name, "decomposition.html", store, content)
+        return Facts(f"page of {len(decomposition)} components")
+
+    state = {"stale": stale, "design": pages.DESIGN, "output": pages.output_from_dataset(store)}
+    placed, lent = positions_of(context, decomposition, None)
+    files = [decomposition.file("components.tsv"), *filter(Path.exists, placed)]
+    path = store.private("pages", f"{decomposition.stem}.json")
+    return context.produce(
+        Plan(path, "report", state, files, list(paths.values()), page.parent, True, lent), make
+    )

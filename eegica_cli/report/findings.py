@@ -1,0 +1,422 @@
+"""The group analyses in words and charts: what was found, where, in whom, and how surely."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from eegica_cli.analysis.dipoles import layout_of
+from eegica_cli.analysis.group.paths import find_clustering, find_projection
+from eegica_cli.analysis.group.regions import contributors, stored_domains
+from eegica_cli.derivatives.clustering import (
+    STABLE_FROM,
+    CentroidTable,
+    ClusterFacts,
+    CorrmapFacts,
+    CorrmapTable,
+)
+from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.members import Members
+from eegica_cli.derivatives.names import SUFFIX, sibling
+from eegica_cli.derivatives.record import Record
+from eegica_cli.derivatives.scores import ComparisonTable
+from eegica_cli.engines import Array
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io.bids.dataset import parse_name
+from eegica_cli.io.heads.atlas import anatomy
+from eegica_cli.io.text import Json, read_table
+from eegica_cli.messages import collect
+from eegica_cli.report.cluster_figures import cluster_panels
+from eegica_cli.report.effects import Effect, Tests, read_effects, shaded
+from eegica_cli.report.projection_figures import domain_panels
+from eegica_cli.report.sections import implant_section
+from eegica_cli.report.subjects import link_to
+from eegica_cli.runner.context import Context
+from eegica_cli.settings.mpa import MpaPlotSettings
+from eegica_cli.settings.study import StudyPlotSettings
+from eegica_cli.viz import charts
+from eegica_cli.viz.group import Panel
+from eegica_cli.viz.pages import count, mni, number
+
+MOST_MEMBERS, MOST_NAMED, MOST_LEADING, MOST_COLUMNS = 24, 6, 6, 80
+Captioned = tuple[str, Json]
+
+
+@dataclass
+class Place:
+    """A cluster or a domain."""
+
+    name: str  # as tests name it: "cluster 3"
+    label: str  # that the user gave it
+    anatomy: str
+    subjects: int
+    facts: str
+    colour: str
+    map: Json | None
+    brain: Json | None
+    figures: list[Captioned]
+    members: list[Json]
+    stability: float | None = None
+    effects: list[Effect] = field(default_factory=list)
+
+    @property
+    def unstable(self) -> bool:
+        return self.stability is not None and self.stability < STABLE_FROM
+
+    @property
+    def region(self) -> str:
+        """Its anatomy in short: the first region, and the second unless the first has half."""
+        found = re.findall(r"(?:^|[,;] )(.+?) (\d+ %|[01]\.\d\d)", self.anatomy)
+        if not found:
+            return self.anatomy
+        share = float(found[0][1].removesuffix(" %")) / (100 if "%" in found[0][1] else 1)
+        named = " and ".join(name for name, _ in found[: 1 + (share < 0.5)])
+        return re.sub(r"^(?:left|right) (.+) and (?:left|right) \1$", r"left and right \1", named)
+
+    @property
+    def described(self) -> str:
+        named = ", ".join(filter(None, [self.label, self.region]))
+        return self.name + f" ({named})" * bool(named)
+
+
+@dataclass
+class Analysis:
+    """A group result, with all that follows from it."""
+
+    title: str
+    lead: str  # its finding in a sentence or two
+    subjects: int = 0
+    places: list[Place] = field(default_factory=list)
+    tests: list[Tests] = field(default_factory=list)
+    figures: list[Captioned] = field(default_factory=list)
+    members: list[Json] = field(default_factory=list)
+    table: list[Json] = field(default_factory=list)
+    explained: str = ""
+    warnings: list[str] = field(default_factory=list)
+    located: bool = False  # whether it is drawn on the brain
+
+    @property
+    def widest(self) -> list[Place]:
+        """The places to which most subjects contribute, without the unstable ones."""
+        sound = [place for place in self.places if not place.unstable]
+        return sorted(sound, key=lambda place: -place.subjects)[:MOST_NAMED]
+
+    @property
+    def elsewhere(self) -> list[Effect]:
+        """Tests of what is none of its places, such as a sphere."""
+        names = {place.name for place in self.places}
+        return [each for tests in self.tests for each in tests.effects if each.place not in names]
+
+    def significant(self, leading: bool) -> list[tuple[Effect, Place | None]]:
+        """The few significant main effects that lead the page, or else all the others."""
+        found = [each for tests in self.tests for each in tests.effects if each.significant]
+        found.sort(key=lambda each: (not each.main, each.circular, each.p))
+        first = min(MOST_LEADING, sum(each.main for each in found))
+        places = {place.name: place for place in self.places}
+        return [(e, places.get(e.place)) for e in (found[:first] if leading else found[first:])]
+
+
+def analyses(context: Context, group: dict[Path, Record]) -> tuple[list[Analysis], list[str]]:
+    """Those of these current results, and why any of them cannot be shown."""
+    found, failures = [], []
+    for suffix, describe in KINDS.items():
+        for path in (path for path in group if parse_name(path.name)[1] == suffix):
+            entities = parse_name(path.name)[0]
+            tasks = tuple(filter(None, entities.get("task", "").split("+")))
+            related = _related(context, path, group)
+            try:
+                with collect(alone=True) as said:
+                    own = replace(context, common=replace(context.common, task=tasks))
+                    analysis = describe(own, path, related)
+            except EegicaError as error:
+                failures.append(f"{path.stem} cannot be shown. {error}")
+                continue
+            several = len({parse_name(each.name)[0].get("task") for each in group}) > 1
+            names = [entities.get("task", "")] * several + [entities.get("desc", "")]
+            if names := [name for name in names if name not in ("", "main", "ciac")]:
+                analysis.title += f" ({listing(names)})"
+            for place in analysis.places:
+                place.effects = [
+                    e for t in analysis.tests for e in t.effects if e.place == place.name
+                ]
+            warnings = [text for each in related.values() for text in each.warnings] + said.warnings
+            told = {tests.circular for tests in analysis.tests}
+            analysis.warnings = [text for text in dict.fromkeys(warnings) if text not in told]
+            found.append(analysis)
+    return found, failures
+
+
+def _related(context: Context, path: Path, group: dict[Path, Record]) -> dict[Path, Record]:
+    """The result, those of the group that it stands on, and those that stand on it."""
+
+    def inputs(own: Path) -> set[Path]:
+        return {context.store.root / name for name in group[own].inputs.results}
+
+    later = {path}
+    for _ in range(2):  # a comparison stands on the domains, and they on the projection
+        later |= {own for own in group if inputs(own) & later}
+    return {own: record for own, record in group.items() if own in later | inputs(path)}
+
+
+def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    name = parse_name(path.name)[0]["desc"]
+    analysis = find_clustering(context, name)
+    panels = cluster_panels(context, analysis, StudyPlotSettings(name=name, lowpass=30))
+    table = CentroidTable.read(path)
+    centres = table.xyz
+    places = []
+    for row, cluster in enumerate(table.cluster.tolist()):
+        if not len(members := analysis.members[analysis.rows_of(cluster)]):
+            continue
+        colour, points = charts.colour(cluster), members.positions.reshape(-1, 3)
+        located, spread = members.located.any(), table.spread[row]
+        where = f" around {mni(centres[row])}, spread {number(spread, '.0f')} mm"
+        place = Place(
+            f"cluster {cluster}",
+            analysis.titles[cluster],
+            table.anatomy[row] if table.anatomy is not None else anatomy(points) * bool(located),
+            len(set(members.subjects)),
+            count(len(members), "component") + where * bool(located),
+            colour,
+            charts.scalp(members.mean_image()) if members.images.any() else None,
+            charts.brain(centres[row], [charts.dot(at, colour) for at in points])
+            if located
+            else None,
+            [chart for panel in panels[cluster] for chart in _measure_charts(panel)],
+            _members(context, members),
+        )
+        if np.isfinite(stability := table.stability[row]):
+            place.stability = stability
+        for figure, values in (
+            ("consistency", table.consistency),
+            ("confidence", table.confidence),
+        ):
+            if values is not None and np.isfinite(values[row]):
+                place.facts += f"; {figure} {number(values[row], '.2f')}"
+        places.append(place)
+    total, outliers = analysis.facts.subjects, int((analysis.labels < 0).sum())
+    lead = (
+        f"{count(len(analysis.labels) - outliers, 'component')} of {count(total, 'subject')} form "
+        f"{count(len(places), 'cluster')}"
+        + f", leaving {count(outliers, 'outlier')}"
+        * bool(outliers)
+    )
+    if any(place.stability is not None for place in places):
+        stable = sum(place.stability is not None and not place.unstable for place in places)
+        lead += f". {stable or 'None'} of them {'is' if stable < 2 else 'are'} stable"
+    if (target := related[path].facts(ClusterFacts).target_cluster) is not None:
+        lead += f". Cluster {target} is the nearest to the target"
+    return Analysis(
+        "Clusters",
+        f"{lead}.",
+        total,
+        places,
+        [
+            read_effects(context.store, own)
+            for own, each in related.items()
+            if each.step == "study stats"
+        ],
+        explained="Stability is a cluster's overlap with its best match when subjects are "
+        f"resampled: below {STABLE_FROM}, do not rely on it. Consistency is the share of it that "
+        "stays together when clustering is repeated."
+        + " Confidence is how often two of its members fell together in the runs of k-means."
+        * (table.confidence is not None),
+        located=bool(analysis.members.located.any()),
+    )
+
+
+def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    entities = parse_name(path.name)[0]
+    settings = MpaPlotSettings.among({"name": entities["desc"], "measure": entities["measure"]})
+    projection = find_projection(context, settings)
+    everyone, voxels, spacing = projection.members, projection.voxels, projection.settings.spacing
+    quantity, significant = projection.settings.measure.quantity, projection.arrays["significant"]
+    total, places, regions = len(set(everyone.subjects)), [], []
+    if sibling(path, "domains.json") in related:
+        _, labels, exemplars = stored_domains(context, projection)
+        panels = domain_panels(context, projection)
+        table = read_table(sibling(path, "centroids.tsv"), "domain")
+        centres = np.column_stack([table.numbers(axis) for axis in "xyz"])
+        for domain, exemplar in enumerate(exemplars):
+            inside, colour = labels == domain, charts.colour(domain)
+            masses, rows, _ = contributors(projection, inside, exemplar)
+            members = everyone[rows]
+            signs = projection.arrays["signs"][rows] if quantity.signed else None
+            regions.append((voxels[inside], colour))
+            weights, effective = (
+                projection.arrays["density"][inside],
+                table.numbers("effective_subjects"),
+            )
+            places.append(
+                Place(
+                    f"domain {domain}",
+                    "",
+                    table.labels("anatomy")[domain] or anatomy(voxels[inside], weights),
+                    len(set(members.subjects)),
+                    f"{number(table.numbers('volume')[domain])} cm³ around {mni(centres[domain])}; "
+                    + count(len(members), "component")
+                    + f"; by weight, {number(effective[domain])} subjects"
+                    * bool(np.isfinite(effective[domain])),
+                    colour,
+                    charts.scalp(members.mean_image(masses[rows], signs))
+                    if members.images.any()
+                    else None,
+                    charts.brain(centres[domain], (), regions[-1:], spacing),
+                    _measure_charts(panels[domain]),
+                    _members(context, members, signs),
+                )
+            )
+    size = number(significant.sum() * spacing**3 / 1e3)
+    volume = f"{count(int(significant.sum()), 'voxel')} ({size} cm³)"
+    lead = f"Nearby components agree in their {quantity.title} more than by chance "
+    lead += f"in {volume}" if significant.any() else "nowhere"
+    lead += f", which form {count(len(places), 'domain')}" * bool(places)
+    dots = [charts.dot(at, charts.INK, 2.5) for at in everyone.positions.reshape(-1, 3)]
+    shown = regions or [(voxels[significant], charts.ALERT)]
+    caption = f"{'Domains' if regions else 'Significant voxels'}, and all dipoles"
+    figures = [(caption, charts.brain((0, -20, 15), dots, shown, spacing))]
+    figures += [
+        _similarity(own, each) for own, each in related.items() if each.step == "mpa subjects"
+    ]
+    return Analysis(
+        f"Domains of {quantity.title}",
+        f"{lead}.",
+        total,
+        places,
+        [
+            read_effects(context.store, own, spacing)
+            for own, each in related.items()
+            if each.step == "mpa compare"
+        ],
+        figures,
+        located=True,
+    )
+
+
+def _similarity(path: Path, record: Record) -> Captioned:
+    table = read_table(path.with_suffix(".tsv"), "subject")
+    places = np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")])
+    groups = table.labels("group")[:-1]  # the last row is the average
+    kinds = list(dict.fromkeys(groups if any(groups) else table["subject"]))
+    colours = [
+        charts.colour(kinds.index(g if any(groups) else s))
+        for g, s in zip(groups, table["subject"])
+    ]
+    points = [
+        {"at": at.round(3), "name": name, "colour": colour}
+        for at, name, colour in zip(places, table["subject"], [*colours, charts.INK])
+    ]
+    caption = f"Like sessions lie close{', coloured by group' * any(groups)}. {record.summary}"
+    return caption, {"kind": "points", "points": points}
+
+
+def _matches(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    record, table = related[path], CorrmapTable.read(path)
+    stored = {Path(name).name.removesuffix(SUFFIX): name for name in record.inputs.results}
+    members = []
+    rows = zip(table.decomposition, table.component, table.sign, table.correlation)
+    for stem, index, sign, r in list(rows)[:MOST_MEMBERS]:
+        own = context.store.root / stored[stem]
+        decomposition = Decomposition.of(context.store, own, context.store.read(own))
+        layout = layout_of(context, decomposition, record.settings.get("positions"))
+        (drawn,) = charts.maps(layout, sign * decomposition.mixing[:, [index]])
+        name = f"{decomposition.entities['sub']}:{index}, r = {number(r, '.2f')}"
+        members.append({"name": name, "map": drawn, "link": link_to(context, own), "index": index})
+    lacking = record.facts(CorrmapFacts).not_contributing
+    return Analysis(
+        f"Maps like {record.settings['template']}",
+        f"CORRMAP matched {record.summary}." + f" None in {listing(lacking, 8)}." * bool(lacking),
+        members=members,
+    )
+
+
+def _implants(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    record = related[path]
+    title, lead, figures = implant_section(
+        [context.store.root / name for name in record.inputs.results], record
+    )
+    rows = read_table(path.with_suffix(".tsv")).rounded()
+    table = [
+        {k.replace("_", " "): v for k, v in row.items() if k != "decomposition"} for row in rows
+    ]
+    return Analysis(title, lead, figures=figures, table=table)
+
+
+def _scores(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    scores = ComparisonTable.read(path)
+    table = [
+        {
+            "recording": scores.recording[row],
+            "decomposition": scores.desc[row],
+            "comparison": scores.comparison[row],
+            "information removed, bit/sample": number(scores.mir[row], ".2f"),
+            "below the best": number(scores.mir_below_best[row], ".3f"),
+            "left in a pair": number(scores.pmi[row]),
+            "dipolar": number(scores.dipolar[row], ".0%"),
+            "reliability": number(scores.quality[row], ".2f"),
+        }
+        for row in range(len(scores.desc))
+    ]
+    explained = "Only rows of one comparison are of the same data, and can be compared."
+    lead = f"Scored by mutual information: {related[path].summary}."
+    return Analysis("Decompositions compared", lead, table=table, explained=explained)
+
+
+KINDS: dict[str, Callable[[Context, Path, dict[Path, Record]], Analysis]] = {
+    "clusters": _clusters,
+    "projection": _domains,
+    "corrmap": _matches,
+    "ciac": _implants,
+    "scores": _scores,
+}
+
+
+def _members(context: Context, members: Members, signs: Array | None = None) -> list[Json]:
+    """The first of them, each with its map and the way to its own page."""
+    images = members.signed_images(signs) if members.images.any() else [None] * len(members)
+    return [
+        {
+            "name": name,
+            "map": None if image is None else charts.scalp(image, coarse=True),
+            "link": link_to(context, context.store.root / record),
+            "index": index,
+        }
+        for name, image, record, index in zip(
+            members.names[:MOST_MEMBERS], images, members.records, members.components
+        )
+    ]
+
+
+def _measure_charts(panel: Panel) -> list[Captioned]:
+    """A measure's mean over the subjects, for each group and condition."""
+    title, names = panel.quantity.title, {key: " ".join(key).strip() for key in panel.cells}
+    title = title[0].upper() + title[1:]
+    means = {key: values.mean(axis=0) for key, values in panel.cells.items()}
+    if panel.frequencies is not None and panel.times is not None:
+        step = -(-len(panel.times) // MOST_COLUMNS)
+        limit = charts.limit_of(np.array(list(means.values())), 99.5)
+        times, frequencies = panel.times[::step], panel.frequencies
+        return [
+            (
+                f"{title}, {names[key]}".rstrip(", "),
+                charts.image(mean[:, ::step], times, frequencies, panel.unit, limit),
+            )
+            for key, mean in means.items()
+        ]
+    along, label = (panel.frequencies, "Hz") if panel.times is None else (panel.times, "s")
+    assert along is not None
+    step = -(-len(along) // (4 * MOST_COLUMNS))
+    groups, conditions = (list(dict.fromkeys(part)) for part in zip(*panel.cells))
+    curves = []
+    for (group, condition), values in panel.cells.items():
+        mean = means[group, condition][::step]
+        error = values[:, ::step].std(axis=0, ddof=len(values) > 1) / np.sqrt(len(values))
+        by_group = len(groups) > 2 or len(conditions) == 1
+        at = groups.index(group) * len(conditions) * by_group + conditions.index(condition)
+        look = {"dashed": not by_group and group != groups[0], "error": charts.short(error, mean)}
+        curves.append(charts.line(mean, names[group, condition], charts.colour(at), **look))
+    spans = [span for mask in panel.significant.values() for span in shaded(along, mask)]
+    caption = f"{title}, mean ± SEM" + ". Shaded: significant" * bool(spans)
+    return [(caption, charts.lines(along[::step], curves, label, panel.unit, shaded=spans))]

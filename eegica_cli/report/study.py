@@ -1,0 +1,132 @@
+"""The report's page for the whole study: its findings, then its subjects, then its files."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from eegica_cli.analysis.group.paths import participant_files
+from eegica_cli.analysis.targets import Target, every_target
+from eegica_cli.derivatives import faults
+from eegica_cli.derivatives.cleaned import cleaned_records
+from eegica_cli.derivatives.names import RECORDS, sibling
+from eegica_cli.derivatives.record import Facts, Record
+from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io.bids.dataset import entries
+from eegica_cli.io.text import Json, read_json
+from eegica_cli.runner.context import Context, Plan
+from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.common import Common
+from eegica_cli.viz import pages
+
+
+def study_page(context: Context) -> Outcome:
+    """It covers every subject, whichever were selected, so that a loop over them adds up."""
+    with context.in_turn("report"):
+        return _page(of_everyone(context))
+
+
+def of_everyone(context: Context) -> Context:
+    """The same dataset and output, without any selection."""
+    whole = Common(output=context.common.output, overwrite=True, dry_run=context.common.dry_run)
+    store = replace(context.store, dataset=replace(context.dataset, single=None))
+    return replace(context, common=whole, options={}, store=store)
+
+
+def _page(context: Context) -> Outcome:
+    store = context.store
+    chosen, seen = every_target(context), dict[Path, str]()
+    paths = [
+        path
+        for target in chosen
+        for suffix in RECORDS.values()
+        if (path := sibling(target.path, suffix)).exists()
+    ]
+    of_group = [p for p in entries(store.root / "group") if p.suffix == ".json" and store.record(p)]
+    for target in chosen:
+        used = (record := store.record(target.path)) and record.settings.get("preprocess")
+        for recording in target.pool.recordings:
+            paths += [faults.record_path(store.root, recording)] * bool(used)
+            paths += cleaned_records(store, recording, target.stem)
+    paths = list(dict.fromkeys(paths + of_group))
+    stale = {path: reason for path in paths if (reason := store.staleness(path, seen))}
+    records = {path: store.read(path) for path in paths if path not in stale}
+    linked = [target.stem for target in chosen if sibling(target.path, "report.html").exists()]
+    title = _name_of(context.dataset.base)
+
+    def make(stage: Path) -> Facts:
+        from eegica_cli.report.findings import analyses
+        from eegica_cli.report.subjects import subject_tables
+        from eegica_cli.viz import charts, methods
+
+        group = {path: records[path] for path in of_group if path in records}
+        found, failures = analyses(context, group)
+        names = listing((path.stem for path in stale), 3)
+        left_out = f"Left out as stale: {names}. The table of files, at the end, says why."
+        content = {
+            "title": title,
+            "subtitle": _subtitle(chosen),
+            "analyses": found,
+            "warnings": [left_out] * bool(stale) + failures,
+            "subjects": subject_tables(context, chosen, records),
+            "methods": methods.describe(list(records.values())),
+            "files": _files(context, chosen, of_group, stale, records),
+            "brain": charts.brain_volume() if any(each.located for each in found) else None,
+        }
+        pages.write(stage / "report.html", "study.html", store, content)
+        return Facts(f"page of {len(chosen)} decompositions and {len(found)} group analyses")
+
+    state = {
+        "stale": sorted(path.name for path in stale),
+        "targets": [each.stem for each in chosen],
+        "linked": linked,
+        "title": title,
+        "design": pages.DESIGN,
+    }
+    grouped = (record.content.get("Design", {}).get("group-by") for record in records.values())
+    files = participant_files(context, next(filter(None, grouped), None))
+    path = store.private("pages", "study.json")
+    return context.produce(Plan(path, "report", state, files, paths, store.root, True), make)
+
+
+def _name_of(root: Path) -> str:
+    with suppress(EegicaError):
+        name = read_json(root / "dataset_description.json").get("Name")
+        if isinstance(name, str) and name.strip() not in ("", "n/a"):
+            return name.strip()
+    return root.name
+
+
+def _subtitle(chosen: list[Target]) -> str:
+    recordings = {each for target in chosen for each in target.pool.recordings}
+    subjects = {each.entities.get("sub") for each in recordings}
+    tasks = sorted({each.entities["task"] for each in recordings if "task" in each.entities})
+    return (
+        f"Independent components of {pages.count(len(subjects), 'subject')}, "
+        f"{pages.count(len(recordings), 'recording')}"
+        + f", task{'s' * (len(tasks) > 1)} {listing(tasks, 5)}"
+        * bool(tasks)
+    )
+
+
+def _files(
+    context: Context,
+    chosen: list[Target],
+    of_group: list[Path],
+    stale: dict[Path, str],
+    records: dict[Path, Record],
+) -> list[list[Json]]:
+    """A table of each decomposition's results, and one of the group's."""
+
+    def state(path: Path) -> str:
+        return f"stale: {stale[path]}" if path in stale else "current" if path in records else "–"
+
+    rows = [
+        {"decomposition": target.stem}
+        | {step: state(sibling(target.path, suffix)) for step, suffix in RECORDS.items()}
+        for target in chosen
+    ]
+    group = [
+        {"group result": path.stem, "step": context.store.read(path).step, "state": state(path)}
+        for path in of_group
+    ]
+    return [rows, group]

@@ -1,0 +1,122 @@
+"""The study page's tables of quality: one row a subject, with those that stand out marked."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from eegica_cli.analysis.targets import Target
+from eegica_cli.derivatives.ciac import CiacFacts
+from eegica_cli.derivatives.decomposition import DecompositionFacts
+from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, read_dipoles
+from eegica_cli.derivatives.labels import LabelTable
+from eegica_cli.derivatives.names import RECORDS, sibling
+from eegica_cli.derivatives.record import Record
+from eegica_cli.derivatives.reliability import RELIABLE_FROM, ReliabilityFacts, ReliabilityTable
+from eegica_cli.derivatives.selection import CHOOSING_STEPS
+from eegica_cli.io.text import Json
+from eegica_cli.runner.context import Context
+
+ODD_BEYOND = 3.5  # robust standard deviations from the median
+FEWEST_TO_COMPARE, FEWEST_DIPOLAR = 4, 3
+DIPOLAR = "dipolar, in brain"
+
+
+@dataclass
+class Fit:
+    """One decomposition in its subject's row."""
+
+    subject: str
+    name: str  # what tells it from the subject's others
+    link: str | None
+    numbers: dict[str, int] = field(default_factory=dict)
+    odd: set[str] = field(default_factory=set)  # the names of its numbers that stand out
+    flags: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def link_to(context: Context, record: Path) -> str | None:
+    """From the study's page to that of a decomposition, if it has one."""
+    page = sibling(record, "report.html")
+    return quote(context.store.name(page)) if page.exists() else None
+
+
+def subject_tables(context: Context, chosen: list[Target], records: dict[Path, Record]) -> Json:
+    """By the decompositions' name: the columns, and each subject's fits. The usual one is first."""
+    by_desc = defaultdict(list)
+    for target in chosen:
+        by_desc[target.desc].append(target)
+    grouped = {
+        desc
+        for record in records.values()
+        if record.step in CHOOSING_STEPS
+        for desc in record.settings["desc"]
+    }
+    tables = {}
+    for desc in sorted(by_desc, key=lambda each: (each not in grouped, each != "infomax")):
+        entities = [target.pool.entities for target in by_desc[desc]]
+        keys = {key: None for own in entities for key in own if key != "sub"}
+        varied = [key for key in keys if len({own.get(key) for own in entities}) > 1]
+        fits = [_fit(context, target, varied, records) for target in by_desc[desc]]
+        columns = list(dict.fromkeys(name for fit in fits for name in fit.numbers))
+        for name in columns:
+            _mark_odd([fit for fit in fits if name in fit.numbers], name)
+        rows = defaultdict(list)
+        for fit in fits:
+            rows[fit.subject].append(fit)
+        tables[desc] = {"columns": columns, "rows": rows, "several": bool(varied)}
+    return tables
+
+
+def _fit(context: Context, target: Target, varied: list[str], records: dict[Path, Record]) -> Fit:
+    entities = target.pool.entities
+    name = " ".join(f"{key}-{entities[key]}" for key in varied if key in entities)
+    if target.path not in records:
+        flag = "stale" if target.path.exists() else "not decomposed"
+        return Fit(entities["sub"], name, None, flags=[flag])
+    fit = Fit(entities["sub"], name, link_to(context, target.path))
+    own = {
+        step: records[path]
+        for step, suffix in RECORDS.items()
+        if (path := sibling(target.path, suffix)) in records
+    }
+    fit.warnings = list(dict.fromkeys(text for each in own.values() for text in each.warnings))
+    facts = own["ica"].facts(DecompositionFacts)
+    fit.flags += ["not converged"] * (facts.converged is False)
+    fit.numbers = numbers = {
+        "channels": len(facts.channels),
+        "left out": len(facts.left_out),
+        "seconds": round(facts.samples_used * facts.decimation / facts.sampling_frequency),
+        "components": facts.components,
+        "largest component, %": round(100 * max(facts.variance)),
+    }
+    if "dipoles" in own:
+        dipoles = read_dipoles(target.path)
+        numbers[DIPOLAR] = int(((dipoles.rv < DIPOLAR_BELOW) & dipoles.inside).sum())
+        if numbers[DIPOLAR] < FEWEST_DIPOLAR and "ciac" not in own:
+            fit.flags.append("few brain components")
+            fit.odd.add(DIPOLAR)
+    if "label" in own:
+        labels = LabelTable.read(target.path).label
+        numbers["labelled artifact"] = int(np.isin(labels, ("brain", "other"), invert=True).sum())
+    if "relica run" in own:
+        numbers["reliable"] = int(
+            (ReliabilityTable.read(target.path).quality >= RELIABLE_FROM).sum()
+        )
+        numbers["bootstraps kept"] = own["relica run"].facts(ReliabilityFacts).bootstraps_kept
+    if "ciac" in own:
+        numbers["implant components"] = len(own["ciac"].facts(CiacFacts).selected)
+        fit.flags += ["CIAC warns"] * bool(own["ciac"].warnings)
+    return fit
+
+
+def _mark_odd(fits: list[Fit], name: str) -> None:
+    values = np.array([fit.numbers[name] for fit in fits], float)
+    middle = np.median(values)
+    spread = max(1.48 * np.median(np.abs(values - middle)), 0.06 * middle, 0.6)
+    for fit, value in zip(fits, values):
+        if len(fits) >= FEWEST_TO_COMPARE and abs(value - middle) > ODD_BEYOND * spread:
+            fit.odd.add(name)
+            fit.flags.append(f"{name}: {value:g}, usually {middle:g}")
