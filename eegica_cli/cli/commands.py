@@ -53,7 +53,7 @@ class Guided(click.Command):
                 flags = re.sub(r", --\w+_\w+" + r"| / --no-\S+" * off, "", row[0])
                 sections[headings.get(each.name or "", guide.DISPLAY)].append((flags, row[1]))
         with formatter.section("Example"):
-            line = f"eegica {self.command.name} {guide.GUIDE[self.command.name][0]}"
+            line = f"eegica {self.command.name} {self.command.example}"
             formatter.write(f"{'':{formatter.current_indent}}{line}\n")
         for heading in (guide.OWN, *guide.HEADINGS.values(), guide.DISPLAY):
             if sections[heading]:

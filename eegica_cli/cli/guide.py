@@ -1,4 +1,4 @@
-"""What leads a user on: each command's example, the groups of its options, and what comes next."""
+"""What leads a user on: the groups of a command's options, and what comes next."""
 
 from dataclasses import fields
 
@@ -13,44 +13,6 @@ from eegica_cli.settings.measures import Testing
 from eegica_cli.settings.reading import ReadingSettings
 from eegica_cli.settings.solver import SolverSettings
 
-TRIALS = "--conditions left,right --epoch -1 4"
-# For each command, the words of its example, and the command that usually follows.
-GUIDE = {
-    "init": ("ds", ""),
-    "preprocess": ("ds --subject 01", "ica --preprocess"),
-    "ica": ("ds --subject 01 --highpass 1 --reference average", "review"),
-    "dipoles": ("ds --subject 01 --bilateral", "review"),
-    "label": ("ds --subject 01", "apply --exclude-from label"),
-    "plot": ("ds --subject 01 --component 0 --events left,right --epoch -1 4", ""),
-    "relica run": ("ds --subject 01 --bootstraps 50", "review"),
-    "relica load": ("ds --subject 01", "relica plot"),
-    "relica plot": ("ds --subject 01 --cluster 3", ""),
-    "score": ("ds --subject 01", ""),
-    "ciac": (
-        "ds --method auto --events tone --stimulus-duration 220ms",
-        "apply --exclude-from ciac",
-    ),
-    "apply": ("ds --subject 01 --exclude 0,3", ""),
-    "study precluster": (f"ds {TRIALS} --measure dipoles --measure map", "study cluster"),
-    "study cluster": ("ds --clusters 12", "study plot"),
-    "study corrmap": ("ds --template 01:0", "report"),
-    "study edit": ('ds --cluster 3 --rename "left hand"', "study plot"),
-    "study stats": ("ds --measure ersp:fmin=8,fmax=24", "report"),
-    "study plot": ("ds --cluster 3", ""),
-    "mpa project": (f"ds {TRIALS} --measure ersp:fmin=8,fmax=24", "mpa domains"),
-    "mpa domains": ("ds --measure ersp", "mpa plot"),
-    "mpa compare": ("ds --sphere -38 -22 52 20", "report"),
-    "mpa subjects": ("ds --domain 0", "mpa plot"),
-    "mpa trials": ("ds --domain 0", ""),
-    "mpa plot": ("ds --domain 0", ""),
-    "report": ("ds", ""),
-    "review": ("ds --subject 01", "apply --exclude-from table"),
-    "run": ("eegica.yaml --dry-run", ""),
-    "status": ("ds", ""),
-    "collect": ("ds --file results.zip", "status"),
-    "simulate": ("ds --subjects 8", "init"),
-    "demo": ("eegica-demo", ""),
-}
 HEADINGS: dict[type[Settings], str] = {
     SolverSettings: "Algorithm",
     DataSettings: "Data to fit",
@@ -78,7 +40,7 @@ def headings(command: Command) -> dict[str, str]:
 
 def following(command: Command, argument: str, given: Options) -> str:
     """The command line that usually comes next, on the same results; or nothing."""
-    text = GUIDE[command.name][1]
+    text = command.then
     name = text.partition(" --")[0]
     if name not in COMMANDS or given.get("config") or given.get("dry_run"):
         return ""

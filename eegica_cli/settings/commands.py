@@ -1,6 +1,6 @@
 """The table of commands, from which the command line, YAML steps and the reference are built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from eegica_cli.errors import UsageError
 from eegica_cli.settings import mpa, pipeline, relica, study
@@ -39,6 +39,8 @@ class Command:
     argument: str = "INPUT"
     several: bool = False  # takes more than one --desc
     aside: bool = False  # only shows or exports, so no later step waits for it
+    example: str = field(kw_only=True)  # the words after its name, for `--help`
+    then: str = ""  # the command that usually follows, with its options
 
     @property
     def function(self) -> str:
@@ -111,21 +113,72 @@ class Command:
 
 _ONE, _ALL, _PLACED = "participant", "group", (Placement, Common)
 _TABLE = [
-    Command("preprocess", PreprocessSettings, _ONE, "Find bad channels, stretches and line noise."),
-    Command("ica", IcaSettings, _ONE, "Decompose recordings, or import a decomposition.", _PLACED),
-    Command("dipoles", DipoleSettings, _ONE, "Fit a dipole to each component."),
-    Command("label", LabelSettings, _ONE, "Tell eye, heart and muscle components from brain."),
-    Command("plot", PlotSettings, _ONE, "Draw maps, properties and dipoles.", aside=True),
-    Command("relica run", relica.RelicaSettings, _ONE, "Bootstrap the decomposition.", _PLACED),
+    Command(
+        "preprocess",
+        PreprocessSettings,
+        _ONE,
+        "Find bad channels, stretches and line noise.",
+        example="ds --subject 01",
+        then="ica --preprocess",
+    ),
+    Command(
+        "ica",
+        IcaSettings,
+        _ONE,
+        "Decompose recordings, or import a decomposition.",
+        _PLACED,
+        example="ds --subject 01 --highpass 1 --reference average",
+        then="review",
+    ),
+    Command(
+        "dipoles",
+        DipoleSettings,
+        _ONE,
+        "Fit a dipole to each component.",
+        example="ds --subject 01 --bilateral",
+        then="review",
+    ),
+    Command(
+        "label",
+        LabelSettings,
+        _ONE,
+        "Tell eye, heart and muscle components from brain.",
+        example="ds --subject 01",
+        then="apply --exclude-from label",
+    ),
+    Command(
+        "plot",
+        PlotSettings,
+        _ONE,
+        "Draw maps, properties and dipoles.",
+        aside=True,
+        example="ds --subject 01 --component 0 --events left,right --epoch -1 4",
+    ),
+    Command(
+        "relica run",
+        relica.RelicaSettings,
+        _ONE,
+        "Bootstrap the decomposition.",
+        _PLACED,
+        example="ds --subject 01 --bootstraps 50",
+        then="review",
+    ),
     Command(
         "relica load",
         relica.CollectSettings,
         _ONE,
         "Show results, or read a job or file.",
         aside=True,
+        example="ds --subject 01",
+        then="relica plot",
     ),
     Command(
-        "relica plot", relica.RelicaPlotSettings, _ONE, "Draw clusters and their maps.", aside=True
+        "relica plot",
+        relica.RelicaPlotSettings,
+        _ONE,
+        "Draw clusters and their maps.",
+        aside=True,
+        example="ds --subject 01 --cluster 3",
     ),
     Command(
         "score",
@@ -134,31 +187,81 @@ _TABLE = [
         "Compare decompositions by independence and dipolarity.",
         several=True,
         aside=True,
+        example="ds --subject 01",
     ),
-    Command("ciac", CiacSettings, _ONE, "Find the components of a cochlear implant's artifact."),
     Command(
-        "apply", ApplySettings, _ONE, "Write recordings with components removed.", several=True
+        "ciac",
+        CiacSettings,
+        _ONE,
+        "Find the components of a cochlear implant's artifact.",
+        example="ds --method auto --events tone --stimulus-duration 220ms",
+        then="apply --exclude-from ciac",
     ),
-    Command("study precluster", study.PreclusterSettings, _ALL, "Select and measure components."),
-    Command("study cluster", study.ClusterSettings, _ALL, "Cluster the components."),
+    Command(
+        "apply",
+        ApplySettings,
+        _ONE,
+        "Write recordings with components removed.",
+        several=True,
+        example="ds --subject 01 --exclude 0,3",
+    ),
+    Command(
+        "study precluster",
+        study.PreclusterSettings,
+        _ALL,
+        "Select and measure components.",
+        example="ds --conditions left,right --epoch -1 4 --measure dipoles --measure map",
+        then="study cluster",
+    ),
+    Command(
+        "study cluster",
+        study.ClusterSettings,
+        _ALL,
+        "Cluster the components.",
+        example="ds --clusters 12",
+        then="study plot",
+    ),
     Command(
         "study corrmap",
         study.CorrmapSettings,
         _ALL,
         "Find maps that match a template.",
         aside=True,
+        example="ds --template 01:0",
+        then="report",
     ),
-    Command("study edit", study.EditSettings, _ALL, "Edit clusters, or list the edits."),
-    Command("study stats", StatsSettings, _ALL, "Test conditions and groups."),
+    Command(
+        "study edit",
+        study.EditSettings,
+        _ALL,
+        "Edit clusters, or list the edits.",
+        example='ds --cluster 3 --rename "left hand"',
+        then="study plot",
+    ),
+    Command(
+        "study stats",
+        StatsSettings,
+        _ALL,
+        "Test conditions and groups.",
+        example="ds --measure ersp:fmin=8,fmax=24",
+        then="report",
+    ),
     Command(
         "study plot",
         study.StudyPlotSettings,
         _ALL,
         "Draw clusters and their measures.",
         aside=True,
+        example="ds --cluster 3",
     ),
     Command(
-        "mpa project", mpa.ProjectSettings, _ALL, "Project a measure into the brain.", several=True
+        "mpa project",
+        mpa.ProjectSettings,
+        _ALL,
+        "Project a measure into the brain.",
+        several=True,
+        example="ds --conditions left,right --epoch -1 4 --measure ersp:fmin=8,fmax=24",
+        then="mpa domains",
     ),
     Command(
         "mpa domains",
@@ -166,6 +269,8 @@ _TABLE = [
         _ALL,
         "Group significant voxels into domains.",
         several=True,
+        example="ds --measure ersp",
+        then="mpa plot",
     ),
     Command(
         "mpa compare",
@@ -173,9 +278,17 @@ _TABLE = [
         _ALL,
         "Test conditions and groups in a region.",
         several=True,
+        example="ds --sphere -38 -22 52 20",
+        then="report",
     ),
     Command(
-        "mpa subjects", mpa.SubjectsSettings, _ALL, "Compare subjects and sessions.", several=True
+        "mpa subjects",
+        mpa.SubjectsSettings,
+        _ALL,
+        "Compare subjects and sessions.",
+        several=True,
+        example="ds --domain 0",
+        then="mpa plot",
     ),
     Command(
         "mpa trials",
@@ -184,6 +297,7 @@ _TABLE = [
         "Export a region's single trials for classifiers.",
         aside=True,
         several=True,
+        example="ds --domain 0",
     ),
     Command(
         "mpa plot",
@@ -192,25 +306,75 @@ _TABLE = [
         "Draw projections and domains.",
         aside=True,
         several=True,
+        example="ds --domain 0",
     ),
     Command(
-        "report", Settings, _ALL, "Write HTML pages of all that has been computed.", several=True
+        "report",
+        Settings,
+        _ALL,
+        "Write HTML pages of all that has been computed.",
+        several=True,
+        example="ds",
     ),
-    Command("init", InitSettings, "", "Look at a dataset, and write a configuration for it."),
-    Command("review", ReviewSettings, "", "Mark components in the browser.", several=True),
-    Command("run", pipeline.RunSettings, "", "Run the steps of a YAML file.", argument="CONFIG"),
+    Command(
+        "init",
+        InitSettings,
+        "",
+        "Look at a dataset, and write a configuration for it.",
+        example="ds",
+    ),
+    Command(
+        "review",
+        ReviewSettings,
+        "",
+        "Mark components in the browser.",
+        several=True,
+        example="ds --subject 01",
+        then="apply --exclude-from table",
+    ),
+    Command(
+        "run",
+        pipeline.RunSettings,
+        "",
+        "Run the steps of a YAML file.",
+        argument="CONFIG",
+        example="eegica.yaml --dry-run",
+    ),
     Command(
         "status",
         Settings,
         "",
         "Show what is done, stale, failed, running or missing.",
         several=True,
+        example="ds",
     ),
-    Command("collect", relica.CollectSettings, "", "Collect a cluster job or a bundle's results."),
     Command(
-        "simulate", pipeline.SimulateSettings, "", "Write a study of known sources.", (), "DIR"
+        "collect",
+        relica.CollectSettings,
+        "",
+        "Collect a cluster job or a bundle's results.",
+        example="ds --file results.zip",
+        then="status",
     ),
-    Command("demo", pipeline.DemoSettings, "", "Take a simulated study through it all.", (), "DIR"),
+    Command(
+        "simulate",
+        pipeline.SimulateSettings,
+        "",
+        "Write a study of known sources.",
+        (),
+        "DIR",
+        example="ds --subjects 8",
+        then="init",
+    ),
+    Command(
+        "demo",
+        pipeline.DemoSettings,
+        "",
+        "Take a simulated study through it all.",
+        (),
+        "DIR",
+        example="eegica-demo",
+    ),
 ]
 COMMANDS = {command.name: command for command in _TABLE}
 GROUPS = {
