@@ -1,3 +1,3 @@
 """Independent component analysis of EEG, MEG and SEEG in BIDS datasets."""
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"

@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 from eegica_cli.io.text import Json
 
 FORMAT_VERSION = 1
-RELEASE = 2  # of the computations. A record that names none is of release 1.
+RELEASE = 3  # of the computations. A record that names none is of release 1.
 
 
 def _key(name: str) -> str:

@@ -156,7 +156,7 @@ class Context:
             was = earlier.settings.get(key, own and own.in_release_1)
             unasked = own and value == plain(own.default) and name_of(key) not in self.options
             if was != value and not (
-                own and unasked and earlier.release < RELEASE and was == own.in_release_1
+                own and unasked and earlier.release == 1 and was == own.in_release_1
             ):
                 yield f"{key} was {was}, is now {value}"
 
