@@ -11,6 +11,8 @@ log = logging.getLogger("eegica")
 
 @dataclass
 class Messages:
+    """The warnings and notes that one `collect` block has gathered, each once and in order."""
+
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -51,5 +53,6 @@ def note(text: str) -> None:
 
 
 def progress(label: str, done: int, total: int) -> None:
+    """Report that `done` of `total` parts of some work are finished, if a display is listening."""
     if listener := progress_listener.get():
         listener(label, done, total)
