@@ -27,6 +27,7 @@ LARGEST_VOLTS, SMALLEST_VOLTS = 0.02, 1e-9  # of a typical channel's standard de
 
 
 def _loose(name: str) -> str:
+    """Return a name without its spaces, closing dots and case."""
     return "".join(name.split()).rstrip(".").casefold()
 
 
@@ -44,17 +45,20 @@ class Opened(Contents):
 
     @property
     def path(self) -> Path:
+        """The file or folder that stands for the recording."""
         return self.recording.path
 
     @property
     def rate(self) -> float:
+        """The sampling rate in Hz."""
         return float(self.raw.info["sfreq"])
 
     def sample(self, seconds: float) -> int:
+        """Return the sample that is nearest to a time since the first sample."""
         return round(seconds * self.rate)
 
     def read(self, channels: list[str], stop: int | None = None, start: int = 0) -> Array:
-        """(channels, samples) in volts or tesla."""
+        """Read some channels from `start` to `stop`: (channels, samples) in volts or tesla."""
         picks = [self.raw.ch_names.index(name) for name in channels]
         with reading(self.path):
             data = read_samples(self.raw, picks, start, stop)
@@ -64,8 +68,10 @@ class Opened(Contents):
         return data
 
     def joins(self) -> list[int]:
-        """Samples that do not follow from the one before."""
-        joins = [int(np.ceil(e.onset * self.rate - 0.25)) for e in self.events if e.is_join]
+        """Return the samples that do not follow from the one before: after cuts, and epochs."""
+        joins = [
+            int(np.ceil(event.onset * self.rate - 0.25)) for event in self.events if event.is_join
+        ]
         step = len(self.epochs.times) if self.epochs is not None else 0
         if not step and str(self.metadata.get("RecordingType")).lower() == "epoched":
             length = self.metadata.get("EpochLength")
@@ -75,38 +81,41 @@ class Opened(Contents):
     @cached_property
     def _by_spelling(self) -> list[dict[str, set[str]]]:
         """For each of `SPELLINGS`, the channels that a name so spelt can mean."""
-        found: list[dict[str, set[str]]] = [{} for _ in SPELLINGS]
-        for spell, own in zip(SPELLINGS, found):
+        lookups: list[dict[str, set[str]]] = [{} for _ in SPELLINGS]
+        for spell, lookup in zip(SPELLINGS, lookups):
             for channel in self.types:
                 for name in (channel, anywave.spelling(channel, self.path)):
-                    own.setdefault(spell(name), set()).add(channel)
-        for others in (anywave.labels(self.raw, self.path), self.aliases):
-            found[0] |= {other: {channel} for channel, other in others.items()}
-        return found
+                    lookup.setdefault(spell(name), set()).add(channel)
+        for other_names in (anywave.labels(self.raw, self.path), self.aliases):
+            lookups[0] |= {other: {channel} for channel, other in other_names.items()}
+        return lookups
 
     def find(self, name: str, closely: bool = False) -> str | None:
-        """The channel that a name means: as recorded, as AnyWave spells it, or but for case.
+        """Return the one channel that a name means, or None.
 
-        Unless `closely`, also but for what vendors put before and after a name.
+        The name may be as recorded, as AnyWave spells it, or in another case. Unless `closely`, it
+        may also lack what vendors put before and after a name.
         """
         if name in self.types:
             return name
-        for spell, own in zip(SPELLINGS[: -1 if closely else None], self._by_spelling):
-            if len(found := own.get(spell(name), set())) == 1:
-                return min(found)
+        for spell, lookup in zip(SPELLINGS[: -1 if closely else None], self._by_spelling):
+            if len(candidates := lookup.get(spell(name), set())) == 1:
+                return min(candidates)
         return None
 
     def find_all(self, names: Iterable[str], source: object) -> list[str]:
-        found = {name: self.find(name) for name in names}
-        if unknown := [name for name, channel in found.items() if channel is None]:
+        """Return the channel that each name means. The error for an unknown one cites `source`."""
+        channels = {name: self.find(name) for name in names}
+        if unknown := [name for name, channel in channels.items() if channel is None]:
             raise EegicaError(
                 f"{source}: {self.path.name} has no channel {listing(unknown)}. "
                 f"Its channels are {listing(self.types, 12)}."
             )
-        return [channel for channel in found.values() if channel]
+        return [channel for channel in channels.values() if channel]
 
 
 def open_recording(recording: Recording, settings: ReadingSettings | None = None) -> Opened:
+    """Read a recording's header, and add the types, bad channels and events of its sidecars."""
     settings = settings or ReadingSettings()
     for file in recording.data_files():
         require(file)
@@ -132,7 +141,10 @@ def open_recording(recording: Recording, settings: ReadingSettings | None = None
 
 
 def _check_length(opened: Opened) -> None:
-    """Some formats do not state their length, so a file that was cut shows only by its sidecars."""
+    """Warn if the recording is shorter than its sidecar or its events say.
+
+    Some formats do not state their length, so a file that was cut shows only by its sidecars.
+    """
     stated, length = opened.metadata.get("RecordingDuration"), opened.raw.n_times / opened.rate
     late = [event for event in opened.events if event.onset > length + 1]
     lasts = f"{opened.path.name} lasts {length:g} s"
@@ -146,21 +158,27 @@ def _check_length(opened: Opened) -> None:
 
 
 def _channels_of(opened: Opened, names: list[str]) -> list[str | None]:
-    """The channel of each row. MNE numbers a name that repeats: `T8-P8-0`, `T8-P8-1`."""
+    """Return the channel that each row of channels.tsv means, or None.
+
+    MNE numbers a name that repeats: `T8-P8-0`, `T8-P8-1`.
+    """
     seen: Counter[str] = Counter()
-    found = []
+    channels = []
     for name in names:
         repeats = name not in opened.types and f"{name}-1" not in names
         numbered = repeats and opened.find(f"{name}-{seen[name]}", closely=True)
-        found.append(numbered or opened.find(name))
+        channels.append(numbered or opened.find(name))
         seen[name] += 1
-    return found
+    return channels
 
 
 def _read_channels_table(
     opened: Opened, path: Path
 ) -> tuple[dict[str, str | None], dict[str, float]]:
-    """Mark its bad channels. Returns the types that it states (None if unknown), and the units."""
+    """Mark the bad channels of channels.tsv, and return the types and units that it states.
+
+    An unknown type is None. A unit is given in volts.
+    """
     table = read_table(path, "name")
     channels = _channels_of(opened, table["name"])
     declared, units, absent = {}, {}, []
@@ -172,7 +190,8 @@ def _read_channels_table(
                 raise table.error(
                     line, f"bad channel '{name}' is not in the recording. Correct it."
                 )
-            absent += [] if bad else [name]
+            if not bad:
+                absent.append(name)
             continue
         if not is_missing(kind):
             declared[channel] = kinds.declared_type(kind)
@@ -192,15 +211,19 @@ def _read_channels_table(
 
 
 def _settle_types(opened: Opened, stated: dict[str, str | None]) -> None:
-    """The table's word, else the file's. Where the file only assumes EEG, the name decides."""
+    """Give each channel the type that channels.tsv states, else the file's.
+
+    Where the file only assumes EEG, the channel's name decides.
+    """
     types = opened.types
     declared = {
         name: types[name] if {kind, types[name]} <= set(MAGNETIC) else kind  # the coil is known
         for name, kind in stated.items()
         if kind
     }
-    assumed = [n for n, kind in types.items() if kind == "eeg" and n not in declared]
-    assumed = [] if opened.typed else assumed
+    assumed = []
+    if not opened.typed:
+        assumed = [name for name, kind in types.items() if kind == "eeg" and name not in declared]
     types |= declared
     by_name = kinds.types_by_name(types)
     sensors = {name: kind for name, kind in declared.items() if kind in BRAIN}
@@ -219,12 +242,12 @@ def _settle_types(opened: Opened, stated: dict[str, str | None]) -> None:
 
 
 def is_plausible(spreads: Array) -> bool:
-    """Whether electrodes can have these standard deviations (V)."""
+    """Say whether electrodes can have these standard deviations (V)."""
     return bool(SMALLEST_VOLTS < np.median(spreads) < LARGEST_VOLTS)
 
 
 def _settle_units(opened: Opened, stated: dict[str, float], path: Path) -> None:
-    """Where header and sidecar give different units, the amplitude decides."""
+    """Where header and sidecar give different units, take the one with plausible amplitudes."""
     disputed = [
         name
         for name, unit in stated.items()
@@ -237,45 +260,63 @@ def _settle_units(opened: Opened, stated: dict[str, float], path: Path) -> None:
     if is_plausible(spread):
         note(f"{path.name} gives another unit than the header, whose amplitudes are plausible.")
     elif is_plausible(spread * factors):
-        opened.gains |= {n: f * opened.gains.get(n, 1) for n, f in zip(disputed, factors)}
+        opened.gains |= {
+            channel: factor * opened.gains.get(channel, 1)
+            for channel, factor in zip(disputed, factors)
+        }
         warn(f"{opened.path.name}: its header's unit is implausible; that of {path.name} is used.")
     else:
         warn(f"{opened.path.name}: neither its header nor {path.name} gives a plausible unit.")
 
 
 def _gather_events(opened: Opened, settings: ReadingSettings) -> None:
-    own, table = opened.events, opened.recording.sidecar("events")
+    """Merge the file's own events with those of events.tsv, trigger channels and markers."""
+    recorded, table = opened.events, opened.recording.sidecar("events")
     listed = _listed_events(opened, table, settings.event_column) if table else []
     asked = settings.trigger_channel or settings.trigger_mask or settings.trigger_min_duration
     if asked or not (listed or opened.epochs is not None or opened.triggers_annotated):
-        annotated = {name for event in own for name in event.names}
-        own = own + [e for e in _trigger_events(opened, settings) if e.label not in annotated]
+        annotated = {name for event in recorded for name in event.names}
+        triggered = _trigger_events(opened, settings)
+        recorded = recorded + [event for event in triggered if event.label not in annotated]
     # events.tsv is the corrected record of any label that it has.
     known = {name for event in listed for name in (event.label, event.value)} - {""}
-    own = [event for event in own if event.is_bad or event.is_join or not event.names & known]
+    recorded = [
+        event for event in recorded if event.is_bad or event.is_join or not event.names & known
+    ]
     markers = settings.marker_file or opened.recording.side_file(".mrk")
-    own += read_markers(Path(markers)) if markers else []
+    if markers:
+        recorded += read_markers(Path(markers))
     rows = set(listed)
-    events = {(e, e.cells): e for e in listed + [event for event in own if event not in rows]}
-    opened.events = sorted(events.values(), key=lambda event: event.onset)
+    unlisted = [event for event in recorded if event not in rows]
+    distinct = {(event, event.cells): event for event in listed + unlisted}
+    opened.events = sorted(distinct.values(), key=lambda event: event.onset)
     if settings.event_column:
         opened.events = by_column(opened.events, settings.event_column)
 
 
 def _listed_events(opened: Opened, table: Path, column: str | None) -> list[Event]:
-    """Those of events.tsv, which may have been written before a pipeline cut the samples."""
+    """Return the events of events.tsv, timed by the stored samples.
+
+    The table may have been written before a pipeline cut the samples. The file's own events show
+    whether it was.
+    """
     listed = read_events_table(table, column)
     if not listed or not (opened.cuts.pauses or opened.epochs is not None):
         return opened.clock.stored(listed)
-    own = np.array([event.onset for event in opened.events if not (event.is_join or event.is_bad)])
+    recorded = np.array(
+        [event.onset for event in opened.events if not (event.is_join or event.is_bad)]
+    )
 
     def agreement(clock: Clock) -> int:
+        """Count the file's own events that have a row at their time, by this clock."""
         onsets = np.sort([-np.inf, *(event.onset for event in clock.stored(listed)), np.inf])
-        at = np.searchsorted(onsets, own)
-        return int((np.minimum(own - onsets[at - 1], onsets[at] - own) < 1.6 / opened.rate).sum())
+        at = np.searchsorted(onsets, recorded)
+        return int(
+            (np.minimum(recorded - onsets[at - 1], onsets[at] - recorded) < 1.6 / opened.rate).sum()
+        )
 
     if opened.epochs is not None:
-        if agreement(opened.clock) >= len(own) / 2:
+        if agreement(opened.clock) >= len(recorded) / 2:
             return listed
         warn(f"{table.name} does not fit the epochs of {opened.path.name}, whose own are used.")
         return []
@@ -291,6 +332,8 @@ def _listed_events(opened: Opened, table: Path, column: str | None) -> list[Even
 
 
 def _trigger_events(opened: Opened, settings: ReadingSettings) -> list[Event]:
+    """Return the events on the trigger channels that the settings name, or on the usual ones."""
+
     def events(names: list[str]) -> list[Event]:
         usable = 0xFFFF if opened.path.suffix.lower() == ".bdf" else -1  # BioSemi's status bits
         ports = ((name, opened.read([name])[0]) for name in names)
@@ -300,8 +343,8 @@ def _trigger_events(opened: Opened, settings: ReadingSettings) -> list[Event]:
         return events(opened.find_all(settings.trigger_channel, "--trigger-channel"))
     ports = [
         name
-        for name, own in zip(opened.raw.ch_names, opened.raw.get_channel_types())
-        if own == "stim"
+        for name, recorded_type in zip(opened.raw.ch_names, opened.raw.get_channel_types())
+        if recorded_type == "stim"
         # A clinical system's DC inputs and timing marks are read only when they are asked for.
         or (opened.types[name] == "stim" and re.fullmatch(kinds.PORTS, kinds.bare(name)))
     ]
