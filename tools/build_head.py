@@ -20,12 +20,13 @@ FINEST, COARSEST = 2**15 - 1, 31  # steps that the first and the last patterns a
 
 
 def rounded(rows, levels):
-    """Whole numbers, which compress well, and each row's step."""
+    """Round rows to whole numbers, which compress well. Returns them and each row's step."""
     steps = np.abs(rows).max(axis=1) / levels
     return np.round(rows / steps[:, None]).astype(np.int16), steps
 
 
 def main():
+    """Solve the template's model, compress its solution, and save it in the package."""
     bem = models.template_bem(DipoleSettings().skull_conductivity)
     inner, whole = template.surface_of(bem["surfs"][-1], template.CENTRE), models.solution_of(bem)
     scalp, vertices, matrix = whole.scalp, whole.vertices, whole.weights

@@ -50,6 +50,7 @@ PAGES = {
 
 
 def shrink(source: Path, name: str) -> None:
+    """Save a picture in the manual, with fewer pixels and colours."""
     with Image.open(source) as image:
         image.thumbnail((WIDEST, WIDEST))
         small = image.convert("RGB").quantize(256, dither=Image.Dither.NONE)
@@ -57,6 +58,7 @@ def shrink(source: Path, name: str) -> None:
 
 
 def main(folder: Path) -> None:
+    """Run the commands in a folder, and take the manual's pictures from their results."""
     (ROOT / "docs/figures").mkdir(exist_ok=True)
     for line in COMMANDS.strip().splitlines():
         command = [sys.executable, "-m", "eegica_cli", *line.split(), "--quiet"]

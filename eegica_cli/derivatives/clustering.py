@@ -32,6 +32,8 @@ CONSISTENCY = "Fraction of the members that stay together when clustering starts
 
 @dataclass(frozen=True, kw_only=True)
 class PreclusterTable(OfMembers):
+    """The components that are to be clustered."""
+
     suffix = "precluster"
     xyz: Array = column("MNI position", "mm")
     rv: Array = column(RV)
@@ -40,6 +42,8 @@ class PreclusterTable(OfMembers):
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterTable(OfMembers):
+    """Each component's cluster."""
+
     suffix = "clusters"
     cluster: Array = column(f"{CLUSTER}; -1 for outliers", kind=int)
     xyz: Array = column("MNI position", "mm")
@@ -55,6 +59,8 @@ class ClusterTable(OfMembers):
 
 @dataclass(frozen=True, kw_only=True)
 class CentroidTable(Columns):
+    """Each cluster's place, size and trustworthiness."""
+
     suffix = "centroids"
     cluster: Array = column(CLUSTER, kind=int)
     label: Array = column("Name of the cluster", kind=str)
@@ -73,6 +79,8 @@ class CentroidTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class ConsistencyTable(Columns):
+    """How well each cluster stays together in each repeat of the clustering."""
+
     suffix = "consistency"
     cluster: Array = column(CLUSTER, kind=int)
     repeats: Mapping[str, Array] = column(CONSISTENCY)
@@ -80,6 +88,8 @@ class ConsistencyTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class CorrmapTable(OfMembers):
+    """The components that match a CORRMAP template."""
+
     suffix = "corrmap"
     correlation: Array = column("Absolute correlation of the map with the template")
     sign: Array = column("Sign that aligns the map with the others", kind=int)
@@ -88,6 +98,8 @@ class CorrmapTable(OfMembers):
 
 @dataclass(frozen=True)
 class PreclusterFacts(DesignFacts):
+    """What a preclustering's record says of its measures and its sample."""
+
     measures: list[str]
     subjects: int  # with or without a usable component
     sessions: int
@@ -95,6 +107,8 @@ class PreclusterFacts(DesignFacts):
 
 @dataclass(frozen=True)
 class ClusterFacts(Facts):
+    """What a clustering's record says beside its settings."""
+
     edits: list[Json]
     fingerprint: str  # with the edits
     basis: str | None = None  # `basis_of` its preclustering
@@ -104,6 +118,8 @@ class ClusterFacts(Facts):
 
 @dataclass(frozen=True)
 class CorrmapFacts(Facts):
+    """What a CORRMAP record says of its match. Without a match, only the datasets are given."""
+
     not_contributing: list[str]
     threshold: float | None = None
     similarity_index: float | None = None
@@ -118,12 +134,13 @@ class Analysis:
     facts: PreclusterFacts  # of its preclustering
     members: Members
     array: Array
-    found: dict[str, Array]  # the fields of the engine's `Clustering`
+    arrays: dict[str, Array]  # the fields of the engine's `Clustering`
     edits: list[Json]
     settings: ClusterSettings
 
     @classmethod
     def read(cls, store: Store, path: Path) -> "Analysis":
+        """Read the clustering whose record is at `path`, with its preclustering."""
         source = sibling(path, "precluster.json")
         with np.load(source.with_suffix(".npz")) as arrays:
             members, array = Members.of(arrays), arrays["array"]
@@ -131,9 +148,15 @@ class Analysis:
         edits, settings = record.facts(ClusterFacts).edits, ClusterSettings.stored(record.settings)
         return cls(path, facts, members, array, load_arrays(path), edits, settings)
 
+    @property
+    def found(self) -> dict[str, Array]:
+        """What the method found, before any edit."""
+        return self.arrays
+
     @cached_property
     def labels(self) -> Array:
-        labels = self.found["labels"].copy()
+        """Each component's cluster (n,), after the edits."""
+        labels = self.arrays["labels"].copy()
         for edit in self.edits:
             labels[edit["Rows"]] = edit["Cluster"]
         return labels
@@ -144,21 +167,25 @@ class Analysis:
         named = {edit["Cluster"]: edit["Label"] for edit in self.edits if edit["Label"]}
         made = [edit["Cluster"] for edit in self.edits if edit["Action"] == "create"]
         return {
-            int(each): named.get(each, "") for each in sorted({*self.labels, *made}) if each >= 0
+            int(cluster): named.get(cluster, "")
+            for cluster in sorted({*self.labels, *made})
+            if cluster >= 0
         }
 
     def require(self, cluster: int) -> None:
+        """Refuse a cluster that does not exist."""
         if cluster not in self.titles:
             raise UsageError(
                 f"There is no cluster {cluster}. The clusters are {listing(self.titles, 40)}."
             )
 
     def rows_of(self, cluster: int) -> Array:
+        """Return the rows of a cluster's members."""
         self.require(cluster)
         return np.flatnonzero(self.labels == cluster)
 
     def at_target(self) -> tuple[int, float] | None:
-        """The cluster nearest `--target`, and how far from it in mm."""
+        """Return the cluster nearest `--target`, and how far from it in mm; None without one."""
         if not self.settings.target or self.labels.max() < 0:
             return None
         return nearest_cluster(self.labels, self.members.centres, np.array(self.settings.target))
@@ -167,53 +194,61 @@ class Analysis:
         """Write its tables and arrays, and return the facts of a record with the given parts."""
         members, labels = self.members, self.labels
         regions = Anatomy.of_dipoles(members.positions, self.settings)
-        sure = confidence(labels, self.found["runs"]) if "runs" in self.found else None
+        sure = confidence(labels, self.arrays["runs"]) if "runs" in self.arrays else None
         ClusterTable(
             **members.columns(),
             cluster=labels,
             xyz=members.positions[:, 0],
             rv=members.rv,
             decomposition=members.stems,
-            original_cluster=self.found["labels"],
+            original_cluster=self.arrays["labels"],
             distance=quality.distances_to_centre(self.array, labels),
             confidence=sure,
             anatomy=np.array(regions.each()),
         ).stage(stage, self.path)
         rows = [self._centroid(cluster, regions, sure) for cluster in self.titles]
         CentroidTable.of_rows(rows).stage(stage, self.path)
-        filled, repeats = np.unique(labels[labels >= 0]), self.found["repeats"]
+        filled, repeats = np.unique(labels[labels >= 0]), self.arrays["repeats"]
         shares = [quality.consistency(labels == cluster, repeats) for cluster in filled]
-        by_repeat = {f"repeat_{at}": each for at, each in enumerate(np.transpose(shares), 1)}
+        by_repeat = {f"repeat_{at}": values for at, values in enumerate(np.transpose(shares), 1)}
         ConsistencyTable(cluster=filled, repeats=by_repeat).stage(stage, self.path)
-        save_arrays(stage, self.path, self.found)
+        save_arrays(stage, self.path, self.arrays)
         summary = (
             f"{len(rows)} clusters of {(labels >= 0).sum()} components, {(labels < 0).sum()} "
             "outliers"
         )
-        if len(self.found["resamples"]):
+        if len(self.arrays["resamples"]):
             stable = sum(row.get("stability", 0) >= STABLE_FROM for row in rows)
             summary += f"; {stable} have stability ≥ {STABLE_FROM}"
         if target := self.at_target():
             summary += f"; cluster {target[0]} is {target[1]:.0f} mm from the target"
         settings = identifying(recorded, ClusterSettings.declarations())
+        identity: list[object] = [settings, inputs.identity()]
+        if self.edits:
+            summary += f"; {len(self.edits)} edits"
+            identity.append(self.edits)
         return ClusterFacts(
-            summary + f"; {len(self.edits)} edits" * bool(self.edits),
+            summary,
             self.edits,
-            digest(settings, inputs.identity(), *[self.edits] * bool(self.edits)),
+            digest(*identity),
             basis,
-            float(self.found["seed_agreement"]) if "seed_agreement" in self.found else None,
+            float(self.arrays["seed_agreement"]) if "seed_agreement" in self.arrays else None,
             target[0] if target else None,
         )
 
     def _centroid(self, cluster: int, regions: Anatomy, sure: Array | None) -> Json:
-        own = self.labels == cluster
-        row = {"cluster": cluster, "label": self.titles[cluster], "n_components": own.sum()}
-        if not own.any():
+        """Return a cluster's row of the centroids table. `sure` is each component's confidence."""
+        inside = self.labels == cluster
+        row = {"cluster": cluster, "label": self.titles[cluster], "n_components": inside.sum()}
+        if not inside.any():
             return row
-        members = self.members[own]
-        subjects, shares = set(members.subjects), quality.consistency(own, self.found["repeats"])
+        members = self.members[inside]
+        subjects, shares = (
+            set(members.subjects),
+            quality.consistency(inside, self.arrays["repeats"]),
+        )
         if sure is not None:
-            known = sure[own & np.isfinite(sure)]
+            known = sure[inside & np.isfinite(sure)]
             row["confidence"] = known.mean() if known.size else np.nan
         return row | {
             "n_subjects": len(subjects),
@@ -223,22 +258,27 @@ class Analysis:
             "spread": np.sqrt(members.centres.var(axis=0).sum()),
             "rv": members.rv.mean(),
             "consistency": shares.mean() if shares.size else np.nan,
-            "stability": quality.stability(own, self.found["resamples"]),
-            "anatomy": regions.text(own),
+            "stability": quality.stability(inside, self.arrays["resamples"]),
+            "anatomy": regions.text(inside),
         }
 
 
 def basis_of(precluster: Record) -> str:
-    """What a preclustering is of: its decompositions and its design, whatever is marked.
+    """Return a digest of a preclustering's decompositions and design, whatever is marked.
 
     Two with one basis mean the same by a component's name. Settings that release 1 lacked are left
     out, so that this is the fingerprint which release 1 gave it.
     """
-    added = {key_of(name) for name, each in PreclusterSettings.declarations().items() if each.added}
+    added = {
+        key_of(name)
+        for name, declared in PreclusterSettings.declarations().items()
+        if declared.added
+    }
     settings = {key: value for key, value in precluster.settings.items() if key not in added}
     return digest(settings, precluster.inputs.identity())
 
 
 def stats_path(analysis: Analysis, measure: str, ending: str = "") -> Path:
+    """Return where the record of a clustering's tests of a measure goes."""
     head, _, name = stem_of(analysis.path).name.rpartition("desc-")
     return analysis.path.with_name(f"{head}measure-{measure}_desc-{name}_stats{ending}.json")

@@ -17,6 +17,8 @@ DIPOLAR_BELOW = 0.15
 
 @dataclass(frozen=True)
 class DipoleFacts(Facts):
+    """What the dipoles' record says of the positions and the head that were used."""
+
     positions: str  # where the sensors' positions are from, in words
     positions_of: str | None  # the recording whose sidecars gave them, if any did
     head: str  # the head model, in words
@@ -24,6 +26,8 @@ class DipoleFacts(Facts):
 
 @dataclass(frozen=True, kw_only=True)
 class DipoleTable(OfComponents):
+    """Each component's equivalent dipole, or pair of dipoles."""
+
     suffix = "dipoles"
     xyz: Array = column("MNI position", "mm")
     rv: Array = column("Fraction of the map's variance that the dipole leaves unexplained")
@@ -40,7 +44,10 @@ class DipoleTable(OfComponents):
 def write_dipoles(
     stage: Path, path: Path, fitted: Dipoles, settings: DipoleSettings, mri: Array | None
 ) -> None:
-    """`mri` (components, 3) are the positions (mm) in the subject's own head, if that was used."""
+    """Write the dipoles' table into a staging folder.
+
+    `mri` (components, 3) are the positions (mm) in the subject's own head, if that was used.
+    """
     paired = settings.bilateral or bool(np.isfinite(fitted.positions[:, 1]).any())
     DipoleTable(
         component=np.arange(len(fitted.rv)),
@@ -56,7 +63,7 @@ def write_dipoles(
 
 
 def read_dipoles(beside: Path) -> Dipoles:
-    """The dipoles of the decomposition that `beside` is a file of."""
+    """Read the dipoles of the decomposition that `beside` is a file of."""
     table = DipoleTable.read(beside)
     positions, moments = (
         np.stack([first, first * np.nan if second is None else second], axis=1)

@@ -32,6 +32,8 @@ EFFECTIVE = "As many subjects of equal weight would be as evenly behind it: (Σw
 
 @dataclass(frozen=True, kw_only=True)
 class VoxelTable(Columns):
+    """Each voxel's dipole density, and whether the subjects' measures converge there."""
+
     suffix = "projection"
     xyz: Array = column("MNI position", "mm")
     density: Array = column("Expected number of dipoles in the voxel")
@@ -43,6 +45,8 @@ class VoxelTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class DomainTable(Columns):
+    """Each significant voxel's domain."""
+
     suffix = "domains"
     xyz: Array = column("MNI position", "mm")
     domain: Array = column(f"{DOMAIN}; -1 for outliers", kind=int)
@@ -50,6 +54,8 @@ class DomainTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class DomainSummaryTable(Columns):
+    """Each domain's place, size and contributors in sum."""
+
     suffix = "centroids"
     domain: Array = column(DOMAIN, kind=int)
     n_voxels: Array = column("Number of voxels", kind=int)
@@ -65,6 +71,8 @@ class DomainSummaryTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class ContributorTable(Columns):
+    """The components that make up each domain."""
+
     suffix = "contributors"
     domain: Array = column(DOMAIN, kind=int)
     subject: Array = column("Subject label", kind=str)
@@ -79,6 +87,8 @@ class ContributorTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class MeanTable(Columns):
+    """Each domain's mean measure, with a row for each condition and point."""
+
     suffix = "means"
     domain: Array = column(DOMAIN, kind=int)
     condition: Array = column("Condition", kind=str)
@@ -89,6 +99,8 @@ class MeanTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class SessionTable(Columns):
+    """How alike the sessions are, and their places in a plane of similarity."""
+
     subject: Array = column("Subject label", kind=str)
     session: Array = column("Session label", kind=str)
     group: Array = column("The subject's group", kind=str)
@@ -99,6 +111,8 @@ class SessionTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class TrialTable(Columns):
+    """The measure of single trials, projected into a region."""
+
     region: Array = column("Domain or region of interest", kind=str)
     subject: Array = column("Subject label", kind=str)
     session: Array = column("Session label", kind=str)
@@ -110,16 +124,22 @@ class TrialTable(Columns):
 
 @dataclass(frozen=True)
 class ProjectionFacts(DesignFacts):
+    """What a projection's record says of its design, and its measure's unit."""
+
     unit: str
 
 
 @dataclass(frozen=True)
 class DomainFacts(Facts):
+    """The limit on the exemplars' correlation that the domains were found with."""
+
     max_correlation: float
 
 
 @dataclass(frozen=True)
 class SubjectFacts(Facts):
+    """Whether a subject's sessions are more alike than different subjects'."""
+
     within_subjects: float  # mean similarity of one subject's sessions
     between_subjects: float
     p: float
@@ -127,39 +147,46 @@ class SubjectFacts(Facts):
 
 @dataclass(frozen=True)
 class Projection:
+    """A stored measure projection: its record and its arrays."""
+
     path: Path
     record: Record
     arrays: dict[str, Array]
 
     @cached_property
     def settings(self) -> ProjectSettings:
+        """The settings that it was made with."""
         return ProjectSettings.stored(self.record.settings)
 
     @property
     def facts(self) -> ProjectionFacts:
+        """What its record says beside the settings."""
         return self.record.facts(ProjectionFacts)
 
     @cached_property
     def members(self) -> Members:
+        """The components that were projected."""
         return Members.of(self.arrays)
 
     @property
     def voxels(self) -> Array:
+        """The grid's points (voxels, 3) within the brain, in MNI mm."""
         return self.arrays["voxels"]
 
     @cached_property
     def spread(self) -> sparse.csr_array:
-        """(voxels, components)."""
+        """Each component's weight in each voxel, (voxels, components)."""
         return spread_of(
             self.voxels, self.members, self.settings, self.arrays.get("shares")
         ).tocsr()
 
     @property
     def vectors(self) -> Array:
+        """Each component's measure as one row, with the conditions end to end."""
         return self.arrays["values"].reshape(len(self.members), -1)
 
     def values(self, measure: Measure | None = None, shown: bool = True) -> Values:
-        """The components' measures, within a narrower range if one is given.
+        """Return the components' measures, within a narrower range if one is given.
 
         Spectra are shown with the mean spectrum, and compared without it.
         """
@@ -172,9 +199,10 @@ class Projection:
 def spread_of(
     voxels: Array, members: Members, settings: ProjectSettings, shares: Array | None = None
 ) -> sparse.csc_array:
-    """A session with several decompositions counts once: they share its weight.
+    """Return each component's weight in each voxel, (voxels, components).
 
-    `shares` (components,) are those of the time in which each one's AMICA model is in force.
+    A session with several decompositions counts once: they share its weight. `shares` (components,)
+    are those of the time in which each one's AMICA model is in force.
     """
     from scipy import sparse
 
@@ -187,7 +215,7 @@ def spread_of(
 
 
 def has_repeated_subjects(path: Path, record: Record) -> bool:
-    """Whether a subject has several sessions in it."""
+    """Tell whether a subject has several sessions in the projection of this record."""
     names = [Path(name).name for name in record.inputs.results if name.endswith(SUFFIX)]
-    sessions = {(own["sub"], own.get("ses")) for own, *_ in map(parse_name, names)}
+    sessions = {(entities["sub"], entities.get("ses")) for entities, *_ in map(parse_name, names)}
     return len(sessions) > len({subject for subject, _ in sessions})

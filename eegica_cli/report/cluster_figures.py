@@ -20,6 +20,7 @@ from eegica_cli.viz import group, maps
 
 
 def current_stats(context: Context, analysis: Analysis) -> dict[str, Path]:
+    """Return the record of each measure's tests, leaving out those that are stale."""
     paths = {name: path for name in ACTIVITY if (path := stats_path(analysis, name)).exists()}
     for name in [name for name, path in paths.items() if context.store.staleness(path)]:
         note(f"{paths.pop(name).name} is stale, so its significance is not marked.")
@@ -27,22 +28,26 @@ def current_stats(context: Context, analysis: Analysis) -> dict[str, Path]:
 
 
 def _shown(analysis: Analysis, settings: StudyPlotSettings) -> dict[int, Array]:
-    """The rows of each cluster that is asked for; or of the one member, under its cluster."""
+    """Return the rows of each cluster that is asked for, or of the one member."""
     if settings.member:
         row = analysis.members.row(settings.member)
         return {int(analysis.labels[row]): np.array([row])}
     rows = {cluster: analysis.rows_of(cluster) for cluster in settings.cluster or analysis.titles}
-    return {cluster: own for cluster, own in rows.items() if own.size}
+    return {cluster: members for cluster, members in rows.items() if members.size}
 
 
 def cluster_panels(
     context: Context, analysis: Analysis, settings: StudyPlotSettings
 ) -> dict[int, list[group.Panel]]:
-    """Each cluster's measures by subject, with the points that its current tests mark."""
+    """Return each cluster's measures by subject, with the points that its current tests mark."""
     everyone = analysis.members
     measured = Measured.of(context, analysis.facts, everyone)
     wanted = settings.measure or [Measure(n) for n in ACTIVITY if measured.has(everyone, n)]
-    values = {each.name: measured.values(everyone, each) for each in wanted if each.quantity.axes}
+    values = {
+        measure.name: measured.values(everyone, measure)
+        for measure in wanted
+        if measure.quantity.axes
+    }
     marks = {
         name: tested_points(context, path, "cluster", measured.design)
         for name, path in current_stats(context, analysis).items()
@@ -50,13 +55,16 @@ def cluster_panels(
     groups = everyone.groups(context.dataset, measured.design.group_by)
 
     def panel(name: str, cluster: int, rows: Array) -> group.Panel:
-        members, own = everyone[rows], replace(values[name], data=values[name].data[rows])
-        data = aligned(own, members, name)[0]
-        if QUANTITIES[name].lowpass and settings.lowpass and own.times is not None:
-            data = measures.lowpassed(data, own.times, settings.lowpass)
+        members, measures_of_rows = (
+            everyone[rows],
+            replace(values[name], data=values[name].data[rows]),
+        )
+        data = aligned(measures_of_rows, members, name)[0]
+        if QUANTITIES[name].lowpass and settings.lowpass and measures_of_rows.times is not None:
+            data = measures.lowpassed(data, measures_of_rows.times, settings.lowpass)
         return panel_of(
             name,
-            replace(own, data=data),
+            replace(measures_of_rows, data=data),
             members,
             np.ones(len(rows)),
             measured.design,
@@ -72,9 +80,12 @@ def cluster_panels(
 
 
 def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> Drawn:
+    """Draw a sheet of the clusters' mean maps, and then a sheet for each cluster."""
     everyone, name = analysis.members, parse_name(analysis.path.name)[0]["desc"]
     shown, panels = _shown(analysis, settings), cluster_panels(context, analysis, settings)
-    titles = {each: f"cluster {each} {analysis.titles.get(each, '')}".strip() for each in shown}
+    titles = {
+        number: f"cluster {number} {analysis.titles.get(number, '')}".strip() for number in shown
+    }
     if not (settings.member or settings.cluster) and everyone.images.any():
         captions = [
             f"{titles[cluster]}\n{len(rows)} ICs, {len(set(everyone.subjects[rows]))} subjects"
@@ -83,7 +94,7 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
         images = [everyone[rows].mean_image() for rows in shown.values()]
         heading = f"Mean maps of the clusters ({name})"
         yield "clusterMaps", maps.image_sheet(images, captions, heading)
-    kinds = {each.name for each in settings.measure} or set(QUANTITIES)
+    kinds = {measure.name for measure in settings.measure} or set(QUANTITIES)
     for cluster, rows in shown.items():
         members = everyone[rows]
         portrait = group.Portrait(

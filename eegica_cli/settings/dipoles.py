@@ -17,6 +17,8 @@ BUILT_IN_HEADS = ("template", "dipfit", "sphere")
 
 @dataclass(frozen=True)
 class Atlased(Settings):
+    """The atlas that names places, for the commands that write `anatomy`."""
+
     atlas: str | None = setting(
         None, path(), "NIfTI atlas in MNI space for `anatomy`; else Desikan-Killiany.", added=True
     )
@@ -26,11 +28,14 @@ class Atlased(Settings):
 
     @property
     def atlas_files(self) -> list[Path]:
+        """The files of the user's atlas; none for the built-in one."""
         return [Path(name) for name in (self.atlas, self.atlas_labels) if name and self.atlas]
 
 
 @dataclass(frozen=True)
 class DipoleSettings(Atlased, Positioned):
+    """The head model, and the kind of dipole that is fitted."""
+
     head: str = setting(
         "template",
         path("FILE", BUILT_IN_HEADS),
@@ -48,5 +53,6 @@ class DipoleSettings(Atlased, Positioned):
     keep_dipfit: bool = setting(False, SWITCH, "Keep the DIPFIT results of an imported .set.")
 
     def check(self) -> None:
+        """Refuse a transform without a head of the subject's own."""
         if self.trans and self.head in BUILT_IN_HEADS:
             raise UsageError("--trans belongs to --head FILE.")

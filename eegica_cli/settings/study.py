@@ -27,6 +27,8 @@ ANY_MEASURE = measure_kind(tuple(QUANTITIES))
 
 @dataclass(frozen=True)
 class PreclusterSettings(Design):
+    """Which components are clustered, and the measures that describe them."""
+
     measure: tuple[Measure, ...] = setting(
         (),
         list_of(ANY_MEASURE, split=False),
@@ -42,6 +44,7 @@ class PreclusterSettings(Design):
     )
 
     def check(self) -> None:
+        """Refuse a measure of trials in a design that has none."""
         super().check()
         for measure in self.measure:
             if measure.quantity.event_related and not self.conditions and not self.parent:
@@ -50,6 +53,8 @@ class PreclusterSettings(Design):
 
 @dataclass(frozen=True)
 class ClusterSettings(Atlased, Named):
+    """How components are clustered, and how often that is repeated to judge the clusters."""
+
     clusters: int | str = setting("auto", or_auto(integer(2)), "Number of clusters.")
     method: str = setting(
         "kmeans",
@@ -76,6 +81,8 @@ class ClusterSettings(Atlased, Named):
 
 @dataclass(frozen=True)
 class CorrmapSettings(Figures, Positioned, Named):
+    """The template of `study corrmap`, and how closely a map must match it."""
+
     template: str = setting(None, MEMBER, "The template component: 01:4.", required=True)
     threshold: float | str = setting("auto", or_auto(FRACTION), "Least absolute correlation.")
     max_components: int = setting(2, integer(1), "Most components from one dataset.")
@@ -83,6 +90,8 @@ class CorrmapSettings(Figures, Positioned, Named):
 
 @dataclass(frozen=True)
 class EditSettings(Named):
+    """One edit of a clustering."""
+
     create: str | None = setting(None, text("LABEL"), "Make a cluster of this label from --member.")
     rename: str | None = setting(None, text("LABEL"), "Give --cluster this label.")
     merge: tuple[int, ...] = setting((), INDICES, "Merge these clusters into the first.")
@@ -97,10 +106,12 @@ class EditSettings(Named):
 
     @property
     def actions(self) -> list[str]:
+        """The names of the edits that were asked for."""
         names = ("create", "rename", "merge", "reassign", "remove", "reject_outliers", "undo")
         return [name for name in names if getattr(self, name)]
 
     def check(self) -> None:
+        """Refuse several edits at once, and one that lacks its cluster or members."""
         if len(self.actions) > 1:
             raise UsageError("Give one edit at a time.")
         if (self.rename or self.reassign) and self.cluster is None:
@@ -113,6 +124,8 @@ class EditSettings(Named):
 
 @dataclass(frozen=True)
 class StudyPlotSettings(Figures, Named):
+    """What `study plot` draws, and how."""
+
     cluster: tuple[int, ...] = setting((), INDICES, "Clusters to draw; else all.")
     member: str | None = setting(None, MEMBER, "Draw this component alone.")
     measure: tuple[Measure, ...] = setting(

@@ -13,6 +13,8 @@ from eegica_cli.settings.dipoles import DipoleSettings
 
 
 class Scalp:
+    """A cap of named electrodes on the template head, which gives the maps of planted sources."""
+
     def __init__(self, channels: Sequence[str]) -> None:
         standard = template.standard_positions()
         points = np.array([standard[template.plain_name(name)] for name in channels])
@@ -21,12 +23,12 @@ class Scalp:
         self._nodes = scipy.spatial.KDTree(self._head.grid.positions)
 
     def dipole(self, position: Array, moment: Array) -> tuple[Array, Array]:
-        """The map (peak 1) of the model's dipole nearest to a position, and where that is."""
+        """Return the map (peak 1) of the model's dipole nearest a position, and where that is."""
         node = self._nodes.query(position)[1]
         field = moment @ self._head.fields[node]
         field = field - field.mean()
         return field / np.abs(field).max(), self._head.grid.positions[node]
 
     def focus(self, position: Sequence[float] | Array, width: float) -> Array:
-        """A Gaussian patch on the scalp; `width` is its SD in mm."""
+        """Return the map of a Gaussian patch on the scalp; `width` is its SD in mm."""
         return np.exp(-((self.points - position) ** 2).sum(axis=1) / (2 * width**2))

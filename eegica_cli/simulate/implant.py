@@ -20,6 +20,8 @@ N1, P2 = (0.100, 0.018, -5e-6), (0.185, 0.028, 4e-6)  # latency and SD in s, vol
 
 @dataclass(frozen=True)
 class Artifact:
+    """The place, size and shape of a planted implant's artifact."""
+
     side: str = "left"
     sources: int = 1  # a second one shares the edges, but its plateau decays
     transients: bool = True
@@ -32,12 +34,13 @@ class Artifact:
 
 
 def onsets(samples: int, rate: float, duration: float, rng: np.random.Generator) -> Array:
-    """Samples at which sounds start, with 0.6 to 0.9 s of silence between them."""
+    """Draw the samples at which sounds start, with 0.6 to 0.9 s of silence between them."""
     times = 1 + np.cumsum(duration + rng.uniform(0.6, 0.9, int(samples / rate / 0.6)))
     return np.round(times[times < samples / rate - 2] * rate).astype(int)
 
 
 def _train(shape: Array, starts: Array, gains: Array, samples: int) -> Array:
+    """Return a time course (samples,) that has `shape` at each start, times its gain."""
     course = np.zeros(samples + len(shape))
     for start, gain in zip(starts, gains):
         course[start : start + len(shape)] += gain * shape
@@ -45,7 +48,10 @@ def _train(shape: Array, starts: Array, gains: Array, samples: int) -> Array:
 
 
 def _waveform(artifact: Artifact, source: int, rate: float) -> Array:
-    """Made at a high rate and brought down, as an amplifier's anti-alias filter would."""
+    """Return one source's artifact for one sound, with a plateau of 1.
+
+    It is made at a high rate and brought down, as an amplifier's anti-alias filter would.
+    """
     times = np.arange(0, artifact.duration + 0.2, 1 / (rate * OVERSAMPLING)) - artifact.latency
 
     def edge(lags: Array) -> Array:
@@ -69,7 +75,7 @@ def artifact_signal(
     rate: float,
     rng: np.random.Generator,
 ) -> Array:
-    """Volts (channels, samples)."""
+    """Return the implant's artifact for sounds at `starts`, in volts (channels, samples)."""
     mirror = np.array([-1 if artifact.side == "left" else 1, 1, 1])
     signal = np.zeros((len(scalp.points), samples))
     for source, (focus, pole) in enumerate(FOCI[: artifact.sources]):
@@ -86,7 +92,7 @@ def artifact_signal(
 def response_signal(
     scalp: Scalp, starts: Array, samples: int, rate: float, rng: np.random.Generator
 ) -> Array:
-    """The N1-P2 of both auditory cortices, in volts (channels, samples)."""
+    """Return the N1-P2 of both auditory cortices, in volts (channels, samples)."""
     field = sum(scalp.dipole(np.array([x, -20, 10]), np.array([0, 0.35, 1]))[0] for x in (-48, 48))
     times = np.arange(0, 0.4, 1 / rate)
     shape = np.sum(

@@ -32,6 +32,8 @@ SOUND = implant.Artifact().duration
 
 @dataclass(frozen=True, kw_only=True)
 class Truth(Columns):
+    """Where each subject's sources were planted."""
+
     subject: Array = column("Subject label", kind=str)
     source: Array = column("Name of the planted source", kind=str)
     xyz: Array = column("Its MNI position", "mm")
@@ -39,6 +41,8 @@ class Truth(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class ArtifactTruth(Columns):
+    """The faults that were planted in each recording."""
+
     recording: Array = column("Its entities", kind=str)
     onset: Array = column("Start of a burst or pop", "s")
     duration: Array = column("Its length", "s")
@@ -48,6 +52,8 @@ class ArtifactTruth(Columns):
 
 @dataclass(frozen=True)
 class Source:
+    """A planted rhythm: where it is, and how it responds to the events."""
+
     name: str
     position: tuple[float, float, float]  # MNI mm
     frequency: float  # Hz
@@ -66,7 +72,7 @@ SOURCES = (
 
 
 def _noise(rng: np.random.Generator, count: int, samples: int, amplitude: Array) -> Array:
-    """Gaussian rows of SD 1 with this amplitude spectrum."""
+    """Draw Gaussian rows (count, samples) of SD 1 with this amplitude spectrum."""
     rows = np.fft.irfft(np.fft.rfft(rng.standard_normal((count, samples))) * amplitude, samples)
     return rows / rows.std(axis=1, keepdims=True)
 
@@ -79,6 +85,10 @@ def _course(
     times: Array,
     rng: np.random.Generator,
 ) -> Array:
+    """Draw a source's time course: a rhythm in bursts, which the events change, and a wave.
+
+    `pitch` multiplies its frequency, which differs between subjects.
+    """
     hertz = np.fft.rfftfreq(len(times), times[1])
     peak = np.exp(-0.5 * ((hertz - pitch * source.frequency) / (0.12 * source.frequency)) ** 2)
     rhythm = _noise(rng, 1, len(times), peak)[0]
@@ -98,7 +108,7 @@ def _course(
 
 
 def _background(scalp: Scalp, times: Array, rng: np.random.Generator) -> Array:
-    """Blinks, weak Gaussian activity all over the brain, and sensor noise, in volts."""
+    """Draw blinks, weak Gaussian activity all over the brain, and sensor noise, in volts."""
     hertz = np.fft.rfftfreq(len(times), times[1])
     places = template.CENTRE + 55 * unit(rng.standard_normal((40, 3)))
     maps = np.column_stack([scalp.dipole(place, rng.standard_normal(3))[0] for place in places])
@@ -114,6 +124,7 @@ def _background(scalp: Scalp, times: Array, rng: np.random.Generator) -> Array:
 
 
 def write_study(root: Path, settings: SimulateSettings) -> None:
+    """Write the simulated BIDS dataset, with the truth about it in `sourcedata`."""
     channels = CHANNELS.split()[: settings.channels]
     scalp, truth, participants = Scalp(channels), [], []
     faulty: list[tuple[object, ...]] = []
@@ -137,7 +148,7 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
             )
             events = [Event(start, 1.2, str(label)) for start, label in zip(starts, labels)]
             courses = [
-                _course(each, pitch, group == GROUPS[1], events, times, rng) for each in SOURCES
+                _course(source, pitch, group == GROUPS[1], events, times, rng) for source in SOURCES
             ]
             data = np.column_stack(planted) @ courses + _background(scalp, times, rng)
             if settings.implant:
@@ -148,13 +159,17 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
                 )
                 data += implant.response_signal(scalp, tones, len(times), settings.rate, rng)
                 events += [Event(tone / settings.rate, SOUND, "tone") for tone in tones]
-            levels = [f"sub-{subject}"] + [f"ses-{session}"] * (settings.sessions > 1)
-            name = "_".join([*levels, f"task-{TASK}"] + [f"run-{run}"] * (settings.runs > 1))
+            levels = [f"sub-{subject}"]
+            if settings.sessions > 1:
+                levels.append(f"ses-{session}")
+            name = "_".join([*levels, f"task-{TASK}"])
+            if settings.runs > 1:
+                name += f"_run-{run}"
             if settings.artifacts:
                 # Apart from the sources' draws, so that the same seed gives the same brain.
-                own = np.random.default_rng([settings.seed, number, session])
-                faults = artifacts.faulty_channels(scalp.points, own)
-                spoilt = artifacts.spoil(data, settings.rate, faults, own.spawn(run)[-1])
+                fault_rng = np.random.default_rng([settings.seed, number, session])
+                faults = artifacts.faulty_channels(scalp.points, fault_rng)
+                spoilt = artifacts.spoil(data, settings.rate, faults, fault_rng.spawn(run)[-1])
                 data = spoilt.data
                 faulty += [(name, *span, "") for span in spoilt.spans]
                 faulty += [(name, np.nan, np.nan, why, channels[at]) for at, why in faults.items()]
@@ -172,7 +187,7 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
 def write_run(
     stem: Path, data: Array, rate: float, channels: list[str], events: list[Event]
 ) -> None:
-    """One EEG run, in volts (channels, samples), with its sidecars."""
+    """Write one EEG run, in volts (channels, samples), with its sidecars."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     types = dict.fromkeys(channels, "eeg")
     export.write_brainvision(Path(f"{stem}_eeg.vhdr"), data, rate, types)
@@ -181,6 +196,7 @@ def write_run(
 
 
 def write_description(root: Path, task: str, rate: float) -> None:
+    """Write the files at a simulated dataset's root that BIDS requires."""
     description = {"Name": "Simulated by eegica", "BIDSVersion": BIDS_VERSION, "DatasetType": "raw"}
     write_json(root / "dataset_description.json", description)
     unknown = dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")

@@ -16,6 +16,7 @@ RECORD = "sourcedata/simulation.json"
 
 
 def simulate(root: Path, settings: SimulateSettings, options: Options) -> list[Outcome]:
+    """Write a simulated study into an empty folder, unless the same one is there already."""
     text = f"{settings.subjects} subjects with {len(study.SOURCES)} planted sources"
     if (root / RECORD).exists() and SimulateSettings.stored(read_json(root / RECORD)) == settings:
         return [Outcome(root.name, "skipped", f"up to date: {text}", [root / study.TRUTH])]
@@ -28,7 +29,7 @@ def simulate(root: Path, settings: SimulateSettings, options: Options) -> list[O
         study.write_study(partial, settings)
         write_json(partial / RECORD, settings.values())
         root.mkdir(exist_ok=True)
-        for entry in sorted(partial.iterdir(), key=lambda each: each.name == "sourcedata"):
+        for entry in sorted(partial.iterdir(), key=lambda path: path.name == "sourcedata"):
             entry.rename(root / entry.name)
     finally:
         shutil.rmtree(partial, ignore_errors=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +24,8 @@ DASHES = ("-", "--", ":", "-.")
 
 @dataclass(frozen=True)
 class Portrait:
+    """The maps and dipoles of a cluster's or domain's members."""
+
     names: list[str]
     images: Array | None  # (members, rows, columns), signs aligned
     mean_image: Array
@@ -33,10 +36,11 @@ class Portrait:
 
 @dataclass(frozen=True)
 class Panel:
+    """One measure of a cluster or domain, by subject, with the points that its tests mark."""
+
     name: str  # of the measure
-    cells: dict[
-        tuple[str, str], Array
-    ]  # by group and condition: (subjects, [frequencies], [times])
+    # By group and condition: (subjects, [frequencies], [times]).
+    cells: dict[tuple[str, str], Array]
     frequencies: Array | None
     times: Array | None
     significant: dict[str, Array]  # by effect, a mask over the points
@@ -45,10 +49,12 @@ class Panel:
 
     @property
     def quantity(self) -> Quantity:
+        """The kind of measure."""
         return QUANTITIES[self.name]
 
     @property
     def is_image(self) -> bool:
+        """Whether it has both frequencies and times, and so is drawn as an image."""
         return self.frequencies is not None and self.times is not None
 
 
@@ -59,15 +65,28 @@ def overview(
     side: bool = False,
     limit: float | None = None,
 ) -> Figure:
+    """Draw a cluster or domain on one sheet: its maps, its dipoles, and a row for its measures.
+
+    With `side`, each group and condition has axes of its own. `limit` fixes the scales of ERPs and
+    images.
+    """
     has_maps = portrait.images is not None and portrait.images.any()
     has_dipoles = portrait.positions is not None and np.isfinite(portrait.positions).any()
     curves, images = (
         [panel for panel in panels if panel.is_image == kind] for kind in (False, True)
     )
-    map_rows = -(-min(len(portrait.names), MOST_MAPS) // 9) * (has_maps and len(portrait.names) > 1)
-    curve_rows = [[panel] for panel in curves] if side else [curves] * bool(curves)
-    heights = [3.0] * bool(has_maps or has_dipoles) + [1.4 * map_rows] * bool(map_rows)
-    heights += [2.5] * len(curve_rows) + [2.4 * -(-len(_tiles(panel)) // 4) for panel in images]
+    heights = []  # of the rows, in inches
+    if has_maps or has_dipoles:
+        heights.append(3.0)
+    map_rows = 0
+    if has_maps and len(portrait.names) > 1:
+        map_rows = ceil(min(len(portrait.names), MOST_MAPS) / 9)
+        heights.append(1.4 * map_rows)
+    curve_rows = [[panel] for panel in curves]
+    if curves and not side:
+        curve_rows = [curves]
+    heights += [2.5] * len(curve_rows)
+    heights += [2.4 * ceil(len(_tiles(panel)) / 4) for panel in images]
     figure = style.figure(WIDTH, sum(heights) + 0.5, title)
     rows = iter(
         figure.subfigures(max(1, len(heights)), squeeze=False, height_ratios=heights or [1])[:, 0]
@@ -92,11 +111,10 @@ def overview(
         for at, (image, name) in enumerate(zip(portrait.images[:MOST_MAPS], portrait.names), 1):
             maps.draw_image(row.add_subplot(map_rows, 9, at), image, name)
     for together in curve_rows:
-        pairs = [
-            (panel, keys)
-            for panel in together
-            for keys in ([[key] for key in panel.cells] if side else [list(panel.cells)])
-        ]
+        if side:
+            pairs = [(panel, [key]) for panel in together for key in panel.cells]
+        else:
+            pairs = [(panel, list(panel.cells)) for panel in together]
         for axes, (panel, keys) in zip(
             next(rows).subplots(1, len(pairs), squeeze=False, sharey=side)[0], pairs
         ):
@@ -109,6 +127,7 @@ def overview(
 def _draw_curves(
     axes: Axes, panel: Panel, keys: list[tuple[str, str]], limit: float | None
 ) -> None:
+    """Draw the mean ± SEM of these groups and conditions, and mark the significant points."""
     x = panel.times if panel.times is not None else panel.frequencies
     assert x is not None
     groups, conditions = (list(dict.fromkeys(part)) for part in zip(*panel.cells))
@@ -148,7 +167,7 @@ def _draw_curves(
 
 
 def _tiles(panel: Panel) -> list[tuple[str, Array, str]]:
-    """Each image with its title, and the effect if it is a difference."""
+    """List a panel's images: title, values, and the effect if the image is a difference."""
     tiles = [
         (" ".join(key).strip(), values.mean(axis=0), "") for key, values in panel.cells.items()
     ]
@@ -175,6 +194,7 @@ def _tiles(panel: Panel) -> list[tuple[str, Array, str]]:
 
 
 def _draw_images(row: SubFigure, panel: Panel, limit: float | None) -> None:
+    """Draw a time-frequency panel's images, with the significant points outlined."""
     from matplotlib.ticker import NullFormatter
 
     assert panel.frequencies is not None and panel.times is not None
@@ -183,7 +203,7 @@ def _draw_images(row: SubFigure, panel: Panel, limit: float | None) -> None:
     limit = limit or style.symmetric_limit(np.array([values for _, values, _ in tiles]), 99.5)
     drawn: dict[bool, tuple[ScalarMappable, list[Axes]]] = {}
     for at, (title, values, effect) in enumerate(tiles, 1):
-        axes = row.add_subplot(-(-len(tiles) // columns), columns, at)
+        axes = row.add_subplot(ceil(len(tiles) / columns), columns, at)
         signed = not panel.quantity.of_phase or bool(effect)
         colours, low = (style.DIVERGING, -limit) if signed else ("Reds", 0)
         mesh = axes.pcolormesh(
@@ -198,7 +218,8 @@ def _draw_images(row: SubFigure, panel: Panel, limit: float | None) -> None:
         drawn.setdefault(signed, (mesh, []))[1].append(axes)
         if (mask := panel.significant.get(effect)) is not None:
             title += "\n(outlined: significant)" if mask.any() else "\n(nowhere significant)"
-            title += f"\ntested: {panel.tested}" * bool(panel.tested)
+            if panel.tested:
+                title += f"\ntested: {panel.tested}"
             if mask.any() and min(mask.shape) > 1:
                 axes.contour(
                     panel.times, panel.frequencies, mask, [0.5], colors="k", linewidths=0.8
@@ -212,10 +233,10 @@ def _draw_images(row: SubFigure, panel: Panel, limit: float | None) -> None:
         axes.set(
             title=f"{panel.quantity.title} {title}",
             xlabel="s",
-            ylabel="Hz" * (at % columns == 1),
+            ylabel="Hz" if at % columns == 1 else "",
             yscale="log",
         )
         axes.set_yticks(ticks, list(map(str, ticks)))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    for scale, own in drawn.values():
-        row.colorbar(scale, ax=own[-1], label=panel.unit)
+    for scale, tiles_axes in drawn.values():
+        row.colorbar(scale, ax=tiles_axes[-1], label=panel.unit)

@@ -19,12 +19,18 @@ PREFERENCE_STEP, LINK = 0.7, 3  # the factor between rounds; grid spacings that 
 
 @dataclass(frozen=True)
 class Domains:
+    """Each voxel's domain, and the voxel that best stands for each domain."""
+
     labels: Array  # (voxels,) by falling mass; -1 for outliers
     exemplars: Array  # (domains,) voxel rows
 
 
 def voxel_correlations(spread: sparse.sparray, vectors: Array, columns: Array) -> Array:
-    """Correlations (voxels, columns) between projected measures, without forming those."""
+    """Correlate the voxels' projected measures (voxels, columns), without forming those.
+
+    `spread` is (voxels, components), `vectors` is (components, features), and `columns` are the
+    voxels to correlate with.
+    """
     centred = vectors - vectors.mean(axis=1, keepdims=True, dtype=float)
     halves = spread @ (centred @ centred.T)
     lengths = np.sqrt(np.maximum(spread.multiply(halves).sum(axis=1), 1e-300))
@@ -34,9 +40,10 @@ def voxel_correlations(spread: sparse.sparray, vectors: Array, columns: Array) -
 def find_domains(
     spread: sparse.csr_array, vectors: Array, most: float, outlier: float, seed: int
 ) -> Domains:
-    """As many domains as keep their exemplars' correlation under `most`.
+    """Divide voxels into as many domains as keep their exemplars' correlation under `most`.
 
-    `spread` has the rows of the significant voxels.
+    `spread` has the rows of the significant voxels. A voxel that correlates with no exemplar by
+    `outlier` is in no domain.
     """
     from eegica_cli.engines.study.clustering import exemplars_of
 
@@ -51,16 +58,22 @@ def find_domains(
     best = np.maximum(among, outlier).sum(axis=0).argmax(keepdims=True)
     preference = -size * (1 - outlier) / 2
     while size > 1 and preference < -1e-3:
-        found = exemplars_of(padded, np.append(np.full(size, preference), 0.0), seed)
-        found = found[found < size]
-        if len(found) > 1 and np.triu(among[np.ix_(found, found)] + 1, 1).max() - 1 >= most:
+        exemplars = exemplars_of(padded, np.append(np.full(size, preference), 0.0), seed)
+        exemplars = exemplars[exemplars < size]
+        if (
+            len(exemplars) > 1
+            and np.triu(among[np.ix_(exemplars, exemplars)] + 1, 1).max() - 1 >= most
+        ):
             break
-        best, preference = found if len(found) else best, preference * PREFERENCE_STEP
+        if len(exemplars):
+            best = exemplars
+        preference *= PREFERENCE_STEP
     labels = np.where(r[:, best].max(axis=1) < outlier, -1, r[:, best].argmax(axis=1))
     return by_mass(labels, sample[best], spread.sum(axis=1))
 
 
 def by_mass(labels: Array, exemplars: Array, density: Array) -> Domains:
+    """Renumber domains by falling dipole mass, and drop the empty ones."""
     masses = np.bincount(labels[labels >= 0], density[labels >= 0], len(exemplars))
     order = np.argsort(-masses, kind="stable")[: (masses > 0).sum()]
     numbers = np.full(len(exemplars) + 1, -1)
@@ -69,23 +82,29 @@ def by_mass(labels: Array, exemplars: Array, density: Array) -> Domains:
 
 
 def connected_parts(
-    found: Domains, voxels: Array, spacing: float, density: Array, smallest: int
+    domains: Domains, voxels: Array, spacing: float, density: Array, smallest: int
 ) -> Domains:
-    """Each domain's connected parts as domains. They keep their parent's exemplar."""
+    """Split each domain into its connected parts, of `smallest` voxels or more.
+
+    The parts keep their parent's exemplar.
+    """
     from scipy import sparse
     from scipy.spatial import KDTree
 
     pairs = KDTree(voxels).query_pairs(LINK * spacing + 1e-6, output_type="ndarray")
-    pairs = pairs[found.labels[pairs[:, 0]] == found.labels[pairs[:, 1]]]
+    pairs = pairs[domains.labels[pairs[:, 0]] == domains.labels[pairs[:, 1]]]
     links = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(voxels),) * 2)
     parts = sparse.csgraph.connected_components(links, directed=False)[1]
-    parents = found.labels[np.unique(parts, return_index=True)[1]]
-    labels = np.where((np.bincount(parts)[parts] < smallest) | (found.labels < 0), -1, parts)
-    return by_mass(labels, found.exemplars[parents], density)
+    parents = domains.labels[np.unique(parts, return_index=True)[1]]
+    labels = np.where((np.bincount(parts)[parts] < smallest) | (domains.labels < 0), -1, parts)
+    return by_mass(labels, domains.exemplars[parents], density)
 
 
 def scaling(unlike: Array, dimensions: int, metric: bool) -> Array:
-    """Multidimensional scaling (n, dimensions) of dissimilarities, from the classical solution."""
+    """Place n things in `dimensions` so that distances follow their dissimilarities (n, n).
+
+    This is multidimensional scaling, started from the classical solution.
+    """
     from sklearn.manifold import MDS
 
     if len(unlike) <= dimensions or not unlike.any():
@@ -102,7 +121,7 @@ def scaling(unlike: Array, dimensions: int, metric: bool) -> Array:
 
 
 def hues(spread: sparse.csr_array, vectors: Array) -> Array:
-    """A number from 0 to 1 for each voxel, close where the projected measures are alike."""
+    """Give each voxel a number from 0 to 1, close where the projected measures are alike."""
     sample = np.unique(np.linspace(0, spread.shape[0] - 1, MOST_CANDIDATES // 2).astype(int))
     r = voxel_correlations(spread, vectors, sample)
     unlike = 1 - r[sample]
@@ -114,7 +133,11 @@ def hues(spread: sparse.csr_array, vectors: Array) -> Array:
 def session_similarity(
     spread: sparse.csr_array, vectors: Array, sessions: Array, region: Array, by: str
 ) -> Array:
-    """(sessions + 1, sessions + 1) over a region's voxel weights. The last is all pooled."""
+    """Measure how alike the sessions are in a region, which is given as weights of voxels.
+
+    Returns (sessions + 1, sessions + 1), where the last is all sessions pooled. By `density` it is
+    the correlation of their dipole densities, else the mean Fisher z of their measures.
+    """
     membership = np.vstack([np.eye(sessions.max() + 1)[sessions].T, np.ones(len(sessions))])
     inside = np.flatnonzero(region)
     if by == "density":
@@ -137,7 +160,10 @@ def session_similarity(
 def same_subject_test(
     similar: Array, subjects: Array, permutations: int, seed: int
 ) -> tuple[float, float, float]:
-    """Mean similarity within and between subjects, and the p-value of within being larger."""
+    """Test whether one subject's sessions are more alike than different subjects'.
+
+    Returns the mean similarity within and between subjects, and a one-sided permutation p.
+    """
     rows, columns = np.triu_indices(len(subjects), 1)
     same = subjects[rows] == subjects[columns]
     if same.all() or not same.any():

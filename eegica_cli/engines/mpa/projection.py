@@ -24,18 +24,20 @@ LANES = 8  # fixed, so that no sum depends on the number of threads
 
 @dataclass(frozen=True)
 class Convergence:
+    """How alike the subjects' measures are at each voxel, and its p."""
+
     value: Array  # (voxels,) bits
     p: Array  # (voxels,); 1 where fewer than two subjects are in range
 
 
 def lattice(spacing: float) -> Array:
-    """All points (nx, ny, nz, 3) of the grid's box."""
+    """Return all points (nx, ny, nz, 3) of the grid's box."""
     axes = [np.arange(first, last + 1e-6, spacing) for first, last in zip(FIRST, LAST)]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 
 def weights(voxels: Array, positions: Array, sigma: float, cutoff: float) -> sparse.csc_array:
-    """P (voxels, components): each dipole's Gaussian, summing to 1 over the voxels.
+    """Spread each dipole as a Gaussian that sums to 1 over the voxels: P (voxels, components).
 
     `positions` is (components, 2, 3), NaN where there is no second dipole.
     """
@@ -54,19 +56,22 @@ def weights(voxels: Array, positions: Array, sigma: float, cutoff: float) -> spa
 
 
 def projected(spread: sparse.sparray, vectors: Array) -> Array:
-    """The weighted mean (voxels, features) of the vectors; 0 where no dipole is in range."""
+    """Average the vectors by weight at each voxel: (voxels, features); 0 beyond all dipoles."""
     return (spread @ vectors) / np.maximum(spread.sum(axis=1), 1e-300)[:, None]
 
 
 def information(vectors: Array) -> Array:
-    """Signed mutual information (n, n) in bits, from the correlation; 0 on the diagonal."""
+    """Return the signed mutual information (n, n) of vectors (n, features), in bits.
+
+    It is −sign(r)·log₂(1 − r²)/2 of their correlation r, and 0 on the diagonal.
+    """
     r = correlations(vectors.astype(float)).clip(-HIGHEST_R, HIGHEST_R)
     np.fill_diagonal(r, 0)
     return -0.5 * np.sign(r) * np.log2(1 - r**2)
 
 
 def sources_of(maps: Array, centres: Array, subjects: Array, decompositions: Array) -> Array:
-    """A number for each component, shared by those that are one source found again.
+    """Number the components so that those which are one source, found again, share a number.
 
     A subject's sessions and decompositions are no independent evidence. Their components are
     paired one to one, if their maps (n, features) or their dipoles (n, 3) are alike.
@@ -76,46 +81,53 @@ def sources_of(maps: Array, centres: Array, subjects: Array, decompositions: Arr
     sources = np.arange(len(maps))
     for subject in np.unique(subjects):
         seen = np.zeros(0, int)
-        for each in np.unique(decompositions[subjects == subject]):
-            own = np.flatnonzero(decompositions == each)
+        for decomposition in np.unique(decompositions[subjects == subject]):
+            components = np.flatnonzero(decompositions == decomposition)
             if seen.size:
-                alike = np.abs(correlations(maps[own], maps[seen]))
-                near = np.linalg.norm(centres[own, None] - centres[seen], axis=2) < TWINS_WITHIN
+                alike = np.abs(correlations(maps[components], maps[seen]))
+                near = (
+                    np.linalg.norm(centres[components, None] - centres[seen], axis=2) < TWINS_WITHIN
+                )
                 able = near | (alike > TWINS_ABOVE)
                 rows, columns = linear_sum_assignment(able * (alike**4 + 0.01), maximize=True)
                 twins = able[rows, columns]
-                sources[own[rows[twins]]] = seen[columns[twins]]
-            seen = np.union1d(seen, sources[own])
+                sources[components[rows[twins]]] = seen[columns[twins]]
+            seen = np.union1d(seen, sources[components])
     return np.unique(sources, return_inverse=True)[1]
 
 
 def surrogates(subjects: Array, count: int, within_subjects: bool, seed: int) -> Array:
-    """Which source's measure each source takes, (1 + count, n). Row 0 is the truth.
+    """Draw which source's measure each source takes, (1 + count, n). Row 0 is the truth.
 
     All sources of a subject draw from one subject: the same one, or else one with about as many
     sources. So pairs from two subjects stay so, and a likeness among one subject's measures is as
     strong in the surrogates as in the data.
     """
     rng, owner = np.random.default_rng(seed), np.unique(subjects, return_inverse=True)[1]
-    sizes, own = np.bincount(owner), np.arange(len(owner))
+    sizes, identity = np.bincount(owner), np.arange(len(owner))
     starts, places = np.cumsum(sizes) - sizes, np.empty(len(owner), int)
-    places[np.argsort(owner, kind="stable")] = own - np.repeat(starts, sizes)
+    places[np.argsort(owner, kind="stable")] = identity - np.repeat(starts, sizes)
     givers = np.tile(np.arange(len(sizes)), (count, 1))
     if not within_subjects:
         ranks = np.log(sizes) + LIKE_SIZE * rng.standard_normal(givers.shape)
         givers[:, np.argsort(sizes, kind="stable")] = ranks.argsort(axis=1)
     shuffled = (owner + rng.random((count, len(owner)))).argsort(axis=1)  # subject by subject
     giver = givers[:, owner]
-    return np.vstack([own, np.take_along_axis(shuffled, starts[giver] + places % sizes[giver], 1)])
+    return np.vstack(
+        [identity, np.take_along_axis(shuffled, starts[giver] + places % sizes[giver], 1)]
+    )
 
 
 def effective_subjects(masses: Array) -> Array:
-    """(Σw)² / Σw² of the subjects' weights (…, subjects): n if n weigh alike, 1 if one has all."""
+    """Count the subjects behind weights (…, subjects), as (Σw)² / Σw².
+
+    That is n if n weigh alike, and 1 if one has all the weight.
+    """
     return masses.sum(axis=-1) ** 2 / np.maximum(np.square(masses).sum(axis=-1), 1e-300)
 
 
 def by_subject(spread: sparse.sparray | Array, subjects: Array) -> Array:
-    """Weights (…, components) summed to (…, subjects)."""
+    """Sum the components' weights (…, components) for each subject (…, subjects)."""
     return spread @ (subjects[:, None] == np.unique(subjects)).astype(float)
 
 
@@ -127,7 +139,7 @@ def convergence(
     subjects: Array,
     mapper: Callable[..., Iterable[Array]] = map,
 ) -> Convergence:
-    """Σ P_i P_j S_ij / Σ P_i P_j at each voxel, against its surrogates.
+    """Compute Σ P_i P_j S_ij / Σ P_i P_j at each voxel, and test it against its surrogates.
 
     Only pairs from two subjects that share a voxel count. Each such pair's surrogate similarities
     are looked up once, and reach all its voxels in one matrix product with those of its neighbours.
@@ -146,7 +158,7 @@ def convergence(
         sums = np.zeros((len(voxels), len(draws)), np.float32)
         for i in range(lane, count, LANES):
             entries = slice(columns.indptr[i], columns.indptr[i + 1])
-            reach, own = columns.indices[entries], columns.data[entries]
+            reach, density = columns.indices[entries], columns.data[entries]
             block = by_voxel[reach].toarray()[:, i + 1 :]
             partners = np.flatnonzero(block.any(axis=0) & (owners[i + 1 :] != owners[i]))
             offsets = drawn[i] * count
@@ -154,7 +166,7 @@ def convergence(
                 continue
             total = np.zeros((len(reach), len(draws)), np.float32)
             for some in np.array_split(partners, -(-len(partners) // PARTNERS)):
-                pairs = block[:, some] * own[:, None]
+                pairs = block[:, some] * density[:, None]
                 shared = np.flatnonzero(pairs.any(axis=1))
                 total[shared] += pairs[shared] @ flat.take(drawn[i + 1 + some] + offsets)
             sums[reach] += total

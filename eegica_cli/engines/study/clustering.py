@@ -28,6 +28,8 @@ OUTLIER_ROUNDS, SEARCH_STEPS, FEWEST_REPEATS = 5, 20, 3
 
 @dataclass(frozen=True)
 class Clustering:
+    """Each component's cluster, and the other clusterings that it is judged against."""
+
     labels: Array  # (n,) clusters by falling size, or OUTLIER
     repeats: Array  # (repeats, n) from other random starts
     resamples: Array  # (resamples, n) from resampled subjects; ABSENT where not drawn
@@ -37,6 +39,8 @@ class Clustering:
 
 @dataclass(frozen=True)
 class _Method:
+    """A clustering method with its number of clusters settled, to be run on any of the rows."""
+
     settings: ClusterSettings
     data: Array  # features (n, d), or dissimilarities (n, n) for affinity-product
     sessions: Array
@@ -48,7 +52,7 @@ class _Method:
     threads: int = 1
 
     def __call__(self, rows: Array, seed: int) -> tuple[Array, Array | None]:
-        """The labels of these rows, and the runs if they are a consensus."""
+        """Cluster these rows. Returns their labels, and the runs of k-means behind a consensus."""
         limit = self.settings.outliers
         if self.settings.method == "affinity-product":
             unlike = self.data[np.ix_(rows, rows)]
@@ -60,11 +64,11 @@ class _Method:
         for _ in range(OUTLIER_ROUNDS):
             kept = labels != OUTLIER
             if self.settings.method == "consensus":
-                labels[kept], own = settled_consensus(
+                labels[kept], kept_runs = settled_consensus(
                     points[kept], self.count, seed, self.runs, self.most_runs, self.threads
                 )
-                runs = np.full((len(own), len(rows)), ABSENT, np.int16)
-                runs[:, kept] = own
+                runs = np.full((len(kept_runs), len(rows)), ABSENT, np.int16)
+                runs[:, kept] = kept_runs
             else:
                 labels[kept] = kmeans(points[kept], self.count, seed, self.restarts)
             if self.settings.method == "one-per-session":
@@ -97,9 +101,10 @@ def cluster(
     """Cluster components, and do so again from other starts and with resampled subjects.
 
     `data` is the preclustering array (n, d), or dissimilarities (n, n) for affinity-product.
-    `subjects` and `sessions` (n,) number each row's own. A target needs `places` (n, 3), in mm.
+    `subjects` and `sessions` (n,) say whose each row is. A target needs `places` (n, 3), in mm.
     """
-    rng, everyone = np.random.default_rng(seed), np.arange(len(data))
+    rng = np.random.default_rng(seed)
+    everyone = np.arange(len(data))
     most = min(MOST_RUNS, MOST_WORK // len(data) ** 2)
     with threadpool_limits(1):
         method = _tuned(_Method(settings, data, sessions, most_runs=most, threads=threads), seed)
@@ -111,37 +116,38 @@ def cluster(
         seeds = rng.integers(2**31, size=settings.repeats).tolist()
         seeds += [(seed + 1 + more) % 2**32 for more in range(FEWEST_REPEATS - len(seeds))]
         if runs is None:
-            repeats = np.array([method(everyone, each)[0] for each in seeds])
+            repeats = np.array([method(everyone, start)[0] for start in seeds])
         else:
             repeats, runs = _redrawn(method, runs, seeds), runs[:FEWEST_RUNS]
         people = np.unique(subjects)
         method = replace(
             method, restarts=RESAMPLE_RESTARTS, runs=RESAMPLE_RUNS, most_runs=0, threads=1
         )
-        resamples = np.full((settings.resamples * (len(people) > 2), len(data)), ABSENT)
+        resample_count = settings.resamples if len(people) > 2 else 0
+        resamples = np.full((resample_count, len(data)), ABSENT)
         for row in resamples:
             drawn = np.flatnonzero(np.isin(subjects, rng.choice(people, len(people))))
             if len(drawn) > 2:
                 row[drawn] = method(drawn, int(rng.integers(2**31)))[0]
-    agreement = float(np.mean([adjusted_rand_index(labels, each) for each in repeats]))
+    agreement = float(np.mean([adjusted_rand_index(labels, repeat) for repeat in repeats]))
     return Clustering(_by_size(labels), repeats[: settings.repeats], resamples, runs, agreement)
 
 
 def _redrawn(method: _Method, runs: Array, seeds: list[int]) -> Array:
-    """What stands in for repeats (seeds, n) of a consensus."""
+    """Return labels (seeds, n) from a consensus's runs drawn anew, which stand in for repeats."""
     repeats, kept = np.full((len(seeds), runs.shape[1]), OUTLIER), runs[0] >= 0
-    for labels, found in zip(repeats, redrawn(runs[:, kept], method.count, seeds)):
-        labels[kept] = found
+    for labels, kept_labels in zip(repeats, redrawn(runs[:, kept], method.count, seeds)):
+        labels[kept] = kept_labels
         method.set_aside(method.data, labels)
     return repeats
 
 
 def _solutions(method: _Method, seed: int) -> Array:
-    """Many clusterings (solutions, n), for a target to choose among."""
+    """Return many clusterings (solutions, n), for a target to choose among."""
     if method.settings.method not in ("kmeans", "consensus"):
         seeds = np.random.default_rng(seed).integers(2**31, size=OTHER_SOLUTIONS).tolist()
         single = replace(method, restarts=1)
-        return np.array([single(np.arange(len(method.data)), each)[0] for each in seeds])
+        return np.array([single(np.arange(len(method.data)), start)[0] for start in seeds])
     solutions = kmeans_runs(method.data, method.count, seed, method.runs).astype(int)
     for labels in solutions:
         method.set_aside(method.data, labels)
@@ -149,6 +155,7 @@ def _solutions(method: _Method, seed: int) -> Array:
 
 
 def _tuned(method: _Method, seed: int) -> _Method:
+    """Settle the method's number of clusters, or the preference that leads to it."""
     wanted, data = method.settings.clusters, method.data
     if method.settings.method == "affinity-product":
         usual = -float(np.median(data))
@@ -159,26 +166,32 @@ def _tuned(method: _Method, seed: int) -> _Method:
     if wanted != "auto":
         return replace(method, count=int(wanted))
     # The best silhouette, from half to twice the number of components that a session has.
-    each = len(data) / len(np.unique(method.sessions))
-    most = min(max(2, round(2 * each)), len(data) - 1, 60)
-    counts = range(min(max(2, round(each / 2)), most), most + 1)
+    per_session = len(data) / len(np.unique(method.sessions))
+    most = min(max(2, round(2 * per_session)), len(data) - 1, 60)
+    counts = range(min(max(2, round(per_session / 2)), most), most + 1)
     if method.settings.method == "consensus":
         seed = 0  # silhouettes are often nearly tied, and the seed must not choose among them
     tried = [kmeans(data, count, seed, RESTARTS) for count in counts]
     return replace(method, count=counts[best_by_silhouette(data, tried, seed)])
 
 
-def _one_per_session(points: Array, sessions: Array, own: Array) -> Array:
-    """Take the tightest cluster's nearest component of each session, and go on with the rest."""
+def _one_per_session(points: Array, sessions: Array, assigned: Array) -> Array:
+    """Relabel points so that a cluster has at most one of each session; the rest are outliers.
+
+    The tightest cluster of `assigned` takes each session's nearest point, and the remaining points
+    are clustered again.
+    """
     labels, pool = np.full(len(points), OUTLIER), np.arange(len(points))
-    for number in range(own.max() + 1):
-        centres = centres_of(points[pool], own)
-        distances = np.linalg.norm(points[pool] - centres[own], axis=1)
-        sizes = np.bincount(own)
+    for number in range(assigned.max() + 1):
+        centres = centres_of(points[pool], assigned)
+        distances = np.linalg.norm(points[pool] - centres[assigned], axis=1)
+        sizes = np.bincount(assigned)
         # A cluster of one has no spread, which does not make it tight.
-        spread = np.where(sizes > 1, np.bincount(own, distances) / np.maximum(sizes, 1), np.inf)
-        tightest = spread.argmin() if sizes.max() > 1 else own[0]
-        members = np.flatnonzero(own == tightest)
+        spread = np.where(
+            sizes > 1, np.bincount(assigned, distances) / np.maximum(sizes, 1), np.inf
+        )
+        tightest = spread.argmin() if sizes.max() > 1 else assigned[0]
+        members = np.flatnonzero(assigned == tightest)
         members = members[distances[members].argsort(kind="stable")]
         nearest = members[np.unique(sessions[pool[members]], return_index=True)[1]]
         labels[pool[nearest]] = number
@@ -186,18 +199,21 @@ def _one_per_session(points: Array, sessions: Array, own: Array) -> Array:
         centres = np.delete(centres, tightest, axis=0)[: len(pool)]
         if not len(centres):
             break
-        own = settled(points[pool], centres[None])[0]
+        assigned = settled(points[pool], centres[None])[0]
     return labels
 
 
 def exemplars_of(similar: Array, preference: float | Array, seed: int) -> Array:
-    """The exemplars that affinity propagation finds; the best single one if it finds none."""
+    """Return the rows that affinity propagation picks as exemplars (Frey and Dueck 2007).
+
+    `similar` is (n, n). If it picks none, the best single one is returned.
+    """
     from sklearn import config_context
     from sklearn.cluster import affinity_propagation
 
     quick = config_context(assume_finite=True, skip_parameter_validation=True)
     with quick, warnings.catch_warnings(action="ignore"):
-        found = affinity_propagation(
+        exemplars = affinity_propagation(
             similar,
             preference=preference,
             damping=0.85,
@@ -205,27 +221,28 @@ def exemplars_of(similar: Array, preference: float | Array, seed: int) -> Array:
             max_iter=1000,
             random_state=seed,
         )[0]
-    return np.asarray(found) if len(found) else similar.sum(axis=0).argmax(keepdims=True)
+    return np.asarray(exemplars) if len(exemplars) else similar.sum(axis=0).argmax(keepdims=True)
 
 
 def _preference(similar: Array, count: int, usual: float, seed: int) -> float:
-    """The preference that gives this many clusters, or the nearest number."""
+    """Search for the preference that gives this many clusters, or the nearest number."""
     low, high, best = np.log(1e-3), np.log(len(similar)), (np.inf, usual)
     for _ in range(SEARCH_STEPS):
         middle = (low + high) / 2
-        found = len(exemplars_of(similar, usual * np.exp(middle), seed))
-        best = min(best, (abs(found - count), usual * np.exp(middle)))
-        if found == count:
+        reached = len(exemplars_of(similar, usual * np.exp(middle), seed))
+        best = min(best, (abs(reached - count), usual * np.exp(middle)))
+        if reached == count:
             break
-        low, high = (middle, high) if found > count else (low, middle)
+        low, high = (middle, high) if reached > count else (low, middle)
     return best[1]
 
 
 def _by_size(labels: Array) -> Array:
-    found, first, sizes = np.unique(
+    """Renumber the clusters by falling size."""
+    numbers, first, sizes = np.unique(
         labels[labels != OUTLIER], return_index=True, return_counts=True
     )
     renumbered = np.full(len(labels), OUTLIER)
-    for number, old in enumerate(found[np.lexsort((first, -sizes))]):
+    for number, old in enumerate(numbers[np.lexsort((first, -sizes))]):
         renumbered[labels == old] = number
     return renumbered

@@ -19,7 +19,7 @@ CHECKS, SETTLED_FROM = 10, 0.95  # redraws, and the adjusted Rand index that eac
 def settled_consensus(
     points: Array, count: int, seed: int, fewest: int, most: int, threads: int = 1
 ) -> tuple[Array, Array]:
-    """Labels (n,) of points (n, d), and the runs behind them.
+    """Cluster points (n, d) by consensus. Returns their labels (n,), and the runs behind them.
 
     Where two answers are nearly tied, chance picks one. So the runs are doubled, up to `most`,
     until drawing them anew no longer changes the answer.
@@ -30,20 +30,25 @@ def settled_consensus(
         if 2 * len(runs) > most:
             return labels, runs
         others = redrawn(runs, count, seeds.integers(2**31, size=CHECKS).tolist())
-        if all(adjusted_rand_index(labels, each) >= SETTLED_FROM for each in others):
+        if all(adjusted_rand_index(labels, other) >= SETTLED_FROM for other in others):
             return labels, runs
         more = kmeans_runs(points, count, int(seeds.integers(2**31)), len(runs), threads)
         runs = np.vstack([runs, more])
 
 
 def consensus(runs: Array, count: int) -> Array:
-    """Labels (n,) of `count` clusters of points that often fell together."""
+    """Return labels (n,) of `count` clusters of points that often fell together."""
     return _cut(times_together(runs) / len(runs), count)
 
 
 def redrawn(runs: Array, count: int, seeds: list[int]) -> Iterator[Array]:
-    """The consensus of runs drawn with replacement, which varies as that of new runs would."""
-    parts = [times_together(each).astype(np.uint16) for each in np.array_split(runs, PARTS)]
+    """Yield for each seed the consensus of runs drawn with replacement.
+
+    It varies as that of new runs would.
+    """
+    parts = [
+        times_together(some_runs).astype(np.uint16) for some_runs in np.array_split(runs, PARTS)
+    ]
     for seed in seeds:
         together = np.zeros(parts[0].shape)
         for part in np.random.default_rng(seed).integers(PARTS, size=PARTS):
@@ -52,7 +57,7 @@ def redrawn(runs: Array, count: int, seeds: list[int]) -> Iterator[Array]:
 
 
 def _cut(together: Array, count: int) -> Array:
-    """Labels from the share (n, n) of the runs in which two points are in one cluster.
+    """Return labels, from the share (n, n) of the runs in which two points are in one cluster.
 
     Average linkage gives a first answer. It hinges on near ties between its merges, so points then
     move singly for as long as that raises the sum over clusters of (agreement within) / size.
@@ -65,6 +70,7 @@ def _cut(together: Array, count: int) -> Array:
 
 
 def times_together(runs: Array) -> Array:
+    """Count the runs (n, n) in which each two points are in one cluster."""
     count, size = int(runs.max()) + 1, runs.shape[1]
     together, step = np.zeros((size, size), np.float32), max(1, BATCH_CELLS // (size * count))
     for first in range(0, len(runs), step):
@@ -76,13 +82,15 @@ def times_together(runs: Array) -> Array:
 
 
 def _improved(together: Array, labels: Array) -> Array:
-    """Hartigan's moves, with `together` as the kernel. No cluster is emptied."""
+    """Improve labels by Hartigan's moves, with `together` as the kernel. No cluster is emptied."""
     points, belongs = np.arange(len(labels)), np.eye(labels.max() + 1)[labels]
     pulls, sizes = together @ belongs, belongs.sum(axis=0)
     within = (belongs * pulls).sum(axis=0)
     while True:
-        own, size = within[labels], sizes[labels]
-        leaving = (own - 2 * pulls[points, labels] + 1) / np.maximum(size - 1, 1) - own / size
+        agreement, size = within[labels], sizes[labels]
+        leaving = (agreement - 2 * pulls[points, labels] + 1) / np.maximum(
+            size - 1, 1
+        ) - agreement / size
         gains = (within + 2 * pulls + 1) / (sizes + 1) - within / sizes + leaving[:, None]
         gains[points, labels] = gains[size == 1] = 0
         point, new = np.unravel_index(gains.argmax(), gains.shape)
@@ -96,7 +104,7 @@ def _improved(together: Array, labels: Array) -> Array:
 
 
 def confidence(labels: Array, runs: Array) -> Array:
-    """How often (n,) each point fell together with another member of its cluster, on average.
+    """Return how often (n,) each point fell together with another of its cluster, on average.
 
     NaN for outliers, for a cluster of one, and for a point that took no part in the runs.
     """

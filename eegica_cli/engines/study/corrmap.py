@@ -13,6 +13,8 @@ LENIENT = np.arange(79, 54, -1) / 100
 
 @dataclass(frozen=True)
 class Pass:
+    """The maps that match one template, and their average."""
+
     members: Array  # rows, by falling |r|
     r: Array  # (maps,) signed correlation with this pass's template
     shortlist: Array  # the best rows of each dataset, by falling |r|
@@ -22,6 +24,8 @@ class Pass:
 
 @dataclass(frozen=True)
 class Match:
+    """The two passes at the chosen threshold."""
+
     threshold: float
     first: Pass
     second: Pass
@@ -29,17 +33,20 @@ class Match:
 
     @property
     def similarity_index(self) -> float:
-        """The paper's: near 1 when the result hardly depends on the template."""
+        """The paper's 1 − |r̄₁ − r̄₂|, near 1 when the result hardly depends on the template."""
         return 1 - abs(self.first.mean_correlation - self.second.mean_correlation)
 
 
 def _pass(
     maps: Array, datasets: Array, template: Array, threshold: float, most: int, skip: int | None
 ) -> Pass | None:
+    """Find up to `most` maps of each dataset that match a template, leaving out the row `skip`."""
     r = correlations(maps, template[None])[:, 0]
     order = np.argsort(-np.abs(r), kind="stable")
     order = order[order != skip]
-    best = np.concatenate([order[datasets[order] == each][:most] for each in np.unique(datasets)])
+    best = np.concatenate(
+        [order[datasets[order] == dataset][:most] for dataset in np.unique(datasets)]
+    )
     shortlist = order[np.isin(order, best)]
     members = shortlist[np.abs(r[shortlist]) >= threshold]
     if not members.size:
@@ -53,7 +60,8 @@ def corrmap(
     maps: Array, datasets: Array, template: int, threshold: float | str, most: int
 ) -> Match | None:
     """Match rows of maps (maps, features) to the row `template`. None if nothing is like it."""
-    for thresholds in (STRICT, LENIENT) if threshold == "auto" else ([float(threshold)],):
+    ranges = [STRICT, LENIENT] if threshold == "auto" else [np.array([float(threshold)])]
+    for thresholds in ranges:
         matches = []
         for level in thresholds:
             first = _pass(maps, datasets, maps[template], level, most, template)

@@ -21,7 +21,7 @@ BLOCK = 2**17  # samples
 
 
 def at_the_eyes(images: Array) -> Array:
-    """Which maps (n, rows, columns) have their peak and half their power on the front rim."""
+    """Tell which maps (n, rows, columns) have their peak and half their power on the front rim."""
     pixels = images[:, HEAD].astype(float)
     power = (pixels - np.median(pixels, axis=1, keepdims=True)) ** 2
     front = power[:, FRONT_RIM[HEAD]].sum(axis=1) > LEAST_AT_THE_FRONT * power.sum(axis=1)
@@ -29,7 +29,7 @@ def at_the_eyes(images: Array) -> Array:
 
 
 def moves_like_eyes(stretches: Sequence[Samples], rate: float) -> Array:
-    """Which rows of stretches of activity (components, samples) are both slow and spiky.
+    """Tell which rows of stretches of activity (components, samples) are both slow and spiky.
 
     Slow is 60 % of the power from 1 to 30 Hz below 5 Hz. Spiky is an excess kurtosis above 2, of
     the mean over 50 ms less that over 1 s; Gaussian noise has 0, and a steady rhythm less.

@@ -11,7 +11,7 @@ from eegica_cli.settings.measures import Measure
 
 
 def map_vectors(images: Array, form: str) -> Array:
-    """Images (n, rows, columns) as vectors (n, features): values, gradient or Laplacian."""
+    """Turn images (n, rows, columns) into vectors (n, features): values, gradient or Laplacian."""
     inside = RADII <= 1
     images = images - images[:, inside].mean(axis=1)[:, None, None]
     images = images / np.maximum(images[:, inside].std(axis=1), 1e-30)[:, None, None]
@@ -24,6 +24,7 @@ def map_vectors(images: Array, form: str) -> Array:
 
 
 def principal_scores(rows: Array, dims: int) -> Array:
+    """Return the first `dims` principal scores of rows (n, features), or as many as there are."""
     from sklearn.decomposition import PCA
 
     dims = max(1, min(dims, rows.shape[1], len(rows) - 1))
@@ -36,7 +37,7 @@ def principal_scores(rows: Array, dims: int) -> Array:
 def precluster(
     measures: Sequence[Measure], vectors: Sequence[Array], final_dims: int | None
 ) -> Array:
-    """The array (components, dimensions), from each measure's vectors (components, features).
+    """Build the array (components, dimensions) from each measure's (components, features).
 
     As in EEGLAB's `std_preclust`: a measure is reduced to its first `dims` principal scores, which
     `norm` divides by the SD of the first, and `weight` multiplies. Dipole positions are divided by
@@ -59,7 +60,11 @@ def precluster(
 def product_dissimilarity(
     vectors: Sequence[Array], measures: Sequence[Measure], dipole_weight: float
 ) -> Array:
-    """Affinity Product's (n, n): the measures' product, joined with the dipoles' distance."""
+    """Return Affinity Product's dissimilarities (n, n), from each measure's (n, features).
+
+    They are √(((1−w)·Q/‖Q‖)² + (w·E/‖E‖)²). Q is the product of the measures' dissimilarities, E
+    the dipoles' distance and w `dipole_weight`.
+    """
     from scipy.spatial.distance import cdist
 
     product, distance = None, None

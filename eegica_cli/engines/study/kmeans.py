@@ -15,7 +15,7 @@ BATCH_CELLS = 2**17  # distances at a time, so that they stay in the processor's
 
 
 def kmeans_runs(points: Array, count: int, seed: int, runs: int, threads: int = 1) -> Array:
-    """Labels (runs, n) of points (n, d) in `count` clusters, each run from its own start.
+    """Cluster points (n, d) many times, each from its own start. Returns labels (runs, n).
 
     Starts are greedy k-means++ (Arthur and Vassilvitskii 2007), followed by Lloyd's rounds.
     """
@@ -32,7 +32,7 @@ def kmeans_runs(points: Array, count: int, seed: int, runs: int, threads: int = 
 
 
 def kmeans(points: Array, count: int, seed: int, restarts: int) -> Array:
-    """Labels (n,) of the run with the least sum of squares within its clusters."""
+    """Return the labels (n,) of the run with the least sum of squares within its clusters."""
     points = points - points.mean(axis=0)
     labels = kmeans_runs(points, count, seed, restarts).astype(int)
     sums, sizes = _totals(points, labels, count)
@@ -41,22 +41,22 @@ def kmeans(points: Array, count: int, seed: int, restarts: int) -> Array:
 
 
 def centres_of(points: Array, labels: Array) -> Array:
-    """The mean (clusters, d) of each cluster."""
+    """Return the mean (clusters, d) of each cluster."""
     sums, sizes = _totals(points, labels[None], labels.max() + 1)
     return sums[0] / np.maximum(sizes[0], 1)[:, None]
 
 
 def settled(points: Array, centres: Array) -> Array:
-    """Labels (runs, n) after Lloyd's rounds from these centres (runs, clusters, d)."""
+    """Run Lloyd's rounds from these centres (runs, clusters, d). Returns labels (runs, n)."""
     count, least = centres.shape[1], TOLERANCE * points.var(axis=0).mean()
     lifted = np.column_stack([-2 * points, np.ones(len(points))])
-    found, active = np.zeros((len(centres), len(points)), int), np.arange(len(centres))
+    final, active = np.zeros((len(centres), len(points)), int), np.arange(len(centres))
     moving = np.ones(len(centres), bool)
     for _ in range(MOST_ROUNDS):
         sides = np.concatenate([centres, np.einsum("rkd,rkd->rk", centres, centres)[..., None]], 2)
         scores = lifted @ sides.reshape(-1, sides.shape[2]).T  # squared distances, less |point|²
         labels = scores.reshape(len(points), -1, count).argmin(axis=2).T
-        found[active] = labels
+        final[active] = labels
         active, labels, centres = active[moving], labels[moving], centres[moving]
         if not active.size:
             break
@@ -65,14 +65,16 @@ def settled(points: Array, centres: Array) -> Array:
             empty = np.flatnonzero(sizes[run] == 0)
             misfit = ((points - centres[run, labels[run]]) ** 2).sum(axis=1)
             labels[run, np.argsort(-misfit)[: len(empty)]] = empty
-            sums[run], sizes[run] = (each[0] for each in _totals(points, labels[run, None], count))
+            sums[run], sizes[run] = (
+                total[0] for total in _totals(points, labels[run, None], count)
+            )
         means = sums / np.maximum(sizes, 1)[..., None]
         moving, centres = ((means - centres) ** 2).sum(axis=(1, 2)) > least, means
-    return found
+    return final
 
 
 def _totals(points: Array, labels: Array, count: int) -> tuple[Array, Array]:
-    """The sums (runs, clusters, d) and sizes (runs, clusters) of clusters."""
+    """Return the clusters' sums (runs, clusters, d) and sizes (runs, clusters)."""
     cells = labels + count * np.arange(len(labels))[:, None]
     belongs = np.zeros((len(labels) * count, len(points)))
     belongs[cells, np.arange(len(points))] = 1
@@ -81,7 +83,10 @@ def _totals(points: Array, labels: Array, count: int) -> tuple[Array, Array]:
 
 
 def _starts(points: Array, draws: Array, tries: int) -> Array:
-    """Each next centre is the best of a few points, drawn by squared distance from the others."""
+    """Choose each run's first centres (runs, clusters, d) by greedy k-means++.
+
+    Each next centre is the best of `tries` points, drawn by squared distance from the others.
+    """
     lengths, ones, runs = (points**2).sum(axis=1), np.ones(len(points)), np.arange(len(draws))
     left = np.column_stack([-2 * points, lengths, ones])
     right = np.vstack([points.T, ones, lengths])

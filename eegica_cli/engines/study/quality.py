@@ -11,24 +11,26 @@ SILHOUETTE_POINTS = 1500
 
 
 def distances_to_centre(points: Array, labels: Array) -> Array:
-    """Each point's distance from its cluster's mean; NaN for outliers."""
+    """Return each point's distance from its cluster's mean; NaN for outliers."""
     distances = np.full(len(points), np.nan)
     for cluster in np.unique(labels[labels >= 0]):
-        own = points[labels == cluster]
-        distances[labels == cluster] = np.linalg.norm(own - own.mean(axis=0), axis=1)
+        members = points[labels == cluster]
+        distances[labels == cluster] = np.linalg.norm(members - members.mean(axis=0), axis=1)
     return distances
 
 
 def far_from_centre(points: Array, labels: Array, limit: float) -> Array:
-    """Points over `limit` SD from the rest of their cluster, and clusters of one.
+    """Tell which points lie over `limit` SD from the rest of their cluster, or are alone in one.
 
     The SD is the RMS distance of those others from their mean, and at least the median cluster's.
     A point is left out of its own yardstick, which it would otherwise stretch to fit itself.
     """
     distances, far = distances_to_centre(points, labels), np.zeros(len(points), bool)
-    clusters = [np.flatnonzero(labels == each) for each in np.unique(labels[labels >= 0])]
+    clusters = [np.flatnonzero(labels == cluster) for cluster in np.unique(labels[labels >= 0])]
     spreads = [np.sqrt((distances[rows] ** 2).mean()) for rows in clusters if len(rows) > 1]
-    for rows in clusters if spreads else []:
+    if not spreads:
+        return far
+    for rows in clusters:
         count, squares = len(rows), distances[rows] ** 2
         if count == 1:
             far[rows] = True
@@ -40,13 +42,16 @@ def far_from_centre(points: Array, labels: Array, limit: float) -> Array:
 
 
 def consistency(members: Array, repeats: Array) -> Array:
-    """For each repeat (repeats, n), the largest share of the members (mask) in one cluster."""
+    """Return for each repeat (repeats, n) the largest share of members (mask) in one cluster."""
     kept = [row[members & (row >= 0)] for row in repeats]
     return np.array([np.bincount(row, minlength=1).max() / members.sum() for row in kept])
 
 
 def stability(members: Array, resamples: Array) -> float:
-    """Mean Jaccard overlap with the best-matching cluster, among those drawn (Hennig 2007)."""
+    """Return the members' mean Jaccard overlap with their best match in each resample.
+
+    `members` is a mask (n,), and only those that a resample drew count in it (Hennig 2007).
+    """
     overlaps = []
     for row in resamples:
         if drawn := (members & (row != ABSENT)).sum():
@@ -57,14 +62,17 @@ def stability(members: Array, resamples: Array) -> float:
 
 
 def overlaps(first: Array, second: Array) -> Array:
-    """How many points (clusters + 1, clusters + 1) two labellings share. Outliers come last."""
+    """Count the points (clusters + 1, clusters + 1) that two labellings share; outliers last."""
     shared = np.zeros((first.max() + 2, second.max() + 2))
     np.add.at(shared, (first, second), 1)
     return shared
 
 
 def adjusted_rand_index(first: Array, second: Array) -> float:
-    """Agreement of two labellings on pairs of points: 1 if the same, 0 by chance (Hubert 1985)."""
+    """Measure how two labellings agree on pairs of points: 1 if the same, 0 by chance.
+
+    Hubert and Arabie (1985).
+    """
     shared = overlaps(first, second)
     both, rows, columns, every = (
         np.sum(counts * (counts - 1))
@@ -75,24 +83,26 @@ def adjusted_rand_index(first: Array, second: Array) -> float:
 
 
 def successors(before: Array, after: Array) -> dict[int, int]:
-    """For each cluster, the later one of the same points with which it shares most of both."""
+    """Map each cluster to the later one with which it shares over half the points of both."""
     shared = overlaps(before, after)
     same = 2 * shared > np.maximum(shared.sum(axis=1)[:, None], shared.sum(axis=0))
     return {int(old): int(new) for old, new in np.argwhere(same[:-1, :-1])}
 
 
 def best_by_silhouette(points: Array, labellings: Sequence[Array], seed: int) -> int:
-    """Which labelling of points (n, d) has the highest mean silhouette (Rousseeuw 1987)."""
+    """Tell which labelling of points (n, d) has the highest mean silhouette (Rousseeuw 1987)."""
     sample = np.random.RandomState(seed).permutation(len(points))[:SILHOUETTE_POINTS]
     points, rows = points[sample] - points.mean(axis=0), np.arange(len(sample))
     lengths = (points**2).sum(axis=1)
     distances = np.sqrt(np.maximum(lengths + lengths[:, None] - 2 * points @ points.T, 0))
     scores = []
-    for labels in (np.unique(each[sample], return_inverse=True)[1] for each in labellings):
+    for labels in (
+        np.unique(labelling[sample], return_inverse=True)[1] for labelling in labellings
+    ):
         sizes, sums = np.bincount(labels), distances @ np.eye(labels.max() + 1)[labels]
-        own, others = sums[rows, labels] / np.maximum(sizes[labels] - 1, 1), sums / sizes
+        within, others = sums[rows, labels] / np.maximum(sizes[labels] - 1, 1), sums / sizes
         others[rows, labels] = distances.max()
         nearest = others.min(axis=1)
-        widths = (nearest - own) / np.maximum(nearest, own).clip(1e-300)
+        widths = (nearest - within) / np.maximum(nearest, within).clip(1e-300)
         scores.append(np.mean(widths * (sizes[labels] > 1)))
     return int(np.argmax(scores))

@@ -8,7 +8,7 @@ WEIGHTS = np.array([3.0, -2.0, -1.0, -2.0])  # subjects, components for each, sp
 
 
 def nearest_cluster(labels: Array, places: Array, target: Array) -> tuple[int, float]:
-    """The cluster whose dipoles (n, 3) have their mean nearest the target (3,), and how far."""
+    """Find the cluster whose dipoles (n, 3) lie nearest the target (3,). Returns it and the mm."""
     clusters = np.unique(labels[labels >= 0])
     belongs = labels == clusters[:, None]
     distances = np.linalg.norm(belongs @ places / belongs.sum(axis=1)[:, None] - target, axis=1)
@@ -16,7 +16,7 @@ def nearest_cluster(labels: Array, places: Array, target: Array) -> tuple[int, f
 
 
 def best_for_target(solutions: Array, places: Array, subjects: Array, target: Array) -> int:
-    """The best row of labels (solutions, n), judged by its cluster that is nearest the target.
+    """Choose the best row of labels (solutions, n), by its cluster that is nearest the target.
 
     That cluster has four measures: its number of subjects, its components for each subject, the
     mean squared distance of its dipoles from their mean, and that mean's distance from the target.
@@ -25,7 +25,9 @@ def best_for_target(solutions: Array, places: Array, subjects: Array, target: Ar
     measures = []
     for labels in solutions:
         cluster, distance = nearest_cluster(labels, places, target)
-        own = labels == cluster
-        people = len(set(subjects[own].tolist()))
-        measures.append([people, own.sum() / people, places[own].var(axis=0).sum(), distance])
+        members = labels == cluster
+        people = len(set(subjects[members].tolist()))
+        measures.append(
+            [people, members.sum() / people, places[members].var(axis=0).sum(), distance]
+        )
     return int(np.argmax(measures / np.max(measures, axis=0).clip(1e-12) @ WEIGHTS))

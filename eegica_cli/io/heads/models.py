@@ -51,7 +51,10 @@ Arrays = dict[str, Array]
 
 
 def _cached(kind: str, key: Sequence[object], build: Callable[[], Arrays]) -> Arrays:
-    """Arrays from the cache. Of many processes that want them, one builds and the others wait."""
+    """Return arrays from the user's cache, and build them first if they are not there.
+
+    Of many processes that want them, one builds and the others wait.
+    """
     folder = Path(os.environ.get("EEGICA_CACHE") or user_cache_path("eegica"))
     path = folder / f"{kind}-{digest(MODEL_VERSION, mne.__version__, *key)}.npz"
 
@@ -77,6 +80,7 @@ def _cached(kind: str, key: Sequence[object], build: Callable[[], Arrays]) -> Ar
 def _bem_surfaces(
     surfaces: Sequence[Surface], conductivities: Sequence[float]
 ) -> list[dict[str, object]]:
+    """Describe the scalp, outer skull and inner skull as MNE's solver takes them."""
     return [
         mne.surface.complete_surface_info(
             {
@@ -94,13 +98,14 @@ def _bem_surfaces(
 
 
 def conductivities_of(settings: DipoleSettings) -> tuple[float, float]:
-    """Of the template's skull, and of its brain and scalp, in S/m."""
+    """Return the conductivities (S/m) of the template's skull, and of its brain and scalp."""
     if settings.head == "dipfit":
         return DIPFIT_SKULL, DIPFIT_SOFT_TISSUE
     return settings.skull_conductivity, SOFT_TISSUE
 
 
 def template_bem(skull_conductivity: float, soft_tissue: float = SOFT_TISSUE) -> ConductorModel:
+    """Solve the template's three-layer boundary element model for these conductivities (S/m)."""
     inner, scalp = template.inner_skull(), template.scalp()
     layers = [
         scalp.remesh(VERTICES["scalp"]),
@@ -120,7 +125,7 @@ def template_bem(skull_conductivity: float, soft_tissue: float = SOFT_TISSUE) ->
 
 
 def electrode_info(points: Array) -> mne.Info:
-    """An MNE header of electrodes at these points (n, 3) in mm, taken as the head frame."""
+    """Make an MNE header of electrodes at these points (n, 3) in mm, taken as the head frame."""
     names = [f"E{index}" for index in range(len(points))]
     info = mne.create_info(names, 1000.0, "eeg")
     return info.set_montage(
@@ -132,7 +137,10 @@ def electrode_info(points: Array) -> mne.Info:
 def forward(
     info: mne.Info, conductor: ConductorModel, points: Array, head_to_model: Array | None = None
 ) -> Array:
-    """Fields (points, 3, channels) of unit dipoles at points (n, 3) in the model's frame."""
+    """Compute the fields (points, 3, channels) of unit dipoles at points (n, 3), in mm.
+
+    The points are in the model's frame. One that MNE finds outside the inner skull gets NaN.
+    """
     affine = np.eye(4) if head_to_model is None else head_to_model.copy()
     affine[:3, 3] /= 1000
     eeg = "eeg" in info.get_channel_types()
@@ -154,7 +162,7 @@ def forward(
 def grid_arrays(
     inner: Surface, fields_at: Callable[[Array], Array], to_mni: Array, templated: bool = True
 ) -> Arrays:
-    """The grid within an inner skull, with the fields of its nodes."""
+    """Lay a grid of sources within an inner skull, and compute the fields of its nodes."""
     from scipy.spatial import KDTree
 
     grid = fitted_grid(inner)
@@ -170,16 +178,19 @@ def grid_arrays(
 
 
 def solution_of(bem: ConductorModel) -> Solution:
-    """Of the template's model, at full rank."""
+    """Take from the template's solved model what gives potentials on the scalp, at full rank."""
     scalp = template.surface_of(bem["surfs"][0], template.CENTRE)
-    vertices = 1000 * np.vstack([each["rr"] for each in bem["surfs"]])
-    factors = np.repeat(bem["source_mult"] / (4 * np.pi), [each["np"] for each in bem["surfs"]])
+    vertices = 1000 * np.vstack([layer["rr"] for layer in bem["surfs"]])
+    factors = np.repeat(bem["source_mult"] / (4 * np.pi), [layer["np"] for layer in bem["surfs"]])
     rows = bem["solution"][: len(scalp.vertices)] * factors * EEG_UNIT * 1000**2  # for mm
     return Solution(scalp, vertices, np.eye(len(rows)), rows)
 
 
 def _template_arrays(electrodes: Array, conductivities: tuple[float, float]) -> Arrays:
-    """As `grid_arrays`. The grid is shipped, and so is the solution for the usual skull."""
+    """Return the template's grid with its fields at these electrodes, as `grid_arrays` does.
+
+    The grid is shipped, and so is the solution for the usual skull.
+    """
     with np.load(SHIPPED) as saved:
         grid = {name: saved[name].astype(int) for name in ("index", "starts")}
         grid |= {name: saved[name].astype(float) for name in ("positions", "depths")}
@@ -193,19 +204,20 @@ def _template_arrays(electrodes: Array, conductivities: tuple[float, float]) -> 
 
 
 def _head(arrays: Arrays, rows: list[int], eeg: bool) -> Head:
+    """Make a head from a grid's arrays, with the fields of only these rows of sensors."""
     grid = Grid(*(arrays[name] for name in ("index", "positions", "depths", "starts")))
     return Head(grid, arrays["fields"].take(rows, axis=2), arrays["to_mni"], eeg)
 
 
 def sphere_model(points: Array) -> tuple[ConductorModel, Array]:
-    """MNE's four shells fitted to electrodes (n, 3), and the electrodes moved onto them."""
+    """Fit MNE's four shells to electrodes (n, 3). Returns them, and the electrodes moved on."""
     centre, radius = fitting.fit_sphere(points)
     model = mne.make_sphere_model(centre / 1000, radius / 1000, verbose="error")
     return model, ball(centre, radius).project(points)
 
 
 def eeg_head(cap: Cap, channels: Sequence[str], settings: DipoleSettings) -> Head:
-    """The head for some of a cap's channels. The lead field is cached for the whole cap."""
+    """Return the head model for some of a cap's channels. The whole cap's lead field is cached."""
     names = sorted(cap.mni)
     points = np.array([cap.mni[name] for name in names]).round(3)
     measured = None
@@ -246,7 +258,7 @@ def eeg_head(cap: Cap, channels: Sequence[str], settings: DipoleSettings) -> Hea
 
 
 def meg_head(info: mne.Info, channels: Sequence[str], settings: DipoleSettings) -> Head:
-    """A spherical conductor within the template's skull, or the subject's own BEM."""
+    """Return the head model for MEG: a sphere within the template's skull, or the subject's BEM."""
     info = mne.pick_info(info, mne.pick_types(info, meg=True, ref_meg=True, exclude=[]))
     names = [
         info["ch_names"][at] for at in mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
@@ -273,7 +285,9 @@ def meg_head(info: mne.Info, channels: Sequence[str], settings: DipoleSettings) 
         )
         return grid_arrays(inner, lambda at: forward(info, sphere, at), to_mni)
 
-    sensors = [(each["ch_name"], int(each["coil_type"]), each["loc"]) for each in info["chs"]]
+    sensors = [
+        (channel["ch_name"], int(channel["coil_type"]), channel["loc"]) for channel in info["chs"]
+    ]
     key = [sensors, info["dev_head_t"]["trans"], shape, _identity(settings)]
     return _head(_cached("meg", key, build), [names.index(name) for name in channels], False)
 
@@ -285,9 +299,12 @@ def projected(
     mixed: set[str],
     count: int,
 ) -> Head:
-    """The head's first `count` channels, as SSP projectors that mix these channels leave them."""
+    """Apply SSP projectors to a head's fields, and keep its first `count` channels.
+
+    `channels` names all of the head's channels, and `mixed` those that the projectors act on.
+    """
     vectors = []
-    for data in (each["data"] for each in projectors):
+    for data in (projector["data"] for projector in projectors):
         for row in data["data"]:
             weights = dict(zip(data["col_names"], row))
             vectors.append([weights.get(name, 0) * (name in mixed) for name in channels])
@@ -299,6 +316,7 @@ def projected(
 
 
 def head_files(settings: DipoleSettings) -> list[Path]:
+    """List the files of a subject's own head model; none for a built-in one."""
     names = [
         name for name in (settings.head, settings.trans) if name not in (None, *BUILT_IN_HEADS)
     ]
@@ -306,39 +324,46 @@ def head_files(settings: DipoleSettings) -> list[Path]:
 
 
 def _identity(settings: DipoleSettings) -> list[str]:
+    """Return what tells one head model from another in the cache: checksums, or its name."""
     for path in head_files(settings):
         require(path)
     return [checksum(path) for path in head_files(settings)] or [settings.head]
 
 
 def _own_transform(settings: DipoleSettings) -> Array:
+    """Read `--trans` as an affine (4, 4) in mm from the head's frame to the MRI's."""
     with reading(Path(str(settings.trans))):
-        found = mne.read_trans(settings.trans)
-    frames = {found["from"], found["to"]}
+        trans = mne.read_trans(settings.trans)
+    frames = {trans["from"], trans["to"]}
     if frames != {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}:
         raise EegicaError(f"{settings.trans}: is not between head and MRI. Give the -trans.fif.")
-    affine = template.in_millimetres(found)
-    return affine if found["from"] == FIFF.FIFFV_COORD_HEAD else np.linalg.inv(affine)
+    affine = template.in_millimetres(trans)
+    return affine if trans["from"] == FIFF.FIFFV_COORD_HEAD else np.linalg.inv(affine)
 
 
 def _own_head(settings: DipoleSettings, layers: int) -> tuple[ConductorModel, Surface, Array]:
-    """A subject's BEM, its inner skull, and the map that lays that skull on the template's."""
+    """Read a subject's BEM. Returns it, its inner skull, and the affine onto the template's."""
     with reading(Path(settings.head)):
         surfaces = mne.read_bem_surfaces(settings.head)
         if len(surfaces) < layers:
             raise EegicaError(f"{settings.head}: EEG needs a BEM of three layers. Give one.")
         bem = mne.make_bem_solution(surfaces)
     vertices, skull = 1000 * bem["surfs"][-1]["rr"], template.inner_skull()
-    centre, own_centre = ((each.min(0) + each.max(0)) / 2 for each in (vertices, skull.vertices))
+    centre, template_centre = (
+        (points.min(0) + points.max(0)) / 2 for points in (vertices, skull.vertices)
+    )
     scales = np.ptp(skull.vertices, axis=0) / np.ptp(vertices, axis=0)
-    to_mni = fitting.affine_of(np.diag(scales), own_centre - scales * centre)
+    to_mni = fitting.affine_of(np.diag(scales), template_centre - scales * centre)
     for _ in range(50):
         to_mni = fitting.general_affine(vertices, skull.project(transform(to_mni, vertices)))
     return bem, template.surface_of(bem["surfs"][-1], centre), to_mni
 
 
 def dipfit_sphere_to_mni() -> Array:
-    """From DIPFIT's spherical frame (radius 85 mm, x to the nose), by the 10-10 positions."""
+    """Return the affine (4, 4) from DIPFIT's spherical frame to MNI, by the 10-10 positions.
+
+    That frame has a radius of 85 mm, and x points to the nose.
+    """
     cap = template.montage_points(mne.channels.make_standard_montage("easycap-M1", head_size=0.085))
     standard = template.standard_positions()
     names = [name for name in cap if name.lower() in standard]

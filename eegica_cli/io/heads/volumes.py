@@ -15,7 +15,7 @@ from eegica_cli.io.text import read_table, require
 def write_volume(
     path: Path, voxels: Array, spacing: float, values: Array, outside: float = 0
 ) -> None:
-    """Values (voxels, …) on the projection's grid."""
+    """Write values (voxels, …) on the projection's grid as a NIfTI file."""
     import nibabel
 
     volume = np.full((*lattice(spacing).shape[:3], *values.shape[1:]), outside, np.float32)
@@ -30,7 +30,7 @@ def write_volume(
 
 
 def _samples(path: Path, voxels: Array, spacing: float) -> Array:
-    """A volume's values at 27 points within each voxel: (voxels, 27[, maps]); 0 beyond it."""
+    """Read a volume at 27 points within each voxel: (voxels, 27[, maps]); 0 beyond its edge."""
     import nibabel
 
     require(path)
@@ -50,7 +50,7 @@ def _samples(path: Path, voxels: Array, spacing: float) -> Array:
 
 
 def read_mask(path: Path, voxels: Array, spacing: float) -> Array:
-    """How much of each voxel a mask or probability map covers."""
+    """Return how much of each voxel a mask or probability map covers, from 0 to 1."""
     values = _samples(path, voxels, spacing)
     if values.ndim != 2:
         raise EegicaError(f"{path}: has several volumes. Give one mask.")
@@ -58,8 +58,13 @@ def read_mask(path: Path, voxels: Array, spacing: float) -> Array:
 
 
 def read_atlas(path: Path, table: Path | None, voxels: Array, spacing: float) -> dict[str, Array]:
-    """Each region's share of each voxel. A table may count the maps of a 4-D atlas from 0 or 1."""
-    values, names = _samples(path, voxels, spacing), {}
+    """Return each region's share of each voxel, by the region's name.
+
+    The atlas is a volume of labels, or a map for each region. Its table may count the maps from 0
+    or from 1.
+    """
+    values = _samples(path, voxels, spacing)
+    names = {}
     if table:
         listed = read_table(table, "index", "name")
         names = dict(zip(listed.integers("index"), listed["name"]))

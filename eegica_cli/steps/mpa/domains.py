@@ -32,6 +32,7 @@ FEWEST_SUBJECTS = 3
 
 
 def mpa_domains(context: Context, settings: DomainSettings) -> list[Outcome]:
+    """Divide a projection's significant voxels into domains whose measures are alike."""
     if settings.atlas_labels and not settings.atlas:
         raise UsageError("--atlas-labels names the regions of --atlas. Give that too.")
     projection = find_projection(context, settings)
@@ -55,6 +56,7 @@ def mpa_domains(context: Context, settings: DomainSettings) -> list[Outcome]:
 def _write(
     stage: Path, path: Path, projection: Projection, settings: DomainSettings, seed: int
 ) -> DomainFacts:
+    """Find the domains, and write their tables, volume and arrays into the staging folder."""
     voxels, spacing, density = (
         projection.voxels,
         projection.settings.spacing,
@@ -66,15 +68,15 @@ def _write(
         if settings.max_correlation is None
         else settings.max_correlation
     )
-    found = engine.find_domains(
+    domains = engine.find_domains(
         projection.spread[significant], projection.vectors, most, settings.outlier_correlation, seed
     )
     if settings.connected and significant.size:
-        found = engine.connected_parts(
-            found, voxels[significant], spacing, density[significant], settings.min_voxels
+        domains = engine.connected_parts(
+            domains, voxels[significant], spacing, density[significant], settings.min_voxels
         )
-    labels, exemplars = np.full(len(voxels), -1), significant[found.exemplars]
-    labels[significant] = found.labels
+    labels, exemplars = np.full(len(voxels), -1), significant[domains.exemplars]
+    labels[significant] = domains.labels
     regions = Anatomy.at(voxels[significant], spacing, settings.atlas, settings.atlas_labels)
     values, conditions = projection.values(), projection.settings.conditions or ("",)
     summaries, givers, means = [], [], []
@@ -99,8 +101,8 @@ def _write(
             }
         )
         places = {"xyz": members.positions[:, 0], "rv": members.rv, "decomposition": members.stems}
-        own = {"mass": masses[rows], "correlation": r} | members.columns() | places
-        givers += _rows(own, domain=domain)
+        columns = {"mass": masses[rows], "correlation": r} | members.columns() | places
+        givers += _rows(columns, domain=domain)
         for condition, mean in zip(conditions, np.average(values.data, axis=0, weights=masses)):
             means += _rows(
                 values.points() | {"value": mean.ravel()}, domain=domain, condition=condition
@@ -111,23 +113,24 @@ def _write(
             f"so that is no group finding. `mpa project --min-subjects {FEWEST_SUBJECTS}` leaves "
             "out such voxels."
         )
-    DomainTable(xyz=voxels[significant], domain=found.labels).stage(stage, path)
-    for table, own_rows in (
+    DomainTable(xyz=voxels[significant], domain=domains.labels).stage(stage, path)
+    for table, table_rows in (
         (DomainSummaryTable, summaries),
         (ContributorTable, givers),
         (MeanTable, means),
     ):
-        table.of_rows(own_rows).stage(stage, path)
+        table.of_rows(table_rows).stage(stage, path)
     volumes.write_volume(stage / sibling(path, "domains.nii.gz").name, voxels, spacing, labels + 1)
     save_arrays(stage, path, {"labels": labels, "exemplars": exemplars})
     if not significant.size:
         return DomainFacts("no voxel is significant, so there are no domains", most)
     summary = (
-        f"{len(exemplars)} domains of {(found.labels >= 0).sum()} voxels, "
-        f"{(found.labels < 0).sum()} outliers"
+        f"{len(exemplars)} domains of {(domains.labels >= 0).sum()} voxels, "
+        f"{(domains.labels < 0).sum()} outliers"
     )
     return DomainFacts(summary, most)
 
 
 def _rows(columns: dict[str, Array], **constant: object) -> list[Json]:
+    """Turn columns into rows, and add the `constant` cells to each."""
     return [dict(zip(columns, cells)) | constant for cells in zip(*columns.values())]

@@ -25,6 +25,7 @@ from eegica_cli.settings.study import CorrmapSettings
 
 
 def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
+    """Find the components whose maps match the template's, and write their table and figure."""
     chosen, decompositions, failures = targets(context), [], []
     for target in chosen:
         try:
@@ -86,9 +87,12 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
 
     recorded = {key: value for key, value in settings.recorded().items() if key != "format"}
     recorded |= {"desc": chosen[0].desc, "select": context.selection()}
-    placed = [positions_of(context, each, settings.positions) for each in decompositions]
-    files, lent = ([path for each in placed for path in each[part]] for part in (0, 1))
-    results = [each.path for each in decompositions]
+    placed = [
+        positions_of(context, decomposition, settings.positions) for decomposition in decompositions
+    ]
+    files = [path for position_files, _ in placed for path in position_files]
+    lent = [path for _, dipole_records in placed for path in dipole_records]
+    results = [decomposition.path for decomposition in decompositions]
     outcome = context.produce(
         Plan(path, "study corrmap", recorded, files, results, positions=lent), make
     )
@@ -102,24 +106,26 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
 def _maps(
     context: Context, decompositions: list[Decomposition], settings: CorrmapSettings
 ) -> tuple[Members, Array]:
-    """All components, and their maps: by channel name on one cap, else as images."""
+    """Return all components, and their maps: by channel name on one cap, else as images."""
     images, records, components = [], [], list[int]()
-    for each in decompositions:
-        layout = layout_of(context, each, settings.positions)
-        blank = np.zeros((len(each), scalp.PIXELS, scalp.PIXELS))
+    for decomposition in decompositions:
+        layout = layout_of(context, decomposition, settings.positions)
+        blank = np.zeros((len(decomposition), scalp.PIXELS, scalp.PIXELS))
         images.append(
-            (blank if layout.points is None else layout.images(each.mixing)).astype(np.float32)
+            (blank if layout.points is None else layout.images(decomposition.mixing)).astype(
+                np.float32
+            )
         )
-        records += [context.store.name(each.path)] * len(each)
-        components += range(len(each))
+        records += [context.store.name(decomposition.path)] * len(decomposition)
+        components += range(len(decomposition))
     unknown = np.full((len(records), 2, 3), np.nan)
     drawn = np.concatenate(images), np.zeros((len(records), 0))
     members = Members(np.array(records), np.array(components), unknown, unknown[:, 0, 0], *drawn)
-    names = [each.channels for each in decompositions]
-    if all(each.modality == "eeg" for each in decompositions):
+    names = [decomposition.channels for decomposition in decompositions]
+    if all(decomposition.modality == "eeg" for decomposition in decompositions):
         names = comparable_names(names)
-    shared = [name for name in names[0] if all(name in own for own in names)]
-    if any(len(own) > len(shared) for own in names):
+    shared = [name for name in names[0] if all(name in cap for cap in names)]
+    if any(len(cap) > len(shared) for cap in names):
         if members.images.any(axis=(1, 2)).all():
             note("The datasets' channels differ, so maps are compared as interpolated images.")
             return members, scalp.on_head(members.images.astype(float))
@@ -129,5 +135,8 @@ def _maps(
             )
         warn(f"Maps are compared on the {len(shared)} channels that all datasets have.")
     return members, np.hstack(
-        [each.mixing[[own.index(n) for n in shared]] for each, own in zip(decompositions, names)]
+        [
+            decomposition.mixing[[cap.index(n) for n in shared]]
+            for decomposition, cap in zip(decompositions, names)
+        ]
     ).T

@@ -10,6 +10,7 @@ from eegica_cli.settings.study import StudyPlotSettings
 
 
 def study_plot(context: Context, settings: StudyPlotSettings) -> list[Outcome]:
+    """Draw the clusters of a stored analysis, with the points that its current tests mark."""
     analysis = find_clustering(context, settings.name)
     results = [analysis.path, *current_stats(context, analysis).values()]
     outcome = write_figures(
