@@ -23,18 +23,19 @@ STAND_INS = {
 
 
 def _spelt_out(error: UnicodeError) -> tuple[str, int]:
-    """For characters that the output's encoding lacks, as that of a pipe on Windows does."""
+    """Spell out characters that the output's encoding lacks, as that of a Windows pipe does."""
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end]
-    return "".join(STAND_INS.get(each, ascii(each)[1:-1]) for each in lacking), error.end
+    return "".join(STAND_INS.get(sign, ascii(sign)[1:-1]) for sign in lacking), error.end
 
 
 def app() -> None:
-    """`eegica-app`, the entry that the BIDS-App convention asks for."""
+    """Run `eegica-app`, the entry that the BIDS-App convention asks for."""
     main("app")
 
 
 def main(entry: str = "eegica") -> None:
+    """Prepare the process, and run the click command named `entry`."""
     os.environ.update(ONE_THREAD)  # before NumPy is loaded
     codecs.register_error("spelt-out", _spelt_out)
     for stream in (sys.stdout, sys.stderr):

@@ -61,15 +61,21 @@ def ignore_other_formats(output: Path, folder: Path) -> None:
 
     Their sidecars are named like any others, and the validator would miss their data.
     """
-    start, ignore = f"/{folder.as_posix()}/", output / ".bidsignore"
-    names = (each.name for each in entries(output / folder))
-    own = [f"{start}{name.rpartition('_')[0]}_*" for name in names if name.endswith(NOT_BIDS)]
+    start = f"/{folder.as_posix()}/"
+    ignore = output / ".bidsignore"
+    names = (entry.name for entry in entries(output / folder))
+    patterns = [f"{start}{name.rpartition('_')[0]}_*" for name in names if name.endswith(NOT_BIDS)]
     lines = read_text(ignore).splitlines()
-    kept = [x for x in lines if x in own or not (x.startswith(start) and x.endswith("_*"))]
-    replace_text(ignore, "\n".join(dict.fromkeys(kept + own)) + "\n")
+    kept = [
+        line
+        for line in lines
+        if line in patterns or not (line.startswith(start) and line.endswith("_*"))
+    ]
+    replace_text(ignore, "\n".join(dict.fromkeys(kept + patterns)) + "\n")
 
 
 def _description(present: Json, output: Path, raw: Path) -> Json:
+    """Return dataset_description.json: what is `present`, with our entries added."""
     source: Json = {}
     with suppress(EegicaError, OSError):
         source = read_json(raw / "dataset_description.json")
@@ -91,16 +97,18 @@ def _description(present: Json, output: Path, raw: Path) -> Json:
 
 
 def _links(description: Json) -> dict[str, str]:
+    """Return a description's `DatasetLinks`."""
     links = description.get("DatasetLinks")
     return {name: str(to) for name, to in links.items()} if isinstance(links, dict) else {}
 
 
 def _is_url(link: str) -> bool:
+    """Say whether a link leads to another machine."""
     return bool(re.match(r"(?!file:)[a-z][a-z0-9+.-]+:", link))
 
 
 def _link(link: str, raw: Path, output: Path) -> str:
-    """A link of the raw dataset, as seen from the output folder."""
+    """Return a link of the raw dataset as seen from the output folder."""
     if _is_url(link) or link.startswith("file:"):
         return link
     target = Path(os.path.realpath(raw / link))  # `..` leaves the folder that a link points to
@@ -109,18 +117,21 @@ def _link(link: str, raw: Path, output: Path) -> str:
 
 
 def unindexable(output: Path) -> list[re.Pattern[str]]:
-    """For pybids' `ignore`: sidecars of release 1 with a key that it takes for an entity."""
+    """Return patterns for pybids' `ignore`, of the sidecars that it cannot index.
+
+    These are release 1's with a key that pybids takes for an entity.
+    """
     paths = [*output.glob("sub-*/**/*_bootstraps.json"), *entries(output / "group")]
-    found = []
-    for path in (each for each in paths if each.suffix == ".json"):
+    patterns = []
+    for path in (candidate for candidate in paths if candidate.suffix == ".json"):
         with suppress(EegicaError):
             if not set(read_json(path)).isdisjoint(ENTITIES):
-                found.append(re.compile(re.escape(path.name) + "$"))
-    return found
+                patterns.append(re.compile(re.escape(path.name) + "$"))
+    return patterns
 
 
 def recording_stems(recording: Recording, desc: str) -> list[str]:
-    """How the names of a recording that we derive begin: today, then in release 1 if that differs.
+    """Return how a derived recording's name begins: today, then in release 1 if that differs.
 
     BIDS has `proc` for MEG only. Elsewhere the input's `proc` and `desc` become the start of the
     new `desc`, so that `desc-filt` gives `desc-filtClean`.

@@ -34,35 +34,46 @@ class Located:
     line: int
 
     def plain(self) -> Any:
+        """Return the value without its line numbers, at every depth."""
         if isinstance(self.value, dict):
-            return {key: item.plain() for key, item in self.value.items()}
-        return [item.plain() for item in self.value] if isinstance(self.value, list) else self.value
+            return {key: part.plain() for key, part in self.value.items()}
+        return [part.plain() for part in self.value] if isinstance(self.value, list) else self.value
 
 
 @dataclass(frozen=True)
 class Study:
+    """A configuration file's steps, and the options that they share."""
+
     shared: Options  # `input` and the common options
     steps: list[Step]
 
-    def options(self, command: Command, own: Options) -> Options:
-        """A step's. A file that makes one decomposition means that one, whichever are stored."""
+    def options(self, command: Command, given: Options) -> Options:
+        """Return a step's options together with the shared ones.
+
+        A file that makes one decomposition means that one, whichever are stored.
+        """
         made = {
             options.get("desc") or (IcaSettings.among(options).default_desc,)
             for step, options in self.steps
             if step.name == "ica"
         }
-        follows = command.name in CHOOSING_STEPS and not own.get("algorithm")
-        return ({"desc": made.pop()} if follows and len(made) == 1 else {}) | self.shared | own
+        follows = command.name in CHOOSING_STEPS and not given.get("algorithm")
+        implied = {"desc": made.pop()} if follows and len(made) == 1 else {}
+        return implied | self.shared | given
 
 
 class _Reader:
+    """Reads one configuration file, and names its line in every error."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.count = path, 0
 
     def error(self, line: int, text: str) -> UsageError:
+        """Return an error about a line of the file."""
         return UsageError(f"{self.path}, line {line}: {text}")
 
     def load(self) -> Located:
+        """Parse the file."""
         try:
             text = read_text(self.path, LARGEST_FILE)
             if self.path.suffix.lower() == ".json":
@@ -79,6 +90,7 @@ class _Reader:
         return self.convert(node, 0) if node else Located({}, 1)
 
     def convert(self, node: yaml.Node, depth: int, listed: bool = False) -> Located:
+        """Turn a YAML node into a `Located` value, with its merge keys resolved."""
         line, self.count = node.start_mark.line + 1, self.count + 1
         if self.count > MOST_VALUES or depth > DEEPEST:
             raise self.error(line, "has too many values or levels. Write its aliases out.")
@@ -89,37 +101,40 @@ class _Reader:
             empty = not node.style and not listed and node.value.lower() in ("", "~", "null")
             return Located(None if empty else node.value.strip(), line)
         if isinstance(node, yaml.SequenceNode):
-            return Located([self.convert(item, depth + 1, True) for item in node.value], line)
+            return Located([self.convert(child, depth + 1, True) for child in node.value], line)
         merged: dict[str, Located] = {}
-        own: dict[str, Located] = {}
+        stated: dict[str, Located] = {}
         for key, value in node.value:
-            item, at = self.convert(value, depth + 1), key.start_mark.line + 1
+            child, at = self.convert(value, depth + 1), key.start_mark.line + 1
             name = " ".join(str(key.value).lower().split())
             if name == "<<":
-                for source in reversed(item.value) if isinstance(item.value, list) else [item]:
+                sources = child.value if isinstance(child.value, list) else [child]
+                for source in reversed(sources):
                     merged |= self.mapping(source)
-            elif name_of(name) in map(name_of, own):
+            elif name_of(name) in map(name_of, stated):
                 raise self.error(at, f"'{name}' is given twice. Keep one.")
             else:
-                own[name] = Located(item.value, at)
-        return Located(merged | own, line)
+                stated[name] = Located(child.value, at)
+        return Located(merged | stated, line)
 
-    def mapping(self, item: Located) -> dict[str, Located]:
-        if not isinstance(item.value, dict | None):
-            raise self.error(item.line, "expected `key: value` pairs here.")
-        return item.value or {}
+    def mapping(self, node: Located) -> dict[str, Located]:
+        """Return the `key: value` pairs of a node, which must have such or be empty."""
+        if not isinstance(node.value, dict | None):
+            raise self.error(node.line, "expected `key: value` pairs here.")
+        return node.value or {}
 
-    def options(self, item: Located, known: dict[str, Declaration], *others: str) -> Options:
+    def options(self, node: Located, known: dict[str, Declaration], *others: str) -> Options:
+        """Parse a node's keys as the `known` options. `others` are offered for a misspelt key."""
         options: Options = {}
-        entries = self.mapping(item)
+        entries = self.mapping(node)
         values = {key: entry.plain() for key, entry in entries.items()}
         if "highpass" in known:
             try:
                 values = anywave.translate(values)
             except UsageError as error:
-                raise self.error(item.line, str(error)) from None
+                raise self.error(node.line, str(error)) from None
         for key, value in values.items():
-            line = entries.get(key, item).line
+            line = entries.get(key, node).line
             if name_of(key) not in known:
                 hint = nearest(key, [*map(key_of, known), *others])
                 if value is None and ("=" in key or ":" in key):
@@ -129,6 +144,7 @@ class _Reader:
         return options
 
     def value(self, declaration: Declaration, value: Any, key: str, line: int) -> Any:
+        """Parse one option's value. A relative path starts at the file's folder."""
         kind = declaration.kind
         if kind.is_path and isinstance(value, str) and value and os.path.isabs(kind.parse(value)):
             value = os.path.join(self.path.parent, os.path.expanduser(value))
@@ -138,6 +154,7 @@ class _Reader:
             raise self.error(line, f"{key}: {error}") from None
 
     def study(self, top: Located) -> Study:
+        """Parse the top of the file as a study, and refuse steps that clash."""
         keys = dict(self.mapping(top))
         steps, select = keys.pop("steps", Located(None, 1)), keys.pop("select", Located({}, 1))
         keys.pop("versions", None)  # what a resolved configuration was run with
@@ -145,7 +162,7 @@ class _Reader:
         shared |= self.options(select, Selection.declarations())
         if not isinstance(steps.value, list) or not steps.value:
             raise self.error(steps.line, "needs `steps:` with a list, such as `- ica: {}`.")
-        study = Study(shared, [self.step(item) for item in steps.value])
+        study = Study(shared, [self.step(node) for node in steps.value])
         if clash := clashing([(command, shared | options) for command, options in study.steps]):
             first, second = (steps.value[at].line for at in clash)
             raise self.error(
@@ -155,10 +172,11 @@ class _Reader:
             )
         return study
 
-    def step(self, item: Located) -> Step:
-        named = {item.value: Located({}, item.line)} if isinstance(item.value, str) else item.value
+    def step(self, node: Located) -> Step:
+        """Parse one entry of `steps`, and check its options."""
+        named = {node.value: Located({}, node.line)} if isinstance(node.value, str) else node.value
         if not isinstance(named, dict) or len(named) != 1:
-            raise self.error(item.line, "a step is one command, with its keys indented below it.")
+            raise self.error(node.line, "a step is one command, with its keys indented below it.")
         ((name, body),) = named.items()
         command = STEPS.get(" ".join(name.lower().replace("_", " ").replace("-", " ").split()))
         if command is None:
@@ -172,7 +190,7 @@ class _Reader:
 
 
 def clashing(steps: list[Step]) -> tuple[int, int] | None:
-    """The places of the first two steps that write one result."""
+    """Return the places of the first two steps that write one result, if there are such."""
     results: dict[str, int] = {}
     for at, (command, options) in enumerate(steps):
         first = results.setdefault(_result_of(command, options), at)
@@ -182,7 +200,7 @@ def clashing(steps: list[Step]) -> tuple[int, int] | None:
 
 
 def _result_of(command: Command, options: Options) -> str:
-    """All that tells one step's result from another's."""
+    """Return all that tells one step's result from another's, as text."""
     naming = "subject session task run output desc name tag parent domain voxels sources"
     parts = {name: options.get(name) or None for name in naming.split()}
     parts |= {name: bool(options.get(name)) for name in ("roi", "sphere")}
@@ -194,24 +212,25 @@ def _result_of(command: Command, options: Options) -> str:
 
 
 def read_study(path: Path) -> Study:
-    """A whole study, checked throughout."""
+    """Read a whole study, and check it throughout."""
     reader = _Reader(path.absolute())
     return reader.study(reader.load())
 
 
 def read_options(path: Path, command: Command) -> Options:
-    """One command's options: a flat file of them, its step in a study, or AnyWave's JSON."""
+    """Read one command's options: a flat file of them, its step in a study, or AnyWave's JSON."""
     reader = _Reader(path.absolute())
     top = reader.load()
     keys = reader.mapping(top)
     if "steps" in keys:
         study = reader.study(top)
-        own = [options for step, options in study.steps if step is command]
-        if len(own) > 1:
+        matching = [options for step, options in study.steps if step is command]
+        if len(matching) > 1:
             raise UsageError(f"{path}: has several `{command.name}` steps. Use `eegica run`.")
-        return study.options(command, own[0] if own else {})
+        return study.options(command, matching[0] if matching else {})
     return reader.options(top, INPUT | command.declarations())
 
 
 def study_text(content: Options) -> str:
+    """Return a study as YAML."""
     return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)

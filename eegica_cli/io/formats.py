@@ -11,6 +11,8 @@ from eegica_cli.messages import collect
 
 @dataclass(frozen=True)
 class Format:
+    """A format of recordings, and the files that it consists of."""
+
     name: str
     extensions: str  # of what the user names, in lower case
     beside: str = ""  # endings of its other files, after the same stem
@@ -48,19 +50,20 @@ FORMATS = (
     Format("BCI2000", ".dat"),
     Format("FieldTrip", ".mat"),
 )
-BY_EXTENSION = {extension: each for each in FORMATS for extension in each.extensions.split()}
+BY_EXTENSION = {extension: known for known in FORMATS for extension in known.extensions.split()}
 # Files beside a recording that release 1 read, but left out of its records.
 UNRECORDED_IN_RELEASE_1 = ".amrk .eeg .dpa .dpo .cef .dat .dap .rs3 .cdt .21e .log .pnt .txt"
 FOUR_D_DATA = re.compile(r"[ce],[\w.,]+")
 
 
 def extension_of(path: Path) -> str:
-    """In lower case, and both parts of `.fif.gz`."""
+    """Return a file's extension in lower case, with both parts of `.fif.gz`."""
     last = path.suffix.lower()
     return Path(path.stem).suffix.lower() + last if last == ".gz" else last
 
 
 def format_of(path: Path) -> Format | None:
+    """Return the format of a file or folder, or None if it is no recording that we know."""
     known = BY_EXTENSION.get(extension_of(path))
     if known or not path.is_dir():
         return known or (FOUR_D if FOUR_D_DATA.fullmatch(path.name) else None)
@@ -71,7 +74,7 @@ def format_of(path: Path) -> Format | None:
 
 
 def main_file(path: Path) -> Path:
-    """The file that stands for a recording, given any of its files."""
+    """Return the file that stands for a recording, given any of its files."""
     if format_of(path) is NEURALYNX and path.is_file():
         return path.parent
     others = {
@@ -85,18 +88,18 @@ def main_file(path: Path) -> Path:
     }
     headers = (
         path.with_suffix(header)
-        for parts, own in others.items()
+        for parts, endings in others.items()
         if path.suffix.lower() in parts.split()
-        for header in own
+        for header in endings
     )
     return next((header for header in headers if header.is_file()), path)
 
 
 def data_files(path: Path) -> list[Path]:
-    """Every file that holds a part of the recording itself."""
+    """Return every file that holds a part of the recording itself."""
     require(path)
     if path.is_dir():
-        files = (each for each in path.rglob("*") if each.name[0] != "." and not each.is_dir())
+        files = (file for file in path.rglob("*") if file.name[0] != "." and not file.is_dir())
         return sorted(files)
     known = format_of(path)
     parts = [
@@ -110,7 +113,10 @@ def data_files(path: Path) -> list[Path]:
         for key, usual in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
             named = re.findall(rf"(?im)^{key}\s*=\s*(.+?)\s*$", header)
             parts += [path.parent / PureWindowsPath(name).name for name in named]
-            parts += [path.with_suffix(e) for e in (*(Path(n).suffix for n in named), usual)]
+            parts += [
+                path.with_suffix(suffix)
+                for suffix in (*(Path(stated).suffix for stated in named), usual)
+            ]
     elif extension_of(path) == ".fif":
         pattern = re.sub(r"split\\-\d+", r"split-\\d+", re.escape(path.stem)) + r"(-\d+)?\.fif"
         names = [name for name in os.listdir(path.parent) if re.fullmatch(pattern, name)]

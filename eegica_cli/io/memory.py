@@ -16,13 +16,13 @@ BYTES_A_VALUE = 8  # of a fit, or of a step that holds the samples
 
 
 def bytes_of(size: str) -> float:
-    """`8G`; as on Slurm, a number alone is in MB."""
+    """Return the bytes of a size such as `8G`. As on Slurm, a number alone is in MB."""
     number, unit = re.findall(r"(\d+)([KMGT]?)", size.upper())[0]
     return int(number) * 1024.0 ** (1 + "KMGT".index(unit or "M"))
 
 
 def available(allowed: str | None = None) -> float:
-    """Bytes that this process can still take, within every limit on it, and `allowed` in all."""
+    """Return the bytes that this process can still take, within its limits and `allowed`."""
     machine, process = psutil.virtual_memory(), psutil.Process()
     room = [float(machine.available)]
     if hasattr(machine, "wired"):
@@ -40,10 +40,13 @@ def available(allowed: str | None = None) -> float:
 
 
 def _group_limits() -> list[Path]:
-    """Files that may hold a container's or a Slurm job's limit."""
-    top, own = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+    """Return the files that may hold a container's or a Slurm job's limit."""
+    top = Path("/sys/fs/cgroup")
+    membership = Path("/proc/self/cgroup")
     files = [top / "memory.max", top / "memory/memory.limit_in_bytes"]
-    for line in own.read_text().splitlines() if own.exists() else []:
+    if not membership.exists():
+        return files
+    for line in membership.read_text().splitlines():
         _, controllers, name = line.split(":", 2)
         levels = (group := Path(name.lstrip("/")), *group.parents)
         if not controllers:
@@ -54,6 +57,7 @@ def _group_limits() -> list[Path]:
 
 
 def require_room(needed: float, what: object, remedy: str) -> None:
+    """Refuse `what` if fewer than `needed` bytes are free."""
     if needed > (room := available()):
         raise EegicaError(
             f"{what}: needs about {needed / 1e9:.2g} GB of memory, "
@@ -62,12 +66,12 @@ def require_room(needed: float, what: object, remedy: str) -> None:
 
 
 def require_room_to_load(path: Path, values: float, copies: float) -> None:
-    """For files that can only be read whole."""
+    """Refuse a file that is read whole, if so many copies of its values do not fit."""
     require_room(8 * values * copies, path, "Split it into runs, or use a larger machine.")
 
 
 def bytes_in_memory(recordings: Iterable[Recording]) -> float:
-    """A bound on what fitting these takes, from the size of their files at 2 bytes a sample."""
+    """Return a bound on the bytes that fitting these takes, at 2 bytes a stored sample."""
     size = 0
     for recording in recordings:
         with suppress(EegicaError, OSError):  # opening it will say why

@@ -23,8 +23,13 @@ class Scratch:
     """
 
     def __init__(self, shape: tuple[int, int], output: Path, what: str) -> None:
-        """It lies in `TMPDIR` if that is set, else in `output`: /tmp is often memory itself."""
-        self.shape, self.nbytes, self._what = shape, 4 * shape[0] * shape[1], what
+        """Make the file in `TMPDIR` if that is set, else in `output`.
+
+        /tmp is avoided, as it is often memory itself.
+        """
+        self.shape = shape
+        self.nbytes = 4 * shape[0] * shape[1]
+        self._what = what
         self.folder = Path(
             os.environ.get("TMPDIR") or next(filter(Path.exists, (output, *output.parents)))
         )
@@ -49,17 +54,18 @@ class Scratch:
 
     def __getitem__(self, index: tuple[slice, slice]) -> Array:
         wanted = range(self.shape[1])[index[1]]
-        result = np.empty((len(wanted), len(self)), np.float32)
+        columns = np.empty((len(wanted), len(self)), np.float32)
         if wanted.step == 1:
-            self._read(wanted.start, result)
-            return result.T[index[0]]
+            self._read(wanted.start, columns)
+            return columns.T[index[0]]
         count = max(1, READ_VALUES // (len(self) * wanted.step))
         for first in range(0, len(wanted), count):
-            own = wanted[first : first + count]
-            result[first : first + count] = self[:, own[0] : own[-1] + 1].T[:: wanted.step]
-        return result.T[index[0]]
+            part = wanted[first : first + count]
+            columns[first : first + count] = self[:, part[0] : part[-1] + 1].T[:: wanted.step]
+        return columns.T[index[0]]
 
     def _read(self, sample: int, into: Array) -> None:
+        """Fill `into` (samples, rows) from the file, starting at this sample."""
         at, view = 4 * len(self) * sample, into.reshape(-1).view(np.uint8).data
         if not hasattr(os, "preadv") or os.preadv(self._file.fileno(), [view], at) < len(view):
             with self._turn:

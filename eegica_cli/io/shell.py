@@ -9,11 +9,12 @@ WINDOWS = os.name == "nt"
 
 
 def join(words: Iterable[str]) -> str:
+    """Join words into a command line, quoted for the user's shell."""
     return " ".join(map(_quote, words)) if WINDOWS else shlex.join(words)
 
 
 def split(line: str) -> list[str]:
-    """The words that `join` made the line from."""
+    """Return the words that `join` made the line from."""
     if not WINDOWS:
         return shlex.split(line)
     words = re.findall(r'"(?:\\.|[^"])*"|\S+', line)
@@ -21,7 +22,10 @@ def split(line: str) -> list[str]:
 
 
 def _quote(word: str) -> str:
-    """In double quotes, which both cmd and PowerShell know. cmd takes single ones as text."""
+    """Put a word in double quotes if it needs them.
+
+    Both cmd and PowerShell know these. cmd takes single ones as text.
+    """
     if re.fullmatch(r"[\w:=./\\+-]+", word):
         return word
     # Only before a quotation mark does a backslash escape.
@@ -30,4 +34,5 @@ def _quote(word: str) -> str:
 
 
 def _unescape(text: str) -> str:
-    return re.sub(r'\\+(?="|$)', lambda found: "\\" * (len(found[0]) // 2), text)
+    """Undo the doubling of backslashes by `_quote`."""
+    return re.sub(r'\\+(?="|$)', lambda slashes: "\\" * (len(slashes[0]) // 2), text)

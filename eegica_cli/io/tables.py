@@ -17,6 +17,7 @@ Cells = Iterable[object]  # of one column
 
 
 def cell(value: object, guarded: bool = True) -> str:
+    """Return a value as a table's cell: `true`, `false`, six digits, or `n/a` if missing."""
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, float | np.floating):
@@ -26,9 +27,10 @@ def cell(value: object, guarded: bool = True) -> str:
 
 
 def write_tsv(path: Path, columns: Mapping[str, Cells], guarded: bool = True) -> None:
-    """`guarded` puts an apostrophe before text that a spreadsheet would run as a formula.
+    """Write columns as a TSV file.
 
-    That suits our own tables. BIDS knows no such escape, so its tables are written without.
+    `guarded` puts an apostrophe before text that a spreadsheet would run as a formula. That suits
+    our own tables. BIDS knows no such escape, so its tables are written without.
     """
 
     def text(value: object) -> str:
@@ -45,40 +47,44 @@ def write_tsv(path: Path, columns: Mapping[str, Cells], guarded: bool = True) ->
 
 
 def _quoted(text: str) -> str:
-    """Only where it must be: some readers of BIDS keep the quotation marks."""
+    """Quote a cell only where it must be: some readers of BIDS keep the quotation marks."""
     return '"' + text.replace('"', '""') + '"' if "\t" in text or text[0] == '"' else text
 
 
 def by_column(rows: Sequence[Mapping[str, object]], names: str = "") -> dict[str, list[object]]:
-    """Rows as columns; `names` gives the header of a table that may be empty."""
+    """Turn rows into columns. `names` gives the header of a table that may be empty."""
     keys = dict.fromkeys([*names.split(), *(key for row in rows for key in row)])
     return {key: [row.get(key) for row in rows] for key in keys}
 
 
 def xyz(points: Array, prefix: str = "", suffix: str = "") -> dict[str, Array]:
-    """Points (n, 3) as three columns, or one point as three cells."""
+    """Return points (n, 3) as three columns, or one point as three cells."""
     return {f"{prefix}{axis}{suffix}": values for axis, values in zip("xyz", np.transpose(points))}
 
 
 def jsonable(value: object) -> Any:
+    """Return a value in JSON's types. A number that is not finite becomes None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
+        return {str(key): jsonable(part) for key, part in value.items()}
     if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
+        return [jsonable(part) for part in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value
 
 
 def json_text(content: object) -> str:
+    """Return content as indented JSON."""
     return json.dumps(jsonable(content), indent=2, ensure_ascii=False) + "\n"
 
 
 def write_json(path: Path, content: object) -> None:
+    """Write content as an indented JSON file in UTF-8."""
     path.write_text(json_text(content), "utf-8", "backslashreplace", newline="\n")
 
 
 def exact(value: float) -> str:
+    """Return a number with up to nine decimals and no exponent, or `n/a`."""
     return np.format_float_positional(value, 9, trim="0") if np.isfinite(value) else "n/a"

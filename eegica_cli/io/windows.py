@@ -9,7 +9,7 @@ MAX_PATH = 260  # characters, with the closing null
 
 
 def unlimited(path: Path) -> Path:
-    """The same absolute path, in the spelling that may be longer than `MAX_PATH`."""
+    """Return the same absolute path, in the spelling that may be longer than `MAX_PATH`."""
     text = str(path)
     if sys.platform != "win32" or text.startswith("\\\\?\\"):
         return path
@@ -17,7 +17,7 @@ def unlimited(path: Path) -> Path:
 
 
 def is_too_long(path: Path) -> bool:
-    """Whether programs cannot open it, as long paths are not switched on."""
+    """Say whether programs cannot open a path, as long paths are not switched on."""
     if sys.platform != "win32" or len(str(path)) < MAX_PATH or path == unlimited(path):
         return False
     else:
@@ -26,7 +26,7 @@ def is_too_long(path: Path) -> bool:
 
 
 def change_time(path: Path, status: os.stat_result) -> int:
-    """When the file last changed, which no copying program sets back.
+    """Return when the file last changed (ns), which no copying program sets back.
 
     That is `st_ctime`, except on Windows, where Python gives the time of creation under that name.
     """

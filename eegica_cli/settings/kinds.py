@@ -12,7 +12,10 @@ from eegica_cli.errors import nearest
 
 @dataclass(frozen=True)
 class Kind:
-    """`parse` takes text or a parsed value, and raises ValueError with the reason."""
+    """How one sort of value is parsed, and shown in the help.
+
+    `parse` takes text or a parsed value, and raises ValueError with the reason.
+    """
 
     parse: Callable[[Any], Any]
     metavar: str
@@ -24,18 +27,20 @@ class Kind:
 
 
 def _is_many(value: Any) -> bool:
-    """A list, range, set, array or the like."""
+    """Say whether a value is a list, range, set, array or the like."""
     single = isinstance(value, str | dict) or getattr(value, "ndim", 1) == 0
     return isinstance(value, Iterable) and not single
 
 
 def _scalar(value: object) -> str:
+    """Return a single value as text, and refuse several."""
     if _is_many(value) or isinstance(value, dict):
         raise ValueError("takes one value")
     return str(value).strip()
 
 
 def _float(value: object) -> float:
+    """Parse a finite number, with a decimal point or comma."""
     text = _scalar(value).replace("−", "-")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         raise ValueError(f"'{text}' is ambiguous: write it without the comma, or with a point")
@@ -49,7 +54,7 @@ def _float(value: object) -> float:
 
 
 def number(low: float = -math.inf, high: float = math.inf, above: bool = False) -> Kind:
-    """A real number in [low, high], or in (low, high] with `above`."""
+    """Return the kind of a real number in [low, high], or in (low, high] with `above`."""
     lower = f"{'>' if above else '≥'} {low:g}" if low > -math.inf else ""
     limits = " and ".join(filter(None, [lower, f"≤ {high:g}" if high < math.inf else ""]))
 
@@ -64,6 +69,7 @@ def number(low: float = -math.inf, high: float = math.inf, above: bool = False) 
 
 
 def integer(low: int = 0, high: float = math.inf) -> Kind:
+    """Return the kind of a whole number in [low, high]."""
     bounded = number(low, high)
 
     def parse(value: object) -> int:
@@ -76,6 +82,7 @@ def integer(low: int = 0, high: float = math.inf) -> Kind:
 
 
 def seconds(low: float = -math.inf, above: bool = False) -> Kind:
+    """Return the kind of a time in seconds, which may be written with ms, s, min or h."""
     bounded = number(low, above=above)
     divisors = {None: 1, "s": 1, "ms": 1000, "min": 1 / 60, "h": 1 / 3600}
 
@@ -88,7 +95,7 @@ def seconds(low: float = -math.inf, above: bool = False) -> Kind:
 
 
 def several(kind: Kind, metavar: str, rising: bool = False) -> Kind:
-    """As many values as `metavar` has words."""
+    """Return the kind of as many values as `metavar` has words."""
     count = len(metavar.split())
 
     def parse(value: Any) -> tuple[Any, ...]:
@@ -104,6 +111,8 @@ def several(kind: Kind, metavar: str, rising: bool = False) -> Kind:
 
 
 def choice(*choices: str) -> Kind:
+    """Return the kind of one word out of `choices`, in any case."""
+
     def parse(value: object) -> str:
         text = _scalar(value).lower()
         if text not in choices:
@@ -116,21 +125,26 @@ def choice(*choices: str) -> Kind:
 
 
 def list_of(kind: Kind, split: bool = True) -> Kind:
-    """Repeatable; with `split`, one word may also hold several values between commas."""
+    """Return the kind of a repeatable option, whose values are each of `kind`.
+
+    With `split`, one word may also hold several values between commas.
+    """
 
     def parse(value: Any) -> tuple[Any, ...]:
-        items = list(value) if _is_many(value) else [value]
+        words = list(value) if _is_many(value) else [value]
         if isinstance(value, Set):
-            items.sort()  # its own order changes from one process to the next
+            words.sort()  # its own order changes from one process to the next
         if split:
-            items = [part for item in items for part in _scalar(item).split(",") if part.strip()]
-        return tuple(dict.fromkeys(kind.parse(item) for item in items))
+            words = [part for word in words for part in _scalar(word).split(",") if part.strip()]
+        return tuple(dict.fromkeys(kind.parse(word) for word in words))
 
-    metavar = kind.metavar + ",…" * split
+    metavar = f"{kind.metavar},…" if split else kind.metavar
     return replace(kind, parse=parse, metavar=metavar, repeatable=True, choices=())
 
 
 def or_auto(kind: Kind) -> Kind:
+    """Return a kind that also takes the word `auto`."""
+
     def parse(value: object) -> Any:
         return "auto" if _scalar(value).lower() == "auto" else kind.parse(value)
 
@@ -138,6 +152,8 @@ def or_auto(kind: Kind) -> Kind:
 
 
 def text(metavar: str = "TEXT", pattern: str = r"[^\x00-\x1f]+", rule: str = "text") -> Kind:
+    """Return the kind of a text that matches `pattern`, which `rule` puts into words."""
+
     def parse(value: object) -> str:
         if not re.fullmatch(pattern, _scalar(value)):
             raise ValueError(f"{value!r} must be {rule}")
@@ -147,7 +163,7 @@ def text(metavar: str = "TEXT", pattern: str = r"[^\x00-\x1f]+", rule: str = "te
 
 
 def path(metavar: str = "FILE", names: tuple[str, ...] = ()) -> Kind:
-    """A path, made absolute, or one of a few reserved names."""
+    """Return the kind of a path, which is made absolute, or of one of a few reserved names."""
 
     def parse(value: object) -> str:
         given = _scalar(value)
@@ -159,6 +175,7 @@ def path(metavar: str = "FILE", names: tuple[str, ...] = ()) -> Kind:
 
 
 def _switch(value: object) -> bool:
+    """Parse true or false, in any of their usual spellings."""
     word = _scalar(value).lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError(f"'{value}' is neither true nor false")
@@ -166,6 +183,7 @@ def _switch(value: object) -> bool:
 
 
 def _name_or_file(value: object) -> str:
+    """Return a name as it is, and a file as an absolute path."""
     given = _scalar(value)
     return path().parse(given) if "." in given or os.sep in given else given
 

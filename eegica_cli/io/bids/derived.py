@@ -102,6 +102,7 @@ def write_derived(
 
 
 def _format(wanted: str, opened: Opened, suffix: str, types: dict[str, str]) -> str:
+    """Return the format to write: that which is `wanted`, or the best for this recording."""
     magnetic = {"mag", "grad"} & set(types.values())
     if wanted == "auto":
         whole = magnetic or (opened.epochs is not None and suffix != "emg")
@@ -123,9 +124,9 @@ def _complete(info: mne.Info, opened: Opened, types: dict[str, str], option: str
     retyped = {name: kind for (name, kind), was in kinds if kind != was and name not in fixed}
     info.set_channel_types(retyped, on_unit_change="ignore")
     eeg = [name for name, kind in zip(types, info.get_channel_types()) if kind == "eeg"]
-    own = np.nan_to_num([channel["loc"][:3] for channel in info["chs"]]).any()
+    has_positions = np.nan_to_num([channel["loc"][:3] for channel in info["chs"]]).any()
     magnetic = {"mag", "grad"} & set(types.values())
-    if not eeg or magnetic or (own and not opened.recording.position_files(option)):
+    if not eeg or magnetic or (has_positions and not opened.recording.position_files(option)):
         return
     try:
         with collect(alone=True):
@@ -140,11 +141,14 @@ def _complete(info: mne.Info, opened: Opened, types: dict[str, str], option: str
 
 
 def _event_channels(opened: Opened) -> list[tuple[str, ...]]:
-    """For each event, the channels that the input ties it to."""
+    """Return, for each event, the channels that the input ties it to."""
     tied = {
-        (opened.sample(each["onset"] - opened.raw.first_time), each["description"]): names
-        for each in opened.raw.annotations
-        if (names := each.get("ch_names"))
+        (
+            opened.sample(annotation["onset"] - opened.raw.first_time),
+            annotation["description"],
+        ): names
+        for annotation in opened.raw.annotations
+        if (names := annotation.get("ch_names"))
     }
     return [tied.get((opened.sample(event.onset), event.label), ()) for event in opened.events]
 
@@ -155,23 +159,29 @@ def _carry_columns(source: Path, target: Path, opened: Opened) -> None:
     rows = {opened.find(row["name"]): row for row in theirs.rows()}
     columns = dict(ours.columns)
     for name in (name for name in theirs.columns if name not in ("name", "units", "status")):
-        cells = [rows.get(each, {}).get(name) or own for each, own in zip(ours["name"], ours[name])]
+        cells = [
+            rows.get(channel, {}).get(name) or our_cell
+            for channel, our_cell in zip(ours["name"], ours[name])
+        ]
         columns[name] = [cell.upper() for cell in cells] if name == "type" else cells
     stated = [rows.get(name, {}).get("units", "") for name in ours["name"]]
     columns["units"] = [
-        unit if is_missing(own) and not volts(unit) and not re.match("[muµμn]", unit) else own
-        for unit, own in zip(stated, ours["units"])
+        unit
+        if is_missing(our_cell) and not volts(unit) and not re.match("[muµμn]", unit)
+        else our_cell
+        for unit, our_cell in zip(stated, ours["units"])
     ]
     write_tsv(target, replace(theirs, columns=columns).as_headed({}), guarded=False)
 
 
 def _carry_descriptions(recording: Recording, suffix: str, table: Path) -> None:
-    """One sidecar with all that the input's table inherits, such as HED definitions."""
+    """Write one sidecar with all that the input's table inherits, such as HED definitions."""
     if merged := recording.metadata(suffix):
         write_json(table.with_suffix(".json"), sidecar(relinked(merged, recording)))
 
 
 def _write_events(opened: Opened, path: Path) -> None:
+    """Write the input's events.tsv in the times of the samples, or else the file's events."""
     source = opened.recording.sidecar("events")
     if source is None:
         if opened.events:
@@ -207,7 +217,7 @@ def copy_shared(recording: Recording, output: Path) -> None:
         return
 
     def place(source: Path) -> Path:
-        """Without the entities that our recordings do not keep, or it would not apply to them."""
+        """Return where a file goes, without the entities that our recordings do not keep."""
         dropped = "desc" if recording.datatype == "meg" else "desc|proc"
         name = re.sub(rf"(?<![^_])({dropped})-[^_]*_", "", source.name)
         return output / source.parent.relative_to(root) / name
@@ -227,7 +237,7 @@ def copy_shared(recording: Recording, output: Path) -> None:
 
 
 def _copy_named(names: list[str], folder: Path, target: Path, naming: Path) -> None:
-    """Files that BIDS names by a path within `folder`, and cannot name in another dataset."""
+    """Copy files that BIDS names by a path within `folder`, as it cannot name another dataset's."""
     absent = []
     for name in (name for name in dict.fromkeys(names) if not is_missing(name)):
         path = Path(PurePosixPath(name.replace("\\", "/")))
@@ -242,5 +252,6 @@ def _copy_named(names: list[str], folder: Path, target: Path, naming: Path) -> N
 
 
 def _differs(copy: Path, source: Path) -> bool:
+    """Say whether a copy is of another size than its source, or older."""
     ours, theirs = copy.stat(), source.stat()
     return ours.st_size != theirs.st_size or ours.st_mtime_ns < theirs.st_mtime_ns

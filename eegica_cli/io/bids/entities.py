@@ -10,7 +10,7 @@ ENTITIES = (
 
 
 def sidecar(columns: Json) -> Json:
-    """A table's sidecar, from each column's description.
+    """Return a table's sidecar, from each column's description.
 
     pybids takes a key such as `run` for the file's entity, and stops if the file's name gives
     another value. Such columns are described one level down, under `EntityColumns`.

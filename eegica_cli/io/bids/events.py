@@ -31,6 +31,8 @@ PORT = "trigger_channel"  # the column of events that were read from one
 
 @dataclass(frozen=True)
 class Event:
+    """Something that happened in a recording: a stimulus, a bad span or a join."""
+
     onset: float  # s from the first stored sample
     duration: float
     label: str
@@ -41,17 +43,20 @@ class Event:
 
     @classmethod
     def of_row(cls, onset: float, label: str, value: str, row: Mapping[str, object]) -> "Event":
-        """An event of a format that has columns of its own."""
-        own = {"trial_type": label, "value": value or label, **row}
-        cells = ((column_key(str(name)), code_of(str(cell))) for name, cell in own.items())
-        return cls(onset, 0.0, code_of(label), value, tuple(c for c in cells if c[1] != "nan"))
+        """Make an event of a format that has columns of its own."""
+        columns = {"trial_type": label, "value": value or label, **row}
+        cells = ((column_key(str(name)), code_of(str(cell))) for name, cell in columns.items())
+        known = tuple((name, cell) for name, cell in cells if cell != "nan")
+        return cls(onset, 0.0, code_of(label), value, known)
 
     @property
     def is_join(self) -> bool:
+        """Whether it marks a place where the samples do not follow from each other."""
         return bool(re.fullmatch(JOIN, self.label))
 
     @property
     def is_bad(self) -> bool:
+        """Whether it marks a span that is not to be used."""
         return bool(re.match(r"(Comment/)?(BAD|[bB]ad(?![a-z]))", self.label)) and not self.is_join
 
     @property
@@ -62,7 +67,7 @@ class Event:
         return {self.value, f"{self.label}/{self.value}", *_parts(self.label)}
 
     def names_in(self, column: str) -> set[str]:
-        """All that selects it as `column=name`."""
+        """Return all that selects it as `column=name`."""
         cells = dict(self.cells)
         if not cells or PORT in cells:  # of no table
             cells |= {"trial_type": self.label, "value": self.label}
@@ -70,17 +75,18 @@ class Event:
 
 
 def _parts(name: str) -> set[str]:
+    """Return a name, and each of its parts between slashes."""
     return {name, *name.split("/")}
 
 
 @dataclass(frozen=True)
 class Clock:
-    """From times since a recording began to times in its samples, which skip its pauses."""
+    """Converts times since a recording began to times in its samples, which skip its pauses."""
 
     pauses: tuple[tuple[float, float], ...] = ()  # start and length (s)
 
     def span(self, onset: float, duration: float) -> tuple[float, float]:
-        """Onset and duration; NaN for what lies wholly within a pause."""
+        """Return a span's onset and duration in the samples; NaN if it is wholly within a pause."""
         end = onset + (duration if duration > 0 else 0)
         if any(start <= onset and end < start + length - 1e-6 for start, length in self.pauses):
             return math.nan, math.nan
@@ -91,17 +97,25 @@ class Clock:
         return onset - before, duration - (until - before)
 
     def stored(self, events: Iterable[Event]) -> list[Event]:
+        """Return the events timed by the samples, without those that fall into a pause."""
         spans = ((event, *self.span(event.onset, event.duration)) for event in events)
-        return [replace(e, onset=at, duration=span) for e, at, span in spans if not math.isnan(at)]
+        return [
+            replace(moved, onset=at, duration=span)
+            for moved, at, span in spans
+            if not math.isnan(at)
+        ]
 
 
 def code_of(cell: str) -> str:
-    """A label or code as text: `1.0` is `1`."""
+    """Return a label or code as text: `1.0` is `1`."""
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
 
 
 def read_events_table(path: Path, column: str | None = None) -> list[Event]:
-    """The rows that have an onset. `column` must be there, as the user selects them by it."""
+    """Read the rows of events.tsv that have an onset.
+
+    `column` must be there, as the user selects them by it.
+    """
     table = read_table(path, "onset")
     if column and column_key(column) not in table.columns:
         raise EegicaError(
@@ -135,22 +149,23 @@ def read_events_table(path: Path, column: str | None = None) -> list[Event]:
 
 
 def by_column(events: Iterable[Event], column: str) -> list[Event]:
-    """The events, with all that are rows of a table now selected by this column alone."""
-    return [
-        replace(each, chosen=cells.get(column_key(column), ""))
-        if cells and PORT not in cells
-        else each
-        for each in events
-        for cells in [dict(each.cells)]
-    ]
+    """Return the events, with all that are rows of a table now selected by this column alone."""
+    chosen = []
+    for event in events:
+        cells = dict(event.cells)
+        if cells and PORT not in cells:
+            event = replace(event, chosen=cells.get(column_key(column), ""))
+        chosen.append(event)
+    return chosen
 
 
 def _holds(table: Table, column: str) -> set[str]:
+    """Return the distinct cells of a column that are not missing."""
     return {cell for cell in table[column] if not is_missing(cell)}
 
 
 def _naming_column(table: Table, coding: str) -> str:
-    """`trial_type` or, if that is absent or empty, the column that looks most like it."""
+    """Return `trial_type` or, if that is absent or empty, the column that looks most like it."""
 
     def has_words(column: str) -> bool:
         return any(re.search(r"[^\W\deE]", cell) for cell in _holds(table, column))
@@ -171,12 +186,12 @@ def _naming_column(table: Table, coding: str) -> str:
 
 
 def read_markers(path: Path) -> list[Event]:
-    """An AnyWave `.mrk` file: label, value, onset, and perhaps duration."""
+    """Read an AnyWave `.mrk` file: label, value, onset, and perhaps duration."""
     rows, lines, skipped = [], [], []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip(' \t;,"') or line.lstrip(' \t"').startswith(("//", "sep=")):
             continue
-        delimiter = next((each for each in "\t;," if line.count(each) >= 2), " ")
+        delimiter = next((sign for sign in "\t;," if line.count(sign) >= 2), " ")
         cells = split_line(line.strip(), delimiter)
         if len(cells) < 3 or not re.match(r"[-+−]?[.,]?\d", cells[2]):
             skipped.append(number)
@@ -187,33 +202,36 @@ def read_markers(path: Path) -> list[Event]:
     if skipped:
         warn(f"{path.name}: lines without label, value and onset were skipped: {listing(skipped)}.")
     onsets, durations = (numbers([row[at] for row in rows], lines, str(path)) for at in (2, 3))
-    return [
-        Event(onset, max(duration, 0), row[0], value * (value != "-1"))
-        for row, onset, duration in zip(rows, onsets, durations)
-        for value in ["" if is_missing(row[1]) else code_of(row[1])]
-    ]
+    events = []
+    for (label, code, *_), onset, duration in zip(rows, onsets, durations):
+        has_code = not is_missing(code) and code_of(code) != "-1"  # AnyWave's word for none
+        events.append(Event(onset, max(duration, 0), label, code_of(code) if has_code else ""))
+    return events
 
 
 @lru_cache(maxsize=4096)
 def _loose(name: str) -> str:
+    """Return a name without its spaces and case."""
     return "".join(name.split()).casefold()
 
 
 @lru_cache(maxsize=4096)
 def _but_for_slips(name: str) -> str:
-    """Without what a typist adds or leaves out. Signs stay: `CS+` is not `CS-`."""
+    """Return a name without what a typist adds or leaves out. Signs stay: `CS+` is not `CS-`."""
     inner = re.sub(r"\s|(?<=[^\W\d])[_-](?=\w)", "", keyword(name))
     return inner.lstrip("'\"`‘“").rstrip(".,;:!?_'\"`’”")
 
 
 def named(events: Sequence[Event], label: str) -> list[Event]:
-    """The events of a label, a code or `column=value`.
+    """Return the events of a label, a code or `column=value`.
 
     Case and spaces count only if they tell events apart. Near misses get a warning.
     """
     names = [event.names for event in events]
     column, _, wanted = label.partition("=")
-    if not (column and wanted) or any(_loose(label) in map(_loose, own) for own in names):
+    if not (column and wanted) or any(
+        _loose(label) in map(_loose, selectors) for selectors in names
+    ):
         wanted = label
     else:
         names = [event.names_in(column) for event in events]
@@ -230,17 +248,17 @@ def named(events: Sequence[Event], label: str) -> list[Event]:
         )
     if len(taken) > 1:
         warn(f"Events spelled {listing(map(repr, sorted(taken)))} were all taken for '{label}'.")
-    found = [event for event, own in zip(events, names) if own & taken]
-    if len(ports := {cell for each in found for name, cell in each.cells if name == PORT}) > 1:
+    selected = [event for event, selectors in zip(events, names) if selectors & taken]
+    if len(ports := {cell for event in selected for name, cell in event.cells if name == PORT}) > 1:
         warn(
             f"'{label}' mixes events of the channels {listing(sorted(ports))}. "
             f"Write '{min(ports)}={wanted}', or fit with --trigger-channel."
         )
-    return found
+    return selected
 
 
 def on_offer(events: Sequence[Event], label: str) -> str:
-    """What there is to select, for an error about a label that selects nothing."""
+    """Say what there is to select, for an error about a label that selects nothing."""
     columns: dict[str, set[str]] = {}
     for event in events:
         for name, cell in event.cells:
@@ -250,14 +268,18 @@ def on_offer(events: Sequence[Event], label: str) -> str:
         return f"Its column {column} has: {listing(sorted(columns[column_key(column)]), 40)}."
     if equals:
         return f"Its events have the columns: {listing(columns)}."
-    shown = ((e.label, e.value) if e.chosen is None else (e.chosen,) for e in events)
-    text = f"It has: {listing(sorted({name for own in shown for name in own if name}), 40)}."
+    shown = (
+        (event.label, event.value) if event.chosen is None else (event.chosen,) for event in events
+    )
+    names = {name for selectors in shown for name in selectors if name}
+    text = f"It has: {listing(sorted(names), 40)}."
     if holder := next((name for name, cells in columns.items() if label in cells), None):
         text += f" Write {holder}={label}, or give --event-column {holder}."
     return text
 
 
 def require_labels(labels: Iterable[str], events: Sequence[Event], where: object) -> None:
+    """Refuse a label that selects none of the events, which are those of `where`."""
     for label in labels:
         if not named(events, label):
             offered = on_offer(events, label)

@@ -17,13 +17,14 @@ UNITS = {**dict.fromkeys(ELECTRIC, "µV"), "mag": "T", "grad": "T/m"}
 
 
 def write_brainvision(path: Path, data: Array, rate: float, types: Mapping[str, str]) -> None:
-    """(channels, samples) in volts, under the header `path`, without events."""
+    """Write (channels, samples) in volts under the header `path`, without events."""
     info = mne.create_info(list(types), rate, "misc")
     outgoing = Outgoing(info, dict(types), data.shape[1], lambda start, stop: data[:, start:stop])
     brainvision.write(path.with_suffix(""), outgoing)
 
 
 def write_channels(path: Path, types: Mapping[str, str], bads: set[str]) -> None:
+    """Write a channels.tsv with each channel's type, unit and status."""
     known = (*ELECTRIC, *BIDS_NAMES)
     columns: dict[str, Cells] = {
         "name": list(types),
@@ -37,6 +38,7 @@ def write_channels(path: Path, types: Mapping[str, str], bads: set[str]) -> None
 
 
 def write_events(path: Path, events: Sequence[Event]) -> None:
+    """Write events as an events.tsv."""
     columns = {
         "onset": [exact(event.onset) for event in events],
         "duration": [exact(event.duration) for event in events],

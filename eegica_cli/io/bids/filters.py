@@ -22,24 +22,27 @@ SPECIAL = re.compile(r"<?Query\.(NONE|ANY|REQUIRED|OPTIONAL)(: \d+>)?")  # as fM
 
 
 def _entities() -> dict[str, str]:
-    """By each way to write an entity, pybids's."""
-    own = {key: PYBIDS_NAMES.get(long, long) for key, long in long_names().items()}
-    return own | {long: own[key] for key, long in long_names().items()}
+    """Return pybids's name of each entity, by every way to write it."""
+    by_key = {key: PYBIDS_NAMES.get(long, long) for key, long in long_names().items()}
+    return by_key | {long: by_key[key] for key, long in long_names().items()}
 
 
 def read_queries(path: Path, datatypes: Collection[str], overridden: Collection[str]) -> list[Json]:
-    """Alternatives, each of entity or metadata field -> values. Flags override their entities."""
+    """Read a filter file as alternative queries, each from an entity or a field to values.
+
+    The entities that flags have `overridden` are left out.
+    """
     content, entities = read_json(path), _entities()
     nested = {key: query for key, query in content.items() if isinstance(query, dict)}
     shared = {key: value for key, value in content.items() if key not in nested}
     keys = {entities[key]: key for key in long_names()}
     queries = []
-    for name, own in (nested or {"": {}}).items():
+    for name, terms in (nested or {"": {}}).items():
+        implied = {"datatype": name} if name in datatypes else {}
         query = {}
-        for key, given in (
-            ({"datatype": name} if name in datatypes else {}) | shared | own
-        ).items():
-            key, values = entities.get(key, key), given if isinstance(given, list) else [given]
+        for key, given in (implied | shared | terms).items():
+            key = entities.get(key, key)
+            values = given if isinstance(given, list) else [given]
             if any(isinstance(value, dict | list) for value in values):
                 raise UsageError(f"{path}: '{key}' takes a value, or a list of values.")
             if key in keys:
@@ -55,6 +58,7 @@ def read_queries(path: Path, datatypes: Collection[str], overridden: Collection[
 
 
 def _require_patterns(path: Path, query: Json) -> None:
+    """Refuse a query whose values are not all regular expressions."""
     for pattern in {str(value) for values in query.values() for value in values} - {"*"}:
         try:
             re.compile(pattern)
@@ -63,36 +67,40 @@ def _require_patterns(path: Path, query: Json) -> None:
 
 
 def labels_of(queries: Sequence[Json]) -> list[str]:
-    """The subjects and tasks that are named."""
+    """Return the subjects and tasks that the queries name."""
     return [str(v) for query in queries for key in ("subject", "task") for v in query.get(key, [])]
 
 
 def subjects_of(queries: Sequence[Json]) -> list[str]:
-    """The only subjects that can match, if the queries name them; else none."""
+    """Return the only subjects that can match, if the queries name them; else none."""
     labels = [label for query in queries for label in query.get("subject") or [None]]
     plain = all(isinstance(label, str) and label.isalnum() for label in labels)
     return labels if plain and not any("regex_search" in query for query in queries) else []
 
 
-def matching(found: Sequence["Recording"], queries: list[Json], path: Path) -> list["Recording"]:
+def matching(
+    recordings: Sequence["Recording"], queries: list[Json], path: Path
+) -> list["Recording"]:
+    """Return the recordings that match any query of the filter file `path`."""
     fields = {key for query in queries for key in query} - {*_entities().values(), *OF_THE_NAME}
-    metadata = [each.metadata() if fields else {} for each in found]
-    known = {*_entities(), *OF_THE_NAME, *(key for own in metadata for key in own)}
-    for key in sorted(fields - known) if found else []:
+    metadata = [recording.metadata() if fields else {} for recording in recordings]
+    known = {*_entities(), *OF_THE_NAME, *(key for stated in metadata for key in stated)}
+    if recordings and fields - known:
+        key = min(fields - known)
         raise UsageError(
             f"{path}: '{key}' is neither an entity of these recordings nor a field of their "
             f"sidecars.{nearest(key, known)}"
         )
     files = tuple(
-        (_stand_in(each), json.dumps({key: own[key] for key in own if key in fields}))
-        for each, own in zip(found, metadata)
+        (_stand_in(recording), json.dumps({key: stated[key] for key in stated if key in fields}))
+        for recording, stated in zip(recordings, metadata)
     )
     names = _query(files, json.dumps(queries))
-    return [each for each, (name, _) in zip(found, files) if name in names]
+    return [recording for recording, (name, _) in zip(recordings, files) if name in names]
 
 
 def _stand_in(recording: "Recording") -> str:
-    """Its name for pybids. As in our results, `desc` counts as `proc` too."""
+    """Return a recording's name for pybids. As in our results, `desc` counts as `proc` too."""
     entities, suffix, extension = parse_name(recording.path.name)
     name = f"{join_entities(entities | recording.entities)}_{suffix}{extension or '.pdf'}"
     return (recording.folder / name).as_posix()
@@ -100,10 +108,11 @@ def _stand_in(recording: "Recording") -> str:
 
 @lru_cache(maxsize=8)
 def _query(files: tuple[tuple[str, str], ...], queries: str) -> set[str]:
-    """pybids indexes empty stand-ins with merged sidecars.
+    """Return the names of the `files` (name, metadata as JSON) that pybids finds for the queries.
 
-    In the dataset itself it would miss recordings that are folders, stop at a sidecar that has a
-    byte order mark or is not fetched, and spend minutes on the other files of a large study.
+    It indexes empty stand-ins with merged sidecars. In the dataset itself it would miss recordings
+    that are folders, stop at a sidecar that has a byte order mark or is not fetched, and spend
+    minutes on the other files of a large study.
     """
     from bids.layout import BIDSLayout, BIDSLayoutIndexer, Query
 
@@ -114,7 +123,8 @@ def _query(files: tuple[tuple[str, str], ...], queries: str) -> set[str]:
         return value
 
     with TemporaryDirectory() as folder:
-        root, described = Path(folder).resolve(), any(own != "{}" for _, own in files)
+        root = Path(folder).resolve()
+        described = any(metadata != "{}" for _, metadata in files)
         for name, metadata in files:
             (file := root / name).parent.mkdir(parents=True, exist_ok=True)
             file.touch()
@@ -122,11 +132,11 @@ def _query(files: tuple[tuple[str, str], ...], queries: str) -> set[str]:
                 file.with_name(file.name.partition(".")[0] + ".json").write_text(metadata)
         indexer = BIDSLayoutIndexer(validate=False, index_metadata=described)
         layout = BIDSLayout(root, validate=False, config=["bids", "derivatives"], indexer=indexer)
-        found = set()
+        matches = set()
         for query in json.loads(queries):
             regex = any(query.pop("regex_search", []))
             terms = {key: list(map(term, values)) for key, values in query.items()}
-            found.update(
+            matches.update(
                 layout.get("filename", regex_search=regex, invalid_filters="allow", **terms)
             )
-    return {Path(name).relative_to(root).as_posix() for name in found}
+    return {Path(name).relative_to(root).as_posix() for name in matches}

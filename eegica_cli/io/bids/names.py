@@ -8,7 +8,7 @@ from eegica_cli.io.formats import BY_EXTENSION
 
 @cache
 def long_names() -> dict[str, str]:
-    """Each entity by its key in a file's name: `acq` is `acquisition`."""
+    """Return each entity by its key in a file's name: `acq` is `acquisition`."""
     from mne_bids.config import ALLOWED_PATH_ENTITIES_SHORT
 
     return dict(ALLOWED_PATH_ENTITIES_SHORT)
@@ -16,17 +16,20 @@ def long_names() -> dict[str, str]:
 
 @cache
 def recording_extensions(datatype: str) -> list[str]:
-    """In order of preference: those that BIDS allows there, then the other formats that we read."""
+    """Return the extensions of a datatype's recordings, in order of preference.
+
+    First come those that BIDS allows there, then the other formats that we read.
+    """
     from mne_bids.config import ALLOWED_DATATYPE_EXTENSIONS
 
     allowed = ALLOWED_DATATYPE_EXTENSIONS.get(datatype, [])
     # Too many other things are called .mat or .dat, and 4D's folder may have no extension.
-    others = [each for each in BY_EXTENSION if each not in (".mat", ".dat")]
+    others = [extension for extension in BY_EXTENSION if extension not in (".mat", ".dat")]
     return list(dict.fromkeys([*allowed, *others, ".nwb", ""]))
 
 
 def parse_name(name: str) -> tuple[dict[str, str], str, str]:
-    """Entities, suffix and extension of a BIDS file name."""
+    """Split a BIDS file name into entities, suffix and extension."""
     stem, dot, extension = name.partition(".")
     pairs, _, suffix = stem.rpartition("_")
     return dict(_entities(pairs)), suffix, dot + extension
@@ -34,11 +37,12 @@ def parse_name(name: str) -> tuple[dict[str, str], str, str]:
 
 @lru_cache(maxsize=2**16)
 def _entities(pairs: str) -> dict[str, str]:
+    """Parse `sub-01_task-rest` into its keys and labels."""
     from mne_bids import get_entities_from_fname
 
     keys = {long: key for key, long in long_names().items()}
-    found = get_entities_from_fname(pairs, on_error="ignore")
-    entities = {keys.get(name, name): label for name, label in found.items() if label}
+    parsed = get_entities_from_fname(pairs, on_error="ignore")
+    entities = {keys.get(name, name): label for name, label in parsed.items() if label}
     if join_entities(entities) == pairs:
         return entities
     # mne-bids would cut `task-go-left` and `task-go-right` down to one task, and reorder.
@@ -46,7 +50,7 @@ def _entities(pairs: str) -> dict[str, str]:
 
 
 def join_entities(entities: Mapping[str, str]) -> str:
-    """The start of a file's name."""
+    """Return the start of a file's name, such as `sub-01_task-rest`."""
     return _joined(tuple(entities.items()))
 
 

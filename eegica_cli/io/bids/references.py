@@ -12,12 +12,12 @@ PATH_KEYS = ("IntendedFor", "AssociatedEmptyRoom", "AnatomicalImage")
 
 
 def link_name(name: str) -> str:
-    """Our name for a dataset that the input links to. `raw` is taken by the input itself."""
+    """Return our name for a dataset that the input links to. `raw` is taken by the input."""
     return f"{name}-raw" if re.fullmatch(r"raw(-raw)*", name) else name
 
 
 def relinked(value: Any, recording: Recording, key: str = "") -> Any:
-    """A sidecar's content, or the part of it under `key`, with every reference as a BIDS URI."""
+    """Return a sidecar's content, or its part under `key`, with every reference as a BIDS URI."""
     if isinstance(value, dict):
         return {name: relinked(part, recording, name) for name, part in value.items()}
     if isinstance(value, list):
@@ -33,5 +33,5 @@ def relinked(value: Any, recording: Recording, key: str = "") -> Any:
     path, subject = value.replace("\\", "/").lstrip("/"), Path(recording.folder.parts[0])
     usual = Path() if path.startswith(("sub-", "derivatives/", "sourcedata/")) else subject
     places = [start / path for start in (usual, Path(), subject, recording.folder)]
-    found = next((each for each in places if os.path.lexists(recording.root / each)), places[0])
-    return f"bids:raw:{found.as_posix()}"
+    target = next((place for place in places if os.path.lexists(recording.root / place)), places[0])
+    return f"bids:raw:{target.as_posix()}"

@@ -20,6 +20,7 @@ NEEDED = ("gm", "W", "S", "c", "comp_list", *DENSITY)
 
 
 def files_of(folder: Path) -> list[Path]:
+    """Return the files of an `amicaout` folder that we read, and refuse one that lacks any."""
     if missing := [name for name in NEEDED if not (folder / name).exists()]:
         raise EegicaError(
             f"{folder}: has no file `{missing[0]}`, so it is no whole output folder of AMICA. "
@@ -29,7 +30,7 @@ def files_of(folder: Path) -> list[Path]:
 
 
 def read_amicaout(folder: Path) -> tuple[Array, Models]:
-    """The sphering matrix (n, channels), and the models of the sphered data.
+    """Read the sphering matrix (n, channels), and the models of the sphered data.
 
     As in EEGLAB, models come by falling share, and components by the variance of their
     back-projection that their densities give.
@@ -66,7 +67,7 @@ def read_amicaout(folder: Path) -> tuple[Array, Models]:
 
 
 def _read(path: Path, *shape: int) -> Array:
-    """Finite numbers, with the axes of the file in reverse."""
+    """Read a file of finite numbers, with its axes in reverse."""
     try:
         values = np.frombuffer(path.read_bytes(), "<f8").reshape(shape or -1)
     except ValueError:
@@ -77,6 +78,7 @@ def _read(path: Path, *shape: int) -> Array:
 
 
 def _damaged(path: Path) -> EegicaError:
+    """Return the error for a file that holds no valid model."""
     return EegicaError(
         f"{path}: is cut short, or does not hold a valid model. Copy the folder again, or check "
         "that AMICA finished."

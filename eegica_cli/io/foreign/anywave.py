@@ -29,18 +29,19 @@ LARGEST_MONTAGE = 8 * 2**20
 
 
 def labels(raw: Any, recording: Path) -> dict[str, str]:
-    """The label that AnyWave gives each channel of an MNE Raw, by MNE's name for it.
+    """Return the label that AnyWave gives each channel of an MNE Raw, by MNE's name for it.
 
     AnyWave drops a component's channel whose label differs from its own in any way.
     """
     suffix = recording.suffix.lower()
     if suffix in (".edf", ".bdf"):
         return _edf_labels(raw.ch_names, recording)
-    own = [_as_read(name, at, raw, recording) for at, name in enumerate(raw.ch_names)]
-    return dict(zip(raw.ch_names, _distinct(own)))
+    as_read = [_as_read(name, at, raw, recording) for at, name in enumerate(raw.ch_names)]
+    return dict(zip(raw.ch_names, _distinct(as_read)))
 
 
 def _as_read(name: str, index: int, raw: Any, recording: Path) -> str:
+    """Return a channel's name as AnyWave's reader of this format gives it."""
     suffix = recording.suffix.lower()
     if recording.name.lower().endswith((".fif", ".fif.gz")):
         return name[:15].replace(" ", "")  # only MNE reads the rest of a longer name
@@ -58,37 +59,41 @@ def _as_read(name: str, index: int, raw: Any, recording: Path) -> str:
 
 
 def _edf_labels(names: list[str], recording: Path) -> dict[str, str]:
-    """From the header, as MNE renames channels that share a label to `label-0`, `label-1`."""
+    """Return AnyWave's labels of an EDF file's channels, by MNE's names.
+
+    They are read from the header, as MNE renames channels that share a label to `label-0`,
+    `label-1`.
+    """
     with recording.open("rb") as file:
         top = file.read(256)
         fields = [file.read(16) for _ in range(int(top[252:].strip(b" \0")))]
     stored = [field.decode("latin-1").strip(" \0") for field in fields]
     stored = [label for label in stored if label not in ("EDF Annotations", "BDF Annotations")]
     plus = top[192:197] in (b"EDF+C", b"EDF+D")  # not BDF+
-    own = _distinct([_without_type(label) if plus else label for label in stored])
+    in_anywave = _distinct([_without_type(label) if plus else label for label in stored])
     known = {
-        label if stored.count(label) == 1 else f"{label}-{stored[:at].count(label)}": own[at]
+        label if stored.count(label) == 1 else f"{label}-{stored[:at].count(label)}": in_anywave[at]
         for at, label in enumerate(stored)
     }
     return {name: known.get(name, name) for name in names}
 
 
 def _without_type(label: str) -> str:
-    """The first of several words goes, and so does every other occurrence of its letters."""
+    """Drop the first of several words, and every other occurrence of its letters."""
     first, space, _ = label.partition(" ")
     return label.replace(first, "") if space else label
 
 
 def _distinct(labels: list[str]) -> list[str]:
-    """With single spaces. A label that is taken already gets its channel's index."""
-    found: dict[str, None] = {}
-    for index, label in enumerate(" ".join(each.split()) or "No Label" for each in labels):
-        found[f"{label}_{index}" if label in found else label] = None
-    return list(found)
+    """Return labels with single spaces. One that is taken already gets its channel's index."""
+    taken: dict[str, None] = {}
+    for index, label in enumerate(" ".join(given.split()) or "No Label" for given in labels):
+        taken[f"{label}_{index}" if label in taken else label] = None
+    return list(taken)
 
 
 def spelling(name: str, recording: Path) -> str:
-    """A channel's name without what AnyWave may cut from it, to match names that people give."""
+    """Return a channel's name without what AnyWave may cut from it, to match people's names."""
     if recording.name.lower().endswith((".fif", ".fif.gz")):
         return name.replace(" ", "")
     if recording.suffix.lower() in (".edf", ".bdf"):
@@ -97,12 +102,13 @@ def spelling(name: str, recording: Path) -> str:
 
 
 def read_bad(path: Path) -> list[str]:
+    """Read the names in a `.bad` file, one a line."""
     lines = (line.strip(" \t;,").strip('"') for line in read_text(path).split("\n"))
     return [line for line in lines if line]
 
 
 def read_montage(path: Path) -> list[tuple[str, str, str]]:
-    """Each derivation's channel, reference (a channel, AVG or nothing) and type."""
+    """Read each derivation's channel, reference (a channel, AVG or nothing) and type."""
     from defusedxml import DefusedXmlException, ElementTree
 
     text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path, LARGEST_MONTAGE))
@@ -125,7 +131,7 @@ def read_montage(path: Path) -> list[tuple[str, str, str]]:
 
 
 def read_ades(path: Path) -> Any:
-    """An ADES recording as an MNE Raw, in volts and tesla."""
+    """Read an ADES recording as an MNE Raw, in volts and tesla."""
     import mne
 
     lines = [line.strip() for line in read_text(path).strip().split("\n")]

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Foreign:
+    """A decomposition that another program made."""
+
     channels: list[str]
     unmixing: Array  # (components, channels)
     mixing: Array  # (channels, components)
@@ -30,13 +32,18 @@ class Foreign:
     models: Models | None = None  # AMICA's, which follow `unmixing`, its sphering matrix
 
     def named(self, opened: "Opened", given: Sequence[str]) -> "Foreign":
-        """With names for channels that have none: those given, or the set of the right size."""
+        """Return it with names for its channels, if it has none.
+
+        They are those `given`, or the recording's set of the right size.
+        """
         if self.channels:
             return self
-        every, count = list(opened.types), self.unmixing.shape[1]
+        every = list(opened.types)
+        count = self.unmixing.shape[1]
         eeg = [name for name in every if opened.types[name] == "eeg"]
-        good = ([name for name in each if name not in opened.bads] for each in (eeg, every))
-        for names in [opened.find_all(given, "--channels")] if given else [every, eeg, *good]:
+        good = ([name for name in group if name not in opened.bads] for group in (eeg, every))
+        candidates = [opened.find_all(given, "--channels")] if given else [every, eeg, *good]
+        for names in candidates:
             if len(set(names)) == len(names) == count:
                 note(f"AMICA's channels are taken to be {listing(names, 8)}, in this order.")
                 return replace(self, channels=names)
@@ -47,14 +54,17 @@ class Foreign:
 
 
 def foreign_files(path: Path) -> list[Path]:
+    """Return the files that hold the decomposition at `path`."""
     return amica.files_of(path) if path.is_dir() else [path]
 
 
 def count_models(path: Path) -> int:
+    """Return how many models the decomposition at `path` has. Only AMICA's has several."""
     return len(amica.read_amicaout(path)[1].shares) if path.is_dir() else 1
 
 
 def read_foreign(path: Path) -> Foreign:
+    """Read a decomposition of AnyWave, EEGLAB, MNE or AMICA."""
     require(path)
     if path.is_dir():
         sphere, models = amica.read_amicaout(path)
@@ -68,7 +78,10 @@ def read_foreign(path: Path) -> Foreign:
 
 
 def _matrices(path: Path, channels: list[str], unmixing: Any, stored: Any) -> tuple[Array, Array]:
-    """Checked matrices whose product is exactly the identity. The stored maps are kept."""
+    """Check both matrices, and return them so that their product is exactly the identity.
+
+    The stored maps are kept.
+    """
     unmixing, mixing = np.atleast_2d(np.asarray(unmixing, float)), np.asarray(stored, float)
     if unmixing.shape[1] != len(channels) or not np.isfinite(unmixing).all():
         raise EegicaError(
@@ -92,6 +105,7 @@ def _matrices(path: Path, channels: list[str], unmixing: Any, stored: Any) -> tu
 
 
 def _anywave(path: Path) -> Foreign:
+    """Read AnyWave's `.mat`, with its filters and modality."""
     content = read_mat(path)
     if not {"unmixing", "labels"} <= content.keys():
         raise EegicaError(f"{path}: has no `unmixing` and `labels`, so it is no AnyWave ICA file.")
@@ -107,6 +121,7 @@ def _anywave(path: Path) -> Foreign:
 
 
 def _eeglab(path: Path) -> Foreign:
+    """Read the decomposition in a `.set`, with the components that are marked for rejection."""
     content = read_set(path, "icaweights icasphere icawinv icachansind chanlocs nbchan reject")
     if not np.size(content.get("icaweights", [])):
         raise EegicaError(f"{path}: holds no decomposition. Leave out --from to fit one.")
@@ -123,6 +138,7 @@ def _eeglab(path: Path) -> Foreign:
 
 
 def _mne(path: Path) -> Foreign:
+    """Read MNE's `-ica.fif`, with its filters and excluded components."""
     import mne
 
     from eegica_cli.io.recordings.readers import reading
@@ -143,11 +159,11 @@ def _mne(path: Path) -> Foreign:
         "lowpass": float(f"{lowpass:.6g}"),
     }
     matrices = _matrices(path, ica.ch_names, unmixing, mixing)
-    return Foreign(list(ica.ch_names), *matrices, settings, [int(each) for each in ica.exclude])
+    return Foreign(list(ica.ch_names), *matrices, settings, [int(index) for index in ica.exclude])
 
 
 def read_dipfit(path: Path, count: int) -> tuple[Array, Array, Array, str]:
-    """DIPFIT's positions in mm and moments (count, 2, 3), residual variances and frame."""
+    """Read DIPFIT's positions in mm and moments (count, 2, 3), residual variances and frame."""
     dipfit = read_set(path, "dipfit").get("dipfit")
     model = dipfit.get("model") if isinstance(dipfit, dict) else None
     places = struct_column(model, "posxyz")
@@ -158,7 +174,7 @@ def read_dipfit(path: Path, count: int) -> tuple[Array, Array, Array, str]:
         rows = np.reshape(place, (-1, 3))[:2]
         rows = rows[rows.any(axis=1)]
         positions[index, : len(rows)] = rows
-        own = np.reshape(moment, (-1, 3))[: len(rows)]
-        moments[index, : len(own)] = own
+        vectors = np.reshape(moment, (-1, 3))[: len(rows)]
+        moments[index, : len(vectors)] = vectors
     rv = np.array([float(as_text(value) or 1) for value in struct_column(model, "rv")])
     return positions, moments, rv, as_text(dipfit.get("coordformat", "")).lower()

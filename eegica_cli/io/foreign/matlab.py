@@ -14,7 +14,7 @@ from eegica_cli.io.text import require
 
 
 def read_mat(path: Path, variables: list[str] | None = None) -> dict[str, Any]:
-    """Variables with structs as dicts, and axes of length 1 squeezed away."""
+    """Read a MAT file's variables, with structs as dicts, and axes of length 1 squeezed away."""
     from pymatreader import read_mat as read
 
     require(path)
@@ -28,13 +28,13 @@ def read_mat(path: Path, variables: list[str] | None = None) -> dict[str, Any]:
 
 
 def read_set(path: Path, fields: str) -> dict[str, Any]:
-    """Some fields of an EEGLAB dataset, whether at the top level or in a struct `EEG`."""
+    """Read some fields of an EEGLAB dataset, whether at the top level or in a struct `EEG`."""
     content = read_mat(path, ["EEG", *fields.split()])
     return content.get("EEG", content)
 
 
 def struct_column(struct: Any, field: str) -> list[Any]:
-    """One field of each element of a struct array, which may have none or just one."""
+    """Return one field of each element of a struct array, which may have none or just one."""
     if isinstance(struct, list):
         return [element.get(field) for element in struct]
     if not isinstance(struct, dict) or field not in struct:
@@ -43,13 +43,14 @@ def struct_column(struct: Any, field: str) -> list[Any]:
 
 
 def as_text(value: Any) -> str:
+    """Return a MATLAB text or number as text. An empty array is the empty text."""
     if isinstance(value, str):
         return value.strip()
     return f"{float(np.ravel(value)[0]):.15g}" if np.size(value) else ""
 
 
 def write_mat(path: Path, variables: Mapping[str, object]) -> None:
-    """An uncompressed MAT v5 file, without the clock time that would make each one different."""
+    """Write an uncompressed MAT v5 file, without the clock time that would make each differ."""
     from scipy.io import savemat
 
     buffer = io.BytesIO()
@@ -58,4 +59,5 @@ def write_mat(path: Path, variables: Mapping[str, object]) -> None:
 
 
 def cells(texts: list[str]) -> Array:
+    """Return texts as an array that is saved as a MATLAB cell array."""
     return np.array(texts, dtype=object)

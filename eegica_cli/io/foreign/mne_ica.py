@@ -11,7 +11,7 @@ from eegica_cli.engines import Array
 def mne_ica(
     info: mne.Info, unmixing: Array, mixing: Array, power: Array, algorithm: str
 ) -> mne.preprocessing.ICA:
-    """An `mne.preprocessing.ICA` with exactly these sources and maps.
+    """Return an `mne.preprocessing.ICA` with exactly these sources and maps.
 
     MNE factors a decomposition as unmixing_matrix_ @ pca_components_ @ pre-whitener and derives
     the maps from that. Where the maps are not the pseudo-inverse of the unmixing rows (bipolar or

@@ -25,24 +25,27 @@ EARS = {"a1", "a2", "m1", "m2", "tp9", "tp10"}
 
 
 def surface_of(bem_surface: Any, centre: Array) -> Surface:
+    """Return one of MNE's BEM surfaces in mm, about this centre."""
     return Surface(1000 * bem_surface["rr"].astype(float), bem_surface["tris"], centre)
 
 
 @cache
 def inner_skull() -> Surface:
-    (found,) = mne.read_bem_surfaces(FOLDER / "fsaverage-inner_skull-bem.fif", verbose="error")
-    return surface_of(found, CENTRE)
+    """Return the template's inner skull."""
+    (surface,) = mne.read_bem_surfaces(FOLDER / "fsaverage-inner_skull-bem.fif", verbose="error")
+    return surface_of(surface, CENTRE)
 
 
 @cache
 def scalp() -> Surface:
-    (found,) = mne.read_bem_surfaces(FOLDER / "fsaverage-head.fif", verbose="error")
-    return surface_of(found, CENTRE)
+    """Return the template's scalp."""
+    (surface,) = mne.read_bem_surfaces(FOLDER / "fsaverage-head.fif", verbose="error")
+    return surface_of(surface, CENTRE)
 
 
 @cache
 def anatomy() -> tuple[Array, Array]:
-    """The brain of nilearn's MNI template at 1 mm, zero outside, and its first voxel's position."""
+    """Return nilearn's MNI brain at 1 mm, zero outside, and its first voxel's position."""
     import nibabel
 
     spec = find_spec("nilearn")  # its file is read directly, as importing it takes seconds
@@ -60,7 +63,7 @@ def anatomy() -> tuple[Array, Array]:
 
 
 def beyond_brain(points: Array) -> Array:
-    """How far points (n, 3) lie outside the template's brain; 0 within."""
+    """Return how far points (n, 3) lie outside the template's brain; 0 within."""
     from scipy import ndimage
 
     volume, origin = anatomy()
@@ -70,7 +73,7 @@ def beyond_brain(points: Array) -> Array:
 
 
 def in_millimetres(transform: mne.Transform) -> Array:
-    """One of MNE's transforms as an affine in mm."""
+    """Return one of MNE's transforms as an affine in mm."""
     affine = np.array(transform["trans"])
     affine[:3, 3] *= 1000
     return affine
@@ -78,25 +81,29 @@ def in_millimetres(transform: mne.Transform) -> Array:
 
 @cache
 def head_to_mni() -> Array:
+    """Return the affine from MNE's head frame to MNI, for the template's head."""
     return in_millimetres(mne.read_trans(FOLDER / "fsaverage-trans.fif", verbose="error"))
 
 
 def plain_name(name: str) -> str:
-    """`EEG Fp1-REF`, `Fp1.` and `FP1` are all `fp1`, and `T3` is `t7`."""
+    """Return an electrode's name alone: `EEG Fp1-REF` and `FP1.` are `fp1`, and `T3` is `t7`."""
     text = re.sub(r"^(eeg|e|pol|\d+)[\s_:-]+", "", name.strip().lower())
     text = re.split(r"[\s_:/-]", text)[0].strip(".")
     return OLD_NAMES.get(text, text)
 
 
 def comparable_names(caps: Sequence[Sequence[str]]) -> list[list[str]]:
-    """Several caps' plain names, or their own if plain ones would not tell channels apart."""
+    """Return several caps' plain names, or their own if plain ones would not tell them apart."""
     plain = [list(map(plain_name, cap)) for cap in caps]
     distinct = all(len(set(cap)) == len(cap) for cap in plain)
     return plain if distinct else [list(map(str, cap)) for cap in caps]
 
 
 def bipolar_channels(names: Sequence[str]) -> list[str]:
-    """Those named `F7-T7`, unless all have one reference. Ears and mastoids count as one."""
+    """Return the channels named like `F7-T7`, unless all have one reference.
+
+    Ears and mastoids count as one.
+    """
     ends = {name: plain_name(name.rpartition("-")[2]) for name in names if "-" in name}
     electrodes = set(map(plain_name, standard_positions())) - EARS
     ends = {name: end for name, end in ends.items() if end in electrodes - {plain_name(name)}}
@@ -109,12 +116,13 @@ def bipolar_channels(names: Sequence[str]) -> list[str]:
 
 
 def montage_points(montage: mne.channels.DigMontage) -> dict[str, Array]:
+    """Return a montage's electrodes in mm, by name."""
     return {name: 1000 * point for name, point in montage.get_positions()["ch_pos"].items()}
 
 
 @cache
 def standard_positions() -> dict[str, Array]:
-    """The 10-05 positions, with mastoids and earlobes, by plain name."""
+    """Return the 10-05 positions, with mastoids and earlobes, by plain name."""
     return {
         plain_name(name): point
         for montage in ("colin27_1005", "fsaverage_1005")

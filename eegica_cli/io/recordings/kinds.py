@@ -45,7 +45,7 @@ TEN_FIVE = (
 
 
 def declared_type(cell: str) -> str | None:
-    """The type that a cell of channels.tsv means, or nothing if it is unknown."""
+    """Return the type that a cell of channels.tsv means, or None if it is unknown."""
     words = re.findall(r"[A-Z]+", cell.upper())
     known = [_TYPES[word] for word in words if word in _TYPES]
     # In `EEG ECG` the vendor's word comes first, and the one that tells channels apart after it.
@@ -53,7 +53,7 @@ def declared_type(cell: str) -> str | None:
 
 
 def bare(name: str) -> str:
-    """A name without a vendor's additions: `EEG Fp1-Ref`, `POL DC01`, `MLC11-4408`, `Fc5.`."""
+    """Return a name without a vendor's additions: `EEG Fp1-Ref`, `POL DC01`, `MLC11-4408`."""
     name = re.sub(
         r"^(s?eeg|ecog|pol|brainvision rda)[ _:-]+(?=[^\d\s])", "", name.casefold().strip()
     )
@@ -61,13 +61,13 @@ def bare(name: str) -> str:
 
 
 def _family(name: str) -> str:
-    """What numbered channels of one electrode or cap have in common."""
-    found = re.fullmatch(r"(.*?)[ _]?\d+", bare(name))
-    return found[1] if found else name
+    """Return what numbered channels of one electrode or cap have in common."""
+    numbered = re.fullmatch(r"(.*?)[ _]?\d+", bare(name))
+    return numbered[1] if numbered else name
 
 
 def types_by_name(names: Iterable[str]) -> dict[str, str]:
-    """Those of a recording's channels whose names say that they are not brain signal."""
+    """Return the types of those channels whose names say that they are not brain signal."""
     names = list(names)
     sizes = Counter(map(_family, names))
     depth = sum(size >= 4 for size in sizes.values()) >= 2 and not any(
@@ -89,7 +89,7 @@ def types_by_name(names: Iterable[str]) -> dict[str, str]:
 
 
 def types_by_company(names: Iterable[str], declared: Mapping[str, str]) -> dict[str, str]:
-    """Types for channels that have none, beside others that are declared as brain signal.
+    """Return types for channels that have none, beside others declared as brain signal.
 
     One is a sensor if it is numbered like the declared ones, or named like one of their kind.
     """

@@ -27,15 +27,17 @@ class _Steps:
 
     @classmethod
     def of(cls, levels: Array, starts: Array | None = None, end: int = 0) -> "_Steps":
+        """Make steps of levels at every sample, or of levels that begin at `starts`."""
         new = np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
         return cls(new if starts is None else starts[new], levels[new], end or len(levels))
 
     @property
     def lengths(self) -> Array:
+        """The samples that each step lasts."""
         return np.diff(self.starts, append=self.end)
 
     def without(self, passing: Array, early: Array) -> "_Steps":
-        """Without the `passing` steps. A step begins with the `early` ones that lead to it."""
+        """Drop the `passing` steps. A step begins with the `early` ones that lead to it."""
         kept = np.flatnonzero(~passing)
         firm = np.r_[-1, np.flatnonzero(~early)]
         first = firm[np.searchsorted(firm, kept) - 1] + 1
@@ -45,9 +47,10 @@ class _Steps:
 def events_of_ports(
     ports: Iterable[tuple[str, Array]], rate: float, settings: ReadingSettings, usable: int = -1
 ) -> list[Event]:
-    """The events of channels, each a name and (samples,). `usable` has the bits that can be codes.
+    """Return the events of trigger channels, each given as a name and (samples,).
 
-    An event's label is its code. Its value is the number on the channel, where that differs.
+    `usable` has the bits that can be codes. An event's label is its code. Its value is the number
+    on the channel, where that differs.
     """
     events: list[Event] = []
     noisy = []
@@ -66,6 +69,7 @@ def events_of_ports(
 
 
 def _decoded(name: str, levels: Array, rate: float, settings: ReadingSettings) -> list[Event]:
+    """Return the events of one channel's whole-numbered levels."""
     steps = _settled(_Steps.of(levels), rate, settings.trigger_min_duration)
     idle = 0 if settings.trigger_mask else _idle_bits(name, steps)
     steps = replace(steps, levels=np.where(steps.levels == 0, _at_zero(steps, idle), steps.levels))
@@ -86,7 +90,7 @@ def _decoded(name: str, levels: Array, rate: float, settings: ReadingSettings) -
 
 
 def _levels(name: str, values: Array, rate: float, mask: int) -> Array | None:
-    """Whole numbers (samples,), or nothing if the channel is no trigger."""
+    """Return a channel as whole numbers (samples,), or None if it is no trigger."""
     values = np.nan_to_num(values, posinf=0, neginf=0)
     # Formats that know only voltages store the code 13 as 13 µV.
     scaled = values * 1e6 if np.abs(values).max() < 0.1 else values
@@ -101,11 +105,12 @@ def _levels(name: str, values: Array, rate: float, mask: int) -> Array | None:
 
 
 def _is_stepped(values: Array, rate: float) -> bool:
+    """Say whether a channel changes as seldom as a trigger does."""
     return bool(np.count_nonzero(np.diff(values)) < len(values) * min(0.25, 5 * BUSIEST / rate))
 
 
 def _pulses(name: str, values: Array, rate: float) -> Array | None:
-    """An analogue line as 0 and 1, if it has pulses that stand far out of its noise."""
+    """Return an analogue line as 0 and 1, if it has pulses that stand far out of its noise."""
     if values.max() >= 2**16 and values.min() >= 0 and values.max() < 2**17:
         values = (values + 2**16) % 2**17 - 2**16  # MNE keeps 17 bits of an EDF's trigger
     away = np.abs(values - np.median(values))
@@ -126,7 +131,7 @@ def _pulses(name: str, values: Array, rate: float) -> Array | None:
 
 
 def _settled(steps: _Steps, rate: float, shortest: float | None) -> _Steps:
-    """Without the levels that show while a port's lines change, and those that are too short."""
+    """Drop the levels that show while a port's lines change, and those that are too short."""
     lengths, levels = steps.lengths, steps.levels
     brief = (
         lengths <= max(1, SETTLING * rate) if shortest is None else lengths < shortest * rate - 1e-6
@@ -146,7 +151,7 @@ def _settled(steps: _Steps, rate: float, shortest: float | None) -> _Steps:
 
 
 def _idle_bits(name: str, steps: _Steps) -> int:
-    """The bits that are high while nothing happens."""
+    """Return the bits that are high while nothing happens."""
     levels, which = np.unique(steps.levels, return_inverse=True)
     shares = np.bincount(which, steps.lengths) / steps.end
     rest, in_use = int(levels[shares.argmax()]), levels[levels != 0]
@@ -169,12 +174,15 @@ def _idle_bits(name: str, steps: _Steps) -> int:
 
 
 def _at_zero(steps: _Steps, idle: int) -> int:
-    """A zero among idle bits that never fall otherwise is a port without power, and no code."""
+    """Return the level that a zero on the channel stands for.
+
+    Among idle bits that never fall otherwise, it is a port without power, and no code.
+    """
     return idle if (steps.levels[steps.levels != 0] & idle == idle).all() else 0
 
 
 def _new_codes(name: str, levels: Array) -> Array:
-    """The code that begins at each step; 0 where the port only rests, or a pulse ends."""
+    """Return the code that begins at each step; 0 where the port only rests, or a pulse ends."""
     padded, codes = np.r_[0, 0, levels], levels.copy()
     earlier, before = padded[:-2], padded[1:-1]
     burst = np.cumsum(levels == 0)
@@ -198,6 +206,7 @@ def _new_codes(name: str, levels: Array) -> Array:
 
 
 def _doubt(name: str, steps: _Steps, codes: Array, rate: float, settings: ReadingSettings) -> None:
+    """Warn of codes that are too many or too brief to be events."""
     lengths = steps.lengths[:-1][codes[:-1] != 0]  # the last may be cut short
     if len(lengths) > BUSIEST * steps.end / rate:
         warn(
@@ -214,7 +223,10 @@ def _doubt(name: str, steps: _Steps, codes: Array, rate: float, settings: Readin
 
 
 def _apart_from(earlier: list[Event], events: list[Event]) -> list[Event]:
-    """A further channel's events. Where it shares a code, that alone means the earlier channel."""
+    """Return a further channel's events, named by their channel if it shares a code.
+
+    The code alone then means the earlier channel.
+    """
     owners = {event.label: dict(event.cells)[PORT] for event in earlier}
     shared = sorted(owners.keys() & {event.label for event in events})
     if not shared:
@@ -224,4 +236,4 @@ def _apart_from(earlier: list[Event], events: list[Event]) -> list[Event]:
         f"{owners[shared[0]]} and {name} both have the codes {listing(shared, 5)}. Alone, a code "
         f"means the first; for the second write '{name}={shared[0]}', or give --trigger-channel."
     )
-    return [replace(each, label=f"{name}={each.label}", value="") for each in events]
+    return [replace(event, label=f"{name}={event.label}", value="") for event in events]

@@ -40,6 +40,7 @@ READERS: dict[str, Callable[[Path], Contents]] = {
 
 
 def read_contents(recording: Recording, settings: ReadingSettings) -> Contents:
+    """Read what a recording's own files hold, with the reader of its format."""
     path, known = recording.path, format_of(recording.path)
     if known is None:
         raise vendors.unsupported(path, _what(extension_of(path)))
@@ -58,5 +59,6 @@ def read_contents(recording: Recording, settings: ReadingSettings) -> Contents:
 
 
 def _what(extension: str) -> str:
+    """Return the name of a format that we do not read, for an error."""
     names = {".nwb": "NWB", ".e": "Nicolet's .e", ".snirf": "fNIRS", ".hdr": "fNIRS"}
     return names.get(extension, f"the format {extension}" if extension else "this format")

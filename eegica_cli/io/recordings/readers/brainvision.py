@@ -30,21 +30,25 @@ USUAL = {
 
 
 def _text(path: Path) -> str:
+    """Read a header or marker file, without its line on the code page."""
     with collect(alone=True):  # Windows-1252 is the format's own default
         lines = [line.strip() for line in read_text(path).strip().split("\n")]
     return "\n".join(line for line in lines if not line.lower().startswith("codepage")) + "\n"
 
 
 def _value(header: str, key: str) -> str:
-    found = re.search(rf"(?im)^{key} *= *(.*)$", header)
-    return found[1] if found else ""
+    """Return the value of a header's key, or the empty text."""
+    line = re.search(rf"(?im)^{key} *= *(.*)$", header)
+    return line[1] if line else ""
 
 
 def _respelt(channel: re.Match[str]) -> str:
+    """Return a channel's line with its unit of voltage spelt as MNE knows it."""
     return channel[1] + SPELLINGS.get(volts(channel[2]) or 0, channel[2])
 
 
 def read(path: Path) -> Contents:
+    """Read a BrainVision recording, and refuse one that MNE would misread."""
     # The comments repeat the channels' names, and MNE fails on any that has been renamed since.
     header = _text(path).partition("[Comment]")[0]
     for key, usual in USUAL.items():
@@ -76,6 +80,7 @@ def read(path: Path) -> Contents:
 
 
 def _marker_file(header: Path, name: str) -> Path | None:
+    """Return the marker file that a header names. Warns if it is missing."""
     places = [header.with_suffix(".vmrk"), header.parent / name]
     if name and any(place.is_symlink() or place.exists() for place in places):
         return companion(header, name, ".vmrk")

@@ -40,6 +40,8 @@ OF_NO_CONSEQUENCE = re.compile(
 
 @dataclass
 class Contents:
+    """A recording as its own files give it."""
+
     raw: mne.io.BaseRaw  # samples may not be loaded yet; epochs are laid end to end
     events: list[Event]
     epochs: Any = None  # mne.Epochs, if the file holds epochs
@@ -53,15 +55,18 @@ class Contents:
 
     @staticmethod
     def of(raw: mne.io.BaseRaw, typed: bool = False) -> Contents:
+        """Return the contents of a continuous recording, whose annotations are its events."""
         return Contents(raw, events_of(raw.annotations, raw.first_time), typed=typed)
 
     @staticmethod
     def of_epochs(epochs: mne.BaseEpochs, events: list[Event], typed: bool = False) -> Contents:
+        """Return the contents of epochs, which are laid end to end."""
         raw = mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info)
         return Contents(raw, events, epochs, typed)
 
 
 def events_of(annotations: mne.Annotations, first_time: float = 0.0) -> list[Event]:
+    """Return MNE's annotations as events, timed from the first stored sample."""
     return [
         Event(onset - first_time, duration if duration > 0 else 0.0, code_of(str(label)))
         for onset, duration, label in zip(
@@ -71,28 +76,32 @@ def events_of(annotations: mne.Annotations, first_time: float = 0.0) -> list[Eve
 
 
 def truncated(path: Path) -> EegicaError:
+    """Return the error for a file whose size disagrees with its header."""
     return EegicaError(
         f"{path}: its size disagrees with its header, so it is probably truncated. Copy it again."
     )
 
 
 def companion(header: Path, name: str, usual: str) -> Path:
-    """The file that a header names or, as renaming leaves headers behind, that of its own stem."""
+    """Return the file that a header names, or that of the header's own stem.
+
+    The latter comes first, as renaming a recording leaves the old names in its header.
+    """
     named = header.with_name(name.replace("\\", "/").rpartition("/")[2] or header.name)
-    own = (header.with_suffix(suffix) for suffix in (named.suffix, usual))
-    present = [path for path in dict.fromkeys([*own, named]) if os.path.lexists(path)]
-    found = present[0] if present else named
-    require(found)
+    same_stem = (header.with_suffix(suffix) for suffix in (named.suffix, usual))
+    present = [path for path in dict.fromkeys([*same_stem, named]) if os.path.lexists(path)]
+    chosen = present[0] if present else named
+    require(chosen)
     if (
         named.exists()
-        and not named.samefile(found)
-        and not filecmp.cmp(named, found, shallow=False)
+        and not named.samefile(chosen)
+        and not filecmp.cmp(named, chosen, shallow=False)
     ):
         raise EegicaError(
-            f"{header}: names {named.name}, but {found.name} lies beside it and differs. "
+            f"{header}: names {named.name}, but {chosen.name} lies beside it and differs. "
             "Correct the name in the header, or remove the file that is not meant."
         )
-    return found
+    return chosen
 
 
 @contextmanager
@@ -111,21 +120,23 @@ def reading(path: Path) -> Iterator[None]:
         except Exception as error:
             cause = " ".join(str(error).split())[:300] or type(error).__name__
             raise EegicaError(f"{path}: cannot be read ({cause}). {_remedy(error)}") from error
-    for each in caught:
-        text = " ".join(str(each.message).split())
-        of_the_data = issubclass(each.category, RuntimeWarning | UserWarning)
+    for warning in caught:
+        text = " ".join(str(warning.message).split())
+        of_the_data = issubclass(warning.category, RuntimeWarning | UserWarning)
         if TRUNCATED.match(text):
             raise truncated(path)
         if of_the_data and not CHECKED_HERE.match(text):
             (note if OF_NO_CONSEQUENCE.match(text) else warn)(f"{path.name}: {text[:400]}")
     for line in filter(None, map(str.strip, printed.getvalue().splitlines())):
-        if not CHECKED_HERE.match(line) and all(line not in str(each.message) for each in caught):
+        if not CHECKED_HERE.match(line) and all(
+            line not in str(warning.message) for warning in caught
+        ):
             note(f"{path.name}: {line[:400]}")
 
 
 def _remedy(error: BaseException) -> str:
-    """By the kind of error, and never by its words, among which is the file's name."""
-    if any(isinstance(each, ImportError) for each in (error, error.__context__)):
+    """Return the remedy for an error, by its kind and never its words, which name the file."""
+    if any(isinstance(cause, ImportError) for cause in (error, error.__context__)):
         return "Install the library that is missing."
     if isinstance(error, PermissionError):
         return "Ask for permission to read it."

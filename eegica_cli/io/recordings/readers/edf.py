@@ -31,10 +31,12 @@ class _Header:
 
     @property
     def size(self) -> int:
+        """The header's length in bytes."""
         return 256 * (1 + len(self.labels))
 
 
 def _header(path: Path) -> _Header:
+    """Read the parts of the header that MNE does not pass on."""
     with path.open("rb") as file:
         top = file.read(256).decode("latin-1").replace("\0", " ")
         count = int(top[252:])
@@ -51,6 +53,7 @@ def _header(path: Path) -> _Header:
 
 
 def _decoded(text: bytes) -> str:
+    """Decode a field as UTF-8, or else as Latin-1."""
     try:
         return text.decode()
     except UnicodeDecodeError:
@@ -58,6 +61,7 @@ def _decoded(text: bytes) -> str:
 
 
 def read(path: Path) -> Contents:
+    """Read an EDF or BDF file. A channel whose unit is no voltage becomes `misc`."""
     header = _header(path)
     if set(header.labels) <= set(ANNOTATIONS):
         raise EegicaError(f"{path}: holds annotations only. Give the file with the signals.")
@@ -90,7 +94,7 @@ def read(path: Path) -> Contents:
 
 
 def read_samples(raw: "mne.io.BaseRaw", picks: list[int], start: int, stop: int | None) -> Array:
-    """Part of any recording, (picks, samples).
+    """Read a part of any recording, (picks, samples).
 
     EDF, BDF and GDF may hold channels at lower rates. MNE brings those up to the highest, rightly
     only from whole records and away from the ends. So they are read with a margin.
@@ -109,14 +113,21 @@ def read_samples(raw: "mne.io.BaseRaw", picks: list[int], start: int, stop: int 
 
 
 def _follow_pauses(path: Path, header: _Header, count: int, contents: Contents) -> None:
-    """MNE lays the records end to end, but leaves annotations at the times of the clock."""
+    """Time the events of an EDF+D file by its samples, and add a join at each pause.
+
+    MNE lays the records end to end, but leaves annotations at the times of the clock.
+    """
     records = np.memmap(path, np.uint8, "r", header.size, (count, header.offsets[-1]))
-    spans = [header.offsets[at : at + 2] for at, x in enumerate(header.labels) if x in ANNOTATIONS]
+    spans = [
+        header.offsets[at : at + 2]
+        for at, label in enumerate(header.labels)
+        if label in ANNOTATIONS
+    ]
     lists = [
-        [found for a, b in spans for found in STAMPED.findall(record[a:b].tobytes())]
+        [stamp for a, b in spans for stamp in STAMPED.findall(record[a:b].tobytes())]
         for record in records
     ]
-    starts = np.array([float(each[0][0]) if each else np.nan for each in lists])
+    starts = np.array([float(stamps[0][0]) if stamps else np.nan for stamps in lists])
     pauses, slack = np.diff(starts) - header.seconds, max(JITTER, 1 / contents.raw.info["sfreq"])
     if not (pauses > -slack).all():
         raise EegicaError(
@@ -131,8 +142,8 @@ def _follow_pauses(path: Path, header: _Header, count: int, contents: Contents) 
     )
     annotations = [
         Event(float(onset) - starts[0], float(duration or 0), code_of(_decoded(label)))
-        for each in lists
-        for onset, duration, labels in each
+        for stamps in lists
+        for onset, duration, labels in stamps
         for label in labels.split(b"\x14")
         if label
     ]

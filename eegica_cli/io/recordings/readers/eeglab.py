@@ -16,6 +16,7 @@ BOUNDARY = "-99"  # in a dataset whose event types are numbers
 
 
 def read(path: Path) -> Contents:
+    """Read a `.set`, whether continuous or cut into epochs."""
     header = read_set(path, "trials nbchan pnts event datfile")
     values = int(header["nbchan"]) * int(header["pnts"]) * int(header["trials"])
     if int(header["trials"]) > 1:
@@ -35,7 +36,10 @@ def read(path: Path) -> Contents:
 
 
 def _cuts(header: dict[str, Any], rate: float) -> Clock:
-    """A boundary's duration is the number of samples that were removed there."""
+    """Return the clock from the times before EEGLAB removed stretches.
+
+    A boundary's duration is the number of samples that were removed there.
+    """
     columns = (struct_column(header.get("event"), name) for name in ("type", "latency", "duration"))
     pauses, removed = [], 0.0
     for label, latency, duration in zip(*columns):
@@ -46,11 +50,13 @@ def _cuts(header: dict[str, Any], rate: float) -> Clock:
 
 
 def _check_samples(path: Path, name: str, values: int) -> None:
+    """Refuse an `.fdt` that does not hold so many values."""
     if name.lower().endswith(".fdt") and companion(path, name, ".fdt").stat().st_size != 4 * values:
         raise truncated(path)
 
 
 def _epochs(path: Path, header: dict[str, Any]) -> Contents:
+    """Read an epoched `.set`. Each epoch is named after its event at time 0."""
     # MNE would name each epoch after all its events together, so they are read here.
     count = int(header["trials"])
     onsets = np.column_stack([np.arange(count), np.zeros(count, int), np.ones(count, int)])

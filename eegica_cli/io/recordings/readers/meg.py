@@ -23,6 +23,7 @@ COILS_AGREE = 10.0  # mm
 
 
 def fif(path: Path) -> Contents:
+    """Read a FIF file of a recording or of epochs."""
     held = mne.what(path)
     if held == "epochs":
         require_room_to_load(path, path.stat().st_size / 4, 2)
@@ -41,7 +42,10 @@ def fif(path: Path) -> Contents:
 
 
 def _events_of_epochs(epochs: mne.BaseEpochs) -> list[Event]:
-    """MNE's metadata selects them as the columns of events.tsv would."""
+    """Return one event for each epoch, with its row of the metadata.
+
+    MNE's metadata selects them as the columns of events.tsv would.
+    """
     labels = {code: label for label, code in epochs.event_id.items()}
     period = len(epochs.times) / epochs.info["sfreq"]
     rows = [{}] * len(epochs) if epochs.metadata is None else epochs.metadata.to_dict("records")
@@ -52,16 +56,18 @@ def _events_of_epochs(epochs: mne.BaseEpochs) -> list[Event]:
 
 
 def four_d(path: Path) -> Contents:
+    """Read a 4D recording, given its data file or its folder."""
     data = path
     if path.is_dir():
         # Filtered copies add to the name of what was acquired: `c,rfDC,fn50,o`.
-        found = sorted(each for each in path.iterdir() if FOUR_D_DATA.fullmatch(each.name))
-        found = found or sorted(path.glob("*.pdf"))
-        if not found:
+        files = sorted(file for file in path.iterdir() if FOUR_D_DATA.fullmatch(file.name))
+        files = files or sorted(path.glob("*.pdf"))
+        if not files:
             raise EegicaError(f"{path}: has no data file such as c,rfDC. Copy it again.")
-        data = found[0]
-        if len(found) > 1:
-            note(f"{path.name}: {data.name} is read, and not {listing(f.name for f in found[1:])}.")
+        data = files[0]
+        if len(files) > 1:
+            others = listing(file.name for file in files[1:])
+            note(f"{path.name}: {data.name} is read, and not {others}.")
     with data.open("rb") as file:
         if file.read(4) == b"%PDF":
             raise unsupported(path, "a PDF document")
@@ -71,7 +77,10 @@ def four_d(path: Path) -> Contents:
 
 
 def kit(recording: Recording) -> Contents:
-    """With the head's place, if the marker coils were measured both by the MEG and on the head."""
+    """Read a KIT recording.
+
+    The head is placed if the marker coils were measured both by the MEG and on the head.
+    """
     path, files = recording.path, recording.marker_files()
     raw = mne.io.read_raw_kit(path)
     # MNE takes a line for active while it is low. At most sites it is the other way round.
@@ -96,22 +105,23 @@ def kit(recording: Recording) -> Contents:
 
 
 def _head_of(recording: Recording, files: list[Path], scratch: Path) -> dict[str, object]:
-    """The arguments of MNE's reader that place the head, or none."""
-    found: dict[str, object] = {"hsp": np.zeros((0, 3))}
+    """Return the arguments of MNE's reader that place the head, or none."""
+    arguments: dict[str, object] = {"hsp": np.zeros((0, 3))}
     if (coils := _coils_in_sidecar(recording)) is not None:
-        found["elp"] = coils
-    if markers := [str(each) for each in files if each.suffix.lower() in (".mrk", ".sqd")]:
-        found["mrk"] = markers
+        arguments["elp"] = coils
+    if markers := [str(file) for file in files if file.suffix.lower() in (".mrk", ".sqd")]:
+        arguments["mrk"] = markers
     for file in files:
         if kind := re.search(r"\.(elp|hsp)$|_acq-(elp|hsp)_", file.name.lower()):
             # mne-bids calls every format .pos, and MNE goes by the extension.
             text, key = read_text(file), kind[1] or kind[2]
-            found[key] = copy = scratch / (f"{key}.{key}" if "%F" in text else f"{key}.txt")
+            arguments[key] = copy = scratch / (f"{key}.{key}" if "%F" in text else f"{key}.txt")
             copy.write_text(text)
-    return found if len(found) == 3 else {}
+    return arguments if len(arguments) == 3 else {}
 
 
 def _checked(raw: mne.io.BaseRaw, markers: Path) -> mne.io.BaseRaw:
+    """Return the recording, after a warning if its coils lie far from their digitised places."""
     coil = mne.io.constants.FIFF.FIFFV_POINT_HPI
     digitised = np.array([point["r"] for point in raw.info["dig"] if point["kind"] == coil])
     measured = np.array([point["r"] for point in raw.info["hpi_results"][0]["dig_points"]])
@@ -125,7 +135,7 @@ def _checked(raw: mne.io.BaseRaw, markers: Path) -> mne.io.BaseRaw:
 
 
 def _coils_in_sidecar(recording: Recording) -> np.ndarray | None:
-    """Nasion, ears and five coils (8, 3), in metres."""
+    """Return nasion, ears and five coils (8, 3) in metres, if coordsystem.json has them all."""
     system = recording.metadata("coordsystem")
     given = system.get("AnatomicalLandmarkCoordinates", {}) | system.get("HeadCoilCoordinates", {})
     named = {name.upper(): point for name, point in given.items()}

@@ -31,7 +31,7 @@ class _OnDemand(mne.io.BaseRaw):
 
 
 def of_neo(file: Any, path: Path, clock_runs_on: bool) -> Contents:
-    """The stream with the most channels, its segments laid end to end.
+    """Read the stream with the most channels, its segments laid end to end.
 
     `clock_runs_on` says whether the events' times count the gaps between segments.
     """
@@ -39,11 +39,11 @@ def of_neo(file: Any, path: Path, clock_runs_on: bool) -> Contents:
     streams = file.header["signal_streams"]
     stream = max(range(len(streams)), key=file.signal_channels_count)
     channels = file.header["signal_channels"]
-    own = channels["stream_id"] == streams["id"][stream]
-    if not own.all():
-        note(f"Left out, as recorded otherwise than the rest: {listing(channels['name'][~own])}.")
+    kept = channels["stream_id"] == streams["id"][stream]
+    if not kept.all():
+        note(f"Left out, as recorded otherwise than the rest: {listing(channels['name'][~kept])}.")
     rate, parts = file.get_signal_sampling_rate(stream), range(file.segment_count(0))
-    sizes = [volts(str(unit)) for unit in channels["units"][own]]
+    sizes = [volts(str(unit)) for unit in channels["units"][kept]]
     scales = np.c_[[size or 1 for size in sizes]]
     edges = np.cumsum([0, *(file.get_signal_size(0, part, stream) for part in parts)]).tolist()
 
@@ -55,7 +55,7 @@ def of_neo(file: Any, path: Path, clock_runs_on: bool) -> Contents:
         ]
         return scales * file.rescale_signal_raw_to_float(np.vstack(stored), "float64", stream).T
 
-    names = [str(name).strip() for name in channels["name"][own]]
+    names = [str(name).strip() for name in channels["name"][kept]]
     info = mne.create_info(names, rate, ["eeg" if size else "misc" for size in sizes])
     joins = [Event(edge / rate, 0.0, "boundary") for edge in edges[1:-1]]
     contents = Contents(_OnDemand(info, edges[-1], path, load), joins)

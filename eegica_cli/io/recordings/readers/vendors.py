@@ -21,6 +21,7 @@ GAP_MS = 1.0  # a shorter jump of Neuralynx's time stamps is jitter
 
 
 def unsupported(path: Path, what: str) -> EegicaError:
+    """Return the error for a format, or a variant of one, that we do not read."""
     return EegicaError(
         f"{path}: {what} is not supported. Convert the recording to BrainVision, EDF, EEGLAB's "
         ".set or FIF."
@@ -28,19 +29,20 @@ def unsupported(path: Path, what: str) -> EegicaError:
 
 
 def _start(path: Path, size: int) -> bytes:
+    """Read a file's first bytes."""
     with path.open("rb") as file:
         return file.read(size)
 
 
 def cnt(path: Path) -> Contents:
-    """ANT's and Neuroscan's formats share nothing but the extension."""
+    """Read a `.cnt` of ANT or of Neuroscan, whose formats share nothing but the extension."""
     header = _start(path, 900)
     if header.startswith((b"RIFF", b"RF64")):
         if not find_spec("antio"):
             raise EegicaError(f"{path}: {missing_extra('ANT', 'formats')}")
         contents = Contents.of(mne.io.read_raw_ant(path))
         # The recording stops while impedances are measured.
-        stops = [each.onset for each in contents.events if each.label == "impedance"]
+        stops = [event.onset for event in contents.events if event.label == "impedance"]
         contents.events += [Event(onset, 0.0, "boundary") for onset in stops]
         return contents
     (channels,), (samples,), (end,) = (
@@ -59,7 +61,10 @@ def cnt(path: Path) -> Contents:
 
 
 def _sample_width(path: Path, start: int, end: int, channels: int) -> int:
-    """2 or 4 bytes. If 4, every second word is the upper half of a sample, and hardly moves."""
+    """Return the bytes of a Neuroscan sample, 2 or 4.
+
+    If 4, every second word is the upper half of a sample, and hardly moves.
+    """
     frames = min((end - start) // (4 * channels), 20_000)
     words = np.fromfile(path, "<i2", 2 * channels * frames, offset=start)
     steps = np.diff(words.reshape(frames, channels, 2).astype(int), axis=0)
@@ -72,6 +77,7 @@ def _sample_width(path: Path, start: int, end: int, channels: int) -> int:
 
 
 def egi(path: Path) -> Contents:
+    """Read EGI's `.mff` or simple binary, with a join between its segments."""
     if path.is_file():
         version = int.from_bytes(_start(path, 4))
         if version not in (2, 4, 6):
@@ -85,15 +91,16 @@ def egi(path: Path) -> Contents:
 
 
 def eximia(path: Path) -> Contents:
+    """Read Nexstim's eXimia."""
     contents = Contents.of(mne.io.read_raw_eximia(path))
     kinds = zip(contents.raw.ch_names, contents.raw.get_channel_types())
-    contents.gains = {
-        name: 1e-6 for name, kind in kinds if kind in ELECTRIC
-    }  # MNE leaves them in µV
+    # MNE leaves them in µV.
+    contents.gains = {name: 1e-6 for name, kind in kinds if kind in ELECTRIC}
     return contents
 
 
 def nicolet(path: Path) -> Contents:
+    """Read Nicolet's `.data` with its `.head`."""
     require(path.with_suffix(".head"))
     raw = mne.io.read_raw_nicolet(path, "eeg")
     if path.stat().st_size < 2 * len(raw.ch_names) * raw.n_times:
@@ -102,6 +109,7 @@ def nicolet(path: Path) -> Contents:
 
 
 def nihon_kohden(path: Path) -> Contents:
+    """Read Nihon Kohden's `.eeg`, and refuse the other formats of that extension."""
     if not _start(path, 16).startswith((b"EEG-", b"QI-", b"DAE-")):
         raise EegicaError(
             f"{path}: is not Nihon Kohden's. If it is BrainVision's, its header .vhdr is missing. "
@@ -114,6 +122,7 @@ def nihon_kohden(path: Path) -> Contents:
 
 
 def bci2000(path: Path) -> Contents:
+    """Read BCI2000's `.dat`, which is loaded whole."""
     if b"HeaderLen" not in _start(path, 200):
         raise unsupported(path, "a .dat that is not BCI2000's, and has no header beside it,")
     require_room_to_load(path, path.stat().st_size / 2, 2)
@@ -121,20 +130,20 @@ def bci2000(path: Path) -> Contents:
 
 
 def fieldtrip(path: Path) -> Contents:
-    """The structure of ft_preprocessing, under any name: one trial, or several of one length."""
+    """Read the structure of ft_preprocessing, under any name: one trial or several."""
     from pymatreader import read_mat
 
     require_room_to_load(path, path.stat().st_size / 4, 3)
-    found = {
+    structures = {
         name: data
         for name, data in read_mat(path, ignore_fields=["previous"]).items()
         if isinstance(data, dict) and {"trial", "time", "label"} <= data.keys()
     }
-    if not found:
+    if not structures:
         raise unsupported(path, "a .mat without FieldTrip's raw data (trial, time, label)")
-    if len(found) > 1 and "data" not in found:
-        raise EegicaError(f"{path}: holds {listing(found)}. Save one of them alone.")
-    data = found.get("data") or next(iter(found.values()))
+    if len(structures) > 1 and "data" not in structures:
+        raise EegicaError(f"{path}: holds {listing(structures)}. Save one of them alone.")
+    data = structures.get("data") or next(iter(structures.values()))
     names = [str(name) for name in np.atleast_1d(data["label"])]
     trials, times = (
         data[key] if isinstance(data[key], list) else [data[key]] for key in ("trial", "time")
@@ -160,16 +169,18 @@ def fieldtrip(path: Path) -> Contents:
         volts(stated_units.get(name, "")) or (1 if in_volts else 1e-6) if kind in ELECTRIC else 1
         for name, kind in zip(names, types)
     ]
-    trials = [np.reshape(each, (len(names), -1)) * np.c_[scales] for each in trials]
+    trials = [np.reshape(trial, (len(names), -1)) * np.c_[scales] for trial in trials]
     info = mne.create_info(names, rate, types)
-    alike = all(len(own) == len(times[0]) and abs(own[0] - times[0][0]) * rate < 1 for own in times)
-    starts = np.cumsum([0, *(len(own) for own in times)])[:-1] / rate
+    alike = all(
+        len(time) == len(times[0]) and abs(time[0] - times[0][0]) * rate < 1 for time in times
+    )
+    starts = np.cumsum([0, *(len(time) for time in times)])[:-1] / rate
     if len(trials) == 1:
         return Contents(mne.io.RawArray(trials[0], info), [])
     codes = np.reshape(data.get("trialinfo", np.ones(len(trials))), (len(trials), -1))[:, 0]
     events = [
-        Event(start - own[0], 0.0, code_of(str(code)))
-        for start, own, code in zip(starts, times, codes)
+        Event(start - time[0], 0.0, code_of(str(code)))
+        for start, time, code in zip(starts, times, codes)
     ]
     if alike:
         return Contents.of_epochs(mne.EpochsArray(trials, info, tmin=times[0][0]), events)
@@ -178,16 +189,18 @@ def fieldtrip(path: Path) -> Contents:
 
 
 def _by_label(data: Json, key: str) -> dict[str, str]:
-    """What FieldTrip's header and its descriptions of the sensors say of each channel."""
-    found = dict.fromkeys(np.atleast_1d(data.get("elec", {}).get("label", [])), "eeg")
-    found = found if key == "chantype" else {}
+    """Return `chantype` or `chanunit` by channel, from FieldTrip's header and sensors."""
+    stated = {}
+    if key == "chantype":
+        stated = dict.fromkeys(np.atleast_1d(data.get("elec", {}).get("label", [])), "eeg")
     for part in (data.get(name, {}) for name in ("hdr", "grad")):
         pairs = zip(*(np.atleast_1d(part.get(field, [])) for field in ("label", key)))
-        found |= {label: str(word) for label, word in pairs if word != "unknown"}
-    return found
+        stated |= {label: str(word) for label, word in pairs if word != "unknown"}
+    return stated
 
 
 def micromed(path: Path) -> Contents:
+    """Read Micromed's `.trc`."""
     from neo.rawio import MicromedRawIO
 
     from eegica_cli.io.recordings.readers.through_neo import of_neo
@@ -196,7 +209,10 @@ def micromed(path: Path) -> Contents:
 
 
 def neuralynx(path: Path) -> Contents:
-    """A folder with a file for each channel. MNE's reader stops at gaps and at a second rate."""
+    """Read a folder with a file for each channel.
+
+    MNE's reader would stop at gaps and at a second rate.
+    """
     from neo.rawio import NeuralynxRawIO
 
     from eegica_cli.io.recordings.readers.through_neo import of_neo

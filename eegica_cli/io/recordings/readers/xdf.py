@@ -18,19 +18,20 @@ from eegica_cli.messages import note, warn
 
 
 def read(path: Path, wanted: str | None) -> Contents:
+    """Read the signal stream that is `wanted`, or the only one of EEG, and all markers."""
     import pyxdf
 
     require_room_to_load(path, path.stat().st_size / 4, 2.5)
     with _faults_of(path):
-        streams = [each for each in pyxdf.load_xdf(path)[0] if len(each["time_stamps"])]
+        streams = [part for part in pyxdf.load_xdf(path)[0] if len(part["time_stamps"])]
     stream = _signal_stream(path, streams, wanted)
     rate, stamps = _rate(stream), stream["time_stamps"]
     data = np.array(stream["time_series"].T, float, order="C")
     described = _child(_child(stream["info"], "desc"), "channels").get("channel", [])
     described = described if len(described) == len(data) else [{}] * len(data)
-    names = [_text(each, "label") or f"Ch{at}" for at, each in enumerate(described, 1)]
-    types = [declared_type(_text(each, "type") or "EEG") or "misc" for each in described]
-    sizes = [volts(_text(each, "unit")) or 1e-6 for each in described]  # as LSL advises for EEG
+    names = [_text(part, "label") or f"Ch{at}" for at, part in enumerate(described, 1)]
+    types = [declared_type(_text(part, "type") or "EEG") or "misc" for part in described]
+    sizes = [volts(_text(part, "unit")) or 1e-6 for part in described]  # as LSL advises for EEG
     data *= np.c_[[size if kind in ELECTRIC else 1 for size, kind in zip(sizes, types)]]
     contents = Contents(mne.io.RawArray(data, mne.create_info(names, rate, types)), [])
     contents.units = dict(zip(contents.raw.ch_names, sizes))
@@ -41,7 +42,7 @@ def read(path: Path, wanted: str | None) -> Contents:
         )
     starts = [first for first, _ in stream["info"]["segments"][1:]]
     contents.events = [Event(first / rate, 0.0, "boundary") for first in starts]
-    for markers in (each for each in streams if not _rate(each)):
+    for markers in (part for part in streams if not _rate(part)):
         # By the samples' own time stamps, as the amplifier's clock drifts against the others.
         places = np.interp(markers["time_stamps"], stamps, np.arange(len(stamps)))
         nearest = stamps[np.rint(places).astype(int)]
@@ -57,38 +58,49 @@ def read(path: Path, wanted: str | None) -> Contents:
 
 
 def _signal_stream(path: Path, streams: list[Json], wanted: str | None) -> Json:
-    signals = [s for s in streams if _rate(s) and _text(s["info"], "channel_format") != "string"]
-    names = [_text(each["info"], "name") for each in signals]
+    """Return the stream of signals to read, and refuse a choice that is not clear."""
+    signals = [
+        stream
+        for stream in streams
+        if _rate(stream) and _text(stream["info"], "channel_format") != "string"
+    ]
+    names = [_text(stream["info"], "name") for stream in signals]
     # Two amplifiers of one make have one name.
     names = [
-        f"{n}#{names[: at + 1].count(n)}" if names.count(n) > 1 else n for at, n in enumerate(names)
+        f"{name}#{names[: at + 1].count(name)}" if names.count(name) > 1 else name
+        for at, name in enumerate(names)
     ]
     if not signals:
         raise EegicaError(f"{path}: has no stream of signals. Check that it was recorded.")
     if wanted:
-        found = [each for each, name in zip(signals, names) if name == wanted]
+        chosen = [stream for stream, name in zip(signals, names) if name == wanted]
     else:
-        found = [s for s in signals if _text(s["info"], "type").upper() == "EEG"] or signals
-    if len(found) != 1:
+        chosen = [
+            stream for stream in signals if _text(stream["info"], "type").upper() == "EEG"
+        ] or signals
+    if len(chosen) != 1:
         raise EegicaError(f"{path}: has the streams {listing(names)}. Choose one with --stream.")
-    return found[0]
+    return chosen[0]
 
 
 def _rate(stream: Json) -> float:
+    """Return the rate that a stream declares, which is 0 for an irregular one."""
     return float(_text(stream["info"], "nominal_srate") or 0)
 
 
 def _child(element: Json, name: str) -> Json:
+    """Return an XML element's first child of this name, or an empty one."""
     return (element.get(name) or [None])[0] or {}
 
 
 def _text(element: Json, name: str) -> str:
+    """Return the text of an XML element's first child of this name."""
     return str(_child(element, name) or "").strip()
 
 
 @contextmanager
 def _faults_of(path: Path) -> Iterator[None]:
-    """pyxdf logs what it skips of a damaged file, and goes on."""
+    """Pass on what pyxdf logs, as it skips parts of a damaged file and goes on."""
 
     def pass_on(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING:

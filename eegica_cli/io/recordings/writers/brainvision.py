@@ -10,6 +10,7 @@ from eegica_cli.io.recordings.writers.outgoing import Outgoing
 
 
 def write(stem: Path, outgoing: Outgoing) -> None:
+    """Write `stem` with the extensions `.vhdr`, `.vmrk` and `.eeg`."""
     outgoing.write_floats(Path(f"{stem}.eeg"))
     common = ["Codepage=UTF-8", f"DataFile={stem.name}.eeg"]
     channels = (
@@ -38,6 +39,7 @@ def write(stem: Path, outgoing: Outgoing) -> None:
 
 
 def _write_sections(path: Path, kind: str, sections: dict[str, list[str]]) -> None:
+    """Write a header or marker file from its sections' lines."""
     lines = [f"Brain Vision Data Exchange {kind} Version 1.0"]
     for name, entries in sections.items():
         lines += ["", f"[{name}]", *entries]
@@ -45,10 +47,12 @@ def _write_sections(path: Path, kind: str, sections: dict[str, list[str]]) -> No
 
 
 def _escaped(text: str) -> str:
+    """Return text as one field of a line, in which a comma would end it."""
     return " ".join(text.splitlines()).replace(",", r"\1")
 
 
 def _markers(outgoing: Outgoing) -> list[str]:
+    """Return the lines of the marker file, the first with the start time."""
     date, rate, samples = outgoing.info["meas_date"], outgoing.rate, outgoing.samples
     markers = ["New Segment,,1,1,0" + (f",{date:%Y%m%d%H%M%S%f}" if date else "")]
     for event in outgoing.events:
@@ -59,7 +63,7 @@ def _markers(outgoing: Outgoing) -> list[str]:
 
 
 def _marker_name(event: Event) -> str:
-    """Type and description. Readers know codes, pauses and bad spans by the type."""
+    """Return a marker's type and description. Readers know pauses and bad spans by the type."""
     label = _escaped(event.label) or "n/a"
     rejected = label.removeprefix("Comment/").lower().startswith("bad")
     if (event.is_bad or event.is_join) and not label.startswith(("Bad Interval/", "New Segment/")):
@@ -68,7 +72,10 @@ def _marker_name(event: Event) -> str:
 
 
 def _coordinates(outgoing: Outgoing) -> dict[str, list[str]]:
-    """Only if every brain channel has a position: MNE would take the others for misc."""
+    """Return the section of positions, if every brain channel has one.
+
+    MNE would take channels without a position for misc.
+    """
     points = np.nan_to_num(outgoing.positions())
     radii = np.linalg.norm(points, axis=1)
     placed = (r for r, kind in zip(radii, outgoing.types.values()) if kind in BRAIN)

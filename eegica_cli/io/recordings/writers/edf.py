@@ -24,6 +24,7 @@ REMEDY = "Give another --format."
 
 
 def write(stem: Path, outgoing: Outgoing, kind: str = "EDF") -> None:
+    """Write `stem` as an EDF+ or BDF+ file, with its events as annotations."""
     path, width = Path(f"{stem}.{kind.lower()}"), 3 if kind == "BDF" else 2
     names, top = list(outgoing.types), 2 ** (8 * width - 1)
     if unfit := [n for n in names if len(n) > 16 or not (n.isascii() and n.isprintable())]:
@@ -36,7 +37,9 @@ def write(stem: Path, outgoing: Outgoing, kind: str = "EDF") -> None:
     step = (np.array(highs, float)[:, None] - low) / (2 * top - 1)
     electric = [kind in ELECTRIC for kind in outgoing.types.values()]
     if coarse := [
-        name for name, own, volts in zip(names, step, electric) if volts and own > COARSE
+        name
+        for name, size_of_step, volts in zip(names, step, electric)
+        if volts and size_of_step > COARSE
     ]:
         warn(
             f"{kind}'s {8 * width} bits leave steps of over {COARSE:g} µV in {listing(coarse)}, "
@@ -78,7 +81,7 @@ def write(stem: Path, outgoing: Outgoing, kind: str = "EDF") -> None:
 
 
 def _ranges(path: Path, outgoing: Outgoing, top: int) -> tuple[list[str], list[str]]:
-    """Each channel's physical minimum and maximum, as the header spells them."""
+    """Return each channel's physical minimum and maximum, as the header spells them."""
     low, high = np.full(len(outgoing.types), np.inf), np.full(len(outgoing.types), -np.inf)
     whole = np.array([kind not in ELECTRIC for kind in outgoing.types.values()])
     for block in outgoing.in_microvolts():
@@ -96,11 +99,13 @@ def _ranges(path: Path, outgoing: Outgoing, top: int) -> tuple[list[str], list[s
         warn(f"The codes in {listing(names[lost])} are too large to stay exact. {REMEDY}")
     low = np.where(codes & (low >= -top) & (high < top), -top, low)
     high = np.where(codes, low + 2 * top - 1, np.where(high > low, high, low + 1))
-    return [_number(each, math.floor) for each in low], [_number(each, math.ceil) for each in high]
+    return [_number(limit, math.floor) for limit in low], [
+        _number(limit, math.ceil) for limit in high
+    ]
 
 
 def _number(value: float, rounded: Callable[[float], int]) -> str:
-    """As many decimals as fit in the header's eight characters."""
+    """Spell a number with as many decimals as fit in the header's eight characters."""
     texts = (f"{rounded(value * 10**n) / 10**n:.{n}f}" for n in range(6, -1, -1))
     text = next(text for text in texts if len(text) <= 8)
     return text.rstrip("0").rstrip(".") if "." in text else text
@@ -116,7 +121,7 @@ def _record_size(samples: int, rate: float) -> tuple[int, str]:
 
 
 def _start(outgoing: Outgoing) -> list[tuple[int, str]]:
-    """The header's recording field, date and time."""
+    """Return the header's recording field, date and time."""
     date = outgoing.info["meas_date"]
     if not date or not 1985 <= date.year <= 2084:
         return [(80, "Startdate X X X X"), (8, "01.01.85"), (8, "00.00.00")]

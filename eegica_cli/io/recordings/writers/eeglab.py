@@ -15,6 +15,7 @@ Fields = dict[str, object]
 
 
 def write(stem: Path, outgoing: Outgoing) -> None:
+    """Write `stem` with the extensions `.set` and `.fdt`."""
     outgoing.write_floats(data := Path(f"{stem}.fdt"))
     trials = 1 if outgoing.epochs is None else len(outgoing.epochs)
     points = outgoing.samples // trials
@@ -53,7 +54,7 @@ def write(stem: Path, outgoing: Outgoing) -> None:
 
 
 def _struct(rows: Sequence[Mapping[str, object]]) -> Array:
-    """A MATLAB struct array, 1 × rows."""
+    """Return rows as a MATLAB struct array, 1 × rows."""
     if not rows:
         return EMPTY
     array = np.empty(len(rows), [(name, object) for name in rows[0]])
@@ -64,7 +65,10 @@ def _struct(rows: Sequence[Mapping[str, object]]) -> Array:
 
 
 def _channels(outgoing: Outgoing) -> list[Fields]:
-    """EEGLAB's X points to the nose and its Y to the left ear. Angles are degrees."""
+    """Return the rows of `chanlocs`.
+
+    EEGLAB's X points to the nose and its Y to the left ear. Angles are degrees.
+    """
     rows = []
     for (name, kind), (right, x, z) in zip(outgoing.types.items(), outgoing.positions()):
         y = -right
@@ -78,7 +82,10 @@ def _channels(outgoing: Outgoing) -> list[Fields]:
 
 
 def _events(outgoing: Outgoing, trials: int, points: int, start: float) -> Fields:
-    """Latencies are samples counted from 1, through all epochs. A boundary lies between two."""
+    """Return the fields `event`, `urevent` and `epoch`.
+
+    Latencies are samples counted from 1, through all epochs. A boundary lies between two.
+    """
     rate, rows = outgoing.rate, list[Fields]()
     epochs: list[list[tuple[float, str, float]]] = [[] for _ in range(trials)]
     for event in outgoing.events:
@@ -102,17 +109,18 @@ def _events(outgoing: Outgoing, trials: int, points: int, start: float) -> Field
     original = [{name: row[name] for name in ("type", "latency", "duration")} for row in rows]
     listed = [
         {
-            "event": np.array([number for number, _, _ in own]),
-            "eventtype": cells([label for _, label, _ in own]),
-            "eventlatency": np.array([time for _, _, time in own], object),
+            "event": np.array([number for number, _, _ in members]),
+            "eventtype": cells([label for _, label, _ in members]),
+            "eventlatency": np.array([time for _, _, time in members], object),
         }
-        for own in epochs
+        for members in epochs
         if trials > 1
     ]
     return {"event": _struct(rows), "urevent": _struct(original), "epoch": _struct(listed)}
 
 
 def _decomposition(components: Components, channels: list[str]) -> Fields:
+    """Return the fields that hold the components and their dipoles."""
     return {
         "icaweights": components.unmixing,
         "icasphere": np.eye(len(components.channels)),
@@ -123,7 +131,10 @@ def _decomposition(components: Components, channels: list[str]) -> Fields:
 
 
 def _dipfit(dipoles: Dipoles) -> Fields:
-    """The files are those of DIPFIT's MNI template, which EEGLAB finds by their names."""
+    """Return the field `dipfit`.
+
+    The files are those of DIPFIT's MNI template, which EEGLAB finds by their names.
+    """
     model = []
     for positions, moments, rv in zip(dipoles.positions, dipoles.moments, dipoles.rv):
         known = np.isfinite(positions).all(axis=1)

@@ -12,7 +12,7 @@ from eegica_cli.io.recordings.writers.outgoing import Outgoing
 
 
 def _unloaded(info: mne.Info, outgoing: Outgoing) -> mne.io.BaseRaw:
-    """A Raw whose samples are computed as MNE asks for them."""
+    """Return a Raw whose samples are computed as MNE asks for them."""
     size, first = outgoing.block, outgoing.first_sample
 
     @lru_cache(maxsize=1)  # MNE asks for a second at a time
@@ -33,6 +33,7 @@ def _unloaded(info: mne.Info, outgoing: Outgoing) -> mne.io.BaseRaw:
 
 
 def write(stem: Path, outgoing: Outgoing) -> None:
+    """Write `stem` as a FIF file of a recording, or of epochs."""
     info, events, epochs = outgoing.info.copy(), outgoing.events, outgoing.epochs
     info["description"] = " ".join(filter(None, [info["description"], outgoing.history])) or None
     if epochs is not None:

@@ -32,6 +32,8 @@ class Components:
 
 @dataclass(frozen=True)
 class Outgoing:
+    """A recording that is to be written, whose samples are read block by block."""
+
     info: mne.Info
     types: dict[str, str]  # by channel, in the order of the rows
     samples: int
@@ -45,6 +47,7 @@ class Outgoing:
 
     @property
     def rate(self) -> float:
+        """The sampling rate in Hz."""
         return float(self.info["sfreq"])
 
     @property
@@ -60,12 +63,12 @@ class Outgoing:
             yield scale * self.read(start, min(start + step, self.samples))
 
     def write_floats(self, path: Path) -> None:
-        """Little-endian float32, sample after sample, as BrainVision and EEGLAB both store it."""
+        """Write little-endian float32, sample after sample, as BrainVision and EEGLAB store it."""
         with path.open("wb") as file:
             for block in self.in_microvolts():
                 file.write(np.ascontiguousarray(block.T, "<f4").data)
 
     def positions(self) -> Array:
-        """(channels, 3) in mm, in MNE's head frame; NaN where unknown."""
+        """Return the electrodes (channels, 3) in mm, in MNE's head frame; NaN where unknown."""
         points = 1000 * np.array([channel["loc"][:3] for channel in self.info["chs"]])
         return np.where(np.nan_to_num(points).any(axis=1, keepdims=True), points, np.nan)
