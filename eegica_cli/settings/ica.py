@@ -28,6 +28,8 @@ FILE_NAME_PART = text("TEXT", r"[^/\\\x00-\x1f]{1,150}", "part of a file name, w
 
 @dataclass(frozen=True)
 class DataSettings(ReadingSettings):
+    """Which channels and samples are taken from a recording, and how they are filtered."""
+
     highpass: float = setting(1.0, number(0), "High-pass edge; 0 is off.", "Hz")
     lowpass: float = setting(0.0, number(0), "Low-pass edge; 0 is off.", "Hz")
     # `ica` settles `auto` for each fit, so that a record holds the frequency.
@@ -53,6 +55,7 @@ class DataSettings(ReadingSettings):
     epoch: tuple[float, float] | None = setting(None, WINDOW, "Extent of a trial.", "s")
 
     def check(self) -> None:
+        """Refuse filters and trial options that contradict each other."""
         if 0 < self.lowpass <= self.highpass:
             raise UsageError("--lowpass must be above --highpass.")
         if self.epoch and not self.events:
@@ -61,6 +64,8 @@ class DataSettings(ReadingSettings):
 
 @dataclass(frozen=True)
 class IcaSettings(DataSettings, SolverSettings):
+    """All that shapes a decomposition: its data, its solver and its files."""
+
     components: int | None = setting(None, integer(1), "Number of components; else the rank.")
     max_samples: int | None = setting(
         None, integer(100), "Fit on an even draw of so many samples from all of them.", added=True
@@ -92,17 +97,19 @@ class IcaSettings(DataSettings, SolverSettings):
 
     @property
     def algorithm_label(self) -> str:
-        """The algorithm as a BIDS label: `extendedInfomax`."""
+        """The algorithm as a BIDS label, such as `extendedInfomax`."""
         name = "imported" if self.from_ else self.algorithm
         return re.sub(r"-(.)", lambda match: match[1].upper(), name)
 
     @property
     def default_desc(self) -> str:
+        """The result's name without `--desc`: its algorithm, modality and electrode."""
         modality = "" if self.from_ else (self.modality or "").capitalize()
         electrode = re.sub(r"[^0-9a-zA-Z]", "", (self.electrode or "").replace("'", "p"))
         return self.algorithm_label + modality + electrode[:1].upper() + electrode[1:]
 
     def check(self) -> None:
+        """Refuse options that the chosen algorithm or an import cannot honour."""
         super().check()
         if self.max_samples and (ALGORITHMS[self.algorithm].temporal or self.models > 1):
             raise UsageError(

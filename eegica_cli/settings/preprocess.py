@@ -9,6 +9,8 @@ from eegica_cli.settings.reading import ReadingSettings
 
 @dataclass(frozen=True)
 class PreprocessSettings(ReadingSettings):
+    """How strictly a recording's bad channels and stretches are marked."""
+
     max_reject: float = setting(
         0.25,
         FRACTION,

@@ -13,6 +13,8 @@ FAULTS = ("loose", "dead", "bridged", "bridged")
 
 @dataclass(frozen=True)
 class Planted:
+    """A spoilt recording, and where its bursts and pops were put."""
+
     data: Array  # (channels, samples)
     spans: list[tuple[float, float, str]]  # onset and duration in s, and burst or pop
 
@@ -29,7 +31,7 @@ def faulty_channels(points: Array, rng: np.random.Generator) -> dict[int, str]:
 
 
 def _coloured(rng: np.random.Generator, rows: int, samples: int, rate: float) -> Array:
-    """Noise of SD 1, most of it below 8 Hz."""
+    """Return noise (rows, samples) of SD 1, most of it below 8 Hz."""
     hertz = np.fft.rfftfreq(samples, 1 / rate)
     spectrum = np.fft.rfft(rng.standard_normal((rows, samples))) * (hertz > 0.5) / (1 + hertz / 4)
     noise = np.fft.irfft(spectrum, samples)
@@ -39,7 +41,10 @@ def _coloured(rng: np.random.Generator, rows: int, samples: int, rate: float) ->
 def spoil(
     clean: Array, rate: float, faults: dict[int, str], rng: np.random.Generator, line: float = LINE
 ) -> Planted:
-    """Add them all to (channels, samples), in sizes relative to its median channel's."""
+    """Add bursts, pops, line noise and the `faults` of channels to data (channels, samples).
+
+    Their sizes are relative to the median channel's.
+    """
     data, (count, samples) = clean.copy(), clean.shape
     size = float(np.median(clean.std(axis=1)))
     # One event in each of these slots, so that none overlaps another.

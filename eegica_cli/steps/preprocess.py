@@ -18,18 +18,20 @@ SCARCE = 10  # samples for each squared channel
 
 
 def preprocess(context: Context, settings: PreprocessSettings) -> list[Outcome]:
+    """Mark the bad channels and spans of each selected recording."""
     recordings = context.dataset.select(Selection.among(context.options))
     if settings.marker_file and len(recordings) > 1:
         raise UsageError("--marker-file is for one recording. Choose it with --run.")
     outcomes = context.run([context.task(r.base, _preprocess, r, settings) for r in recordings])
     status = {recording: outcome.status for recording, outcome in zip(recordings, outcomes)}
     for pool in pools(context, [r for r in recordings if status[r] in ("done", "skipped")], "runs"):
-        if any(status[each] == "done" for each in pool.recordings):
+        if any(status[recording] == "done" for recording in pool.recordings):
             _warn_if_scarce(context, pool)
     return outcomes
 
 
 def _preprocess(context: Context, recording: Recording, settings: PreprocessSettings) -> Outcome:
+    """Mark one recording. Tables that are current are still held to `--max-reject`."""
     outcome = produce_marks(context, recording, settings)
     if outcome.status == "skipped":
         check_shares(recording, _facts(context, recording), settings.max_reject)
@@ -37,12 +39,13 @@ def _preprocess(context: Context, recording: Recording, settings: PreprocessSett
 
 
 def _facts(context: Context, recording: Recording) -> MarkFacts:
+    """Read what was found in a recording."""
     return context.store.facts(record_path(context.store.root, recording), MarkFacts)
 
 
 def _warn_if_scarce(context: Context, pool: Pool) -> None:
-    """Of the runs together, as `ica` pools them."""
-    runs = [_facts(context, each) for each in pool.recordings]
+    """Warn if the runs that `ica` will pool have too few samples left."""
+    runs = [_facts(context, recording) for recording in pool.recordings]
     channels, left = min(run.channels_left for run in runs), sum(run.samples_left for run in runs)
     wanted = SAMPLES_PER_WEIGHT * channels**2
     if left < SCARCE * channels**2 or left < wanted <= sum(run.samples_before for run in runs):

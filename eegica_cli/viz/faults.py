@@ -23,7 +23,10 @@ def marks_figure(
     duration: float,
     title: str,
 ) -> Figure:
-    """`statuses` holds why each channel is bad, or None."""
+    """Draw each channel's amplitude over time, with the bad channels and spans on top.
+
+    `statuses` holds why each channel is bad, or None.
+    """
     from matplotlib.colors import LogNorm
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
@@ -59,7 +62,9 @@ def marks_figure(
         image.axhspan(row - 0.5, row + 0.5, color=style.ACCENT, alpha=0.35, linewidth=0)
         image.text(1.005, row, f"{names[row]}: {why}"[:40], color=style.ACCENT, **beside)
 
-    legend = [Patch(color=style.ACCENT, alpha=0.35, label="bad channel")] * bool(bad)
+    legend = []
+    if bad:
+        legend.append(Patch(color=style.ACCENT, alpha=0.35, label="bad channel"))
     kinds = [reason if reason in REASONS else "other" for _, _, reason, _ in spans]
     for kind in dict.fromkeys(kinds):
         look: dict[str, Any] = {
@@ -67,9 +72,9 @@ def marks_figure(
             "alpha": 0.3,
             "linewidth": 0.3,
         }
-        own = [span[:2] for span, its in zip(spans, kinds) if its == kind]
-        top.broken_barh(own, (0, 3.1), **look)
-        image.broken_barh(own, (-0.5, len(names)), **look)
+        extents = [span[:2] for span, span_kind in zip(spans, kinds) if span_kind == kind]
+        top.broken_barh(extents, (0, 3.1), **look)
+        image.broken_barh(extents, (-0.5, len(names)), **look)
         legend.append(Patch(label=kind, **look))
     if legend:
         figure.legend(

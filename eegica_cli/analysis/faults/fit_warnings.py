@@ -27,41 +27,44 @@ def warn_of_faults(
     settings: IcaSettings,
     count: int,
 ) -> None:
-    """`stretches` are what a fit of `count` components takes of the signals."""
+    """Warn of bad channels, bursts and a misplaced notch in a sample of a fit's data.
+
+    `stretches` are what a fit of `count` components takes of the signals.
+    """
     rate = signals.rate / signals.factor
     if settings.notch:
-        _warn_of_line_noise(max(stretches, key=lambda each: each.shape[1]), rate, settings.notch)
+        longest = max(stretches, key=lambda stretch: stretch.shape[1])
+        _warn_of_line_noise(longest, rate, settings.notch)
     size = window_size(rate)
     starts = [
-        (n, at) for n, own in enumerate(stretches) for at in range(0, own.shape[1] - size + 1, size)
+        (stretch, at) for stretch in stretches for at in range(0, stretch.shape[1] - size + 1, size)
     ]
     # CCA and DSS are run for the sake of artifacts.
     if settings.preprocess or settings.algorithm in ("cca", "dss") or len(starts) < FEWEST_WINDOWS:
         return
     places = evenly(np.arange(len(starts)), WINDOWS)
-    parts = [
-        cut(stretches[n][:, at : at + size], rate) for n, at in map(starts.__getitem__, places)
-    ]
-    windows, hum = (np.concatenate(each) for each in zip(*parts))
+    sampled = [starts[place] for place in places]
+    parts = [cut(stretch[:, at : at + size], rate) for stretch, at in sampled]
+    windows, hum = (np.concatenate(arrays) for arrays in zip(*parts))
     marked = set().union(*(run.opened.bads for run in signals.runs))  # here by --keep-bad
     faulty, taken, bad = [], 0, np.zeros(len(windows), bool)
     for kind in dict.fromkeys(types[name] for name in signals.channels if types[name] in LIMITS):
         rows = np.flatnonzero([types[n] == kind and n not in marked for n in signals.channels])
         if len(rows) < 3:
             continue
-        own = windows[:, rows]
-        verdict = judge_channels(own, own.std(axis=2), hum[:, rows], LIMITS[kind])
+        of_kind = windows[:, rows]
+        verdict = judge_channels(of_kind, of_kind.std(axis=2), hum[:, rows], LIMITS[kind])
         faulty += [
             f"{signals.channels[rows[at]]} ({fault})"
             for at, fault in verdict.faults.items()
             if fault != "bridged" and signals.channels[rows[at]] not in signals.dead
         ]
-        own = (np.delete(own, list(verdict.faults), axis=1) / verdict.typical).astype("f4")
-        if 0 < SAMPLES_PER_CHANNEL * own.shape[1] <= len(own) * own.shape[2]:
+        of_kind = (np.delete(of_kind, list(verdict.faults), axis=1) / verdict.typical).astype("f4")
+        if 0 < SAMPLES_PER_CHANNEL * of_kind.shape[1] <= len(of_kind) * of_kind.shape[2]:
             threshold = PreprocessSettings().threshold
-            norm = learn_norm(own, places, threshold)
-            over = norm.score(own, threshold) > 1
-            taken, bad = taken + directions_taken(own, over), bad | over
+            norm = learn_norm(of_kind, places, threshold)
+            over = norm.score(of_kind, threshold) > 1
+            taken, bad = taken + directions_taken(of_kind, over), bad | over
     if faulty:
         warn(
             f"{len(faulty)} of {len(signals.channels)} channels look bad, and will distort the "
@@ -75,6 +78,7 @@ def warn_of_faults(
 
 
 def _warn_of_line_noise(stretch: Stretch, rate: float, notch: float) -> None:
+    """Warn if loud line noise is left at another frequency than the notch's."""
     powers = line.line_powers(stretch[:, : round(30 * rate)], rate)
     for mains, height in zip(line.MAINS, np.median(line.line_peaks(powers), axis=1)):
         if height > LOUD and abs(mains - notch) > 2:

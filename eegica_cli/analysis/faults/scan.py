@@ -41,6 +41,8 @@ class _Block:
 
 
 class _Reader:
+    """Reads some channels of a recording as blocks of windows."""
+
     def __init__(self, opened: Opened, channels: list[str]) -> None:
         self.opened, self.channels, self.size = opened, channels, window_size(opened.rate)
         self.count = -(-opened.raw.n_times // self.size)  # of windows
@@ -50,11 +52,12 @@ class _Reader:
         self.step = GROUP * max(1, BLOCK_VALUES // (GROUP * self.size * len(channels)))
 
     def whole(self) -> Iterator[_Block]:
+        """Yield all blocks of the recording, in order."""
         for first in range(0, self.count, self.step):
             yield self.block(first, min(first + self.step, self.count))
 
     def sample(self) -> Iterator[_Block]:
-        """Groups of windows, evenly spread over the time that is not marked bad."""
+        """Yield groups of windows, evenly spread over the time that is not marked bad."""
         if self.count <= SAMPLED_WINDOWS:
             yield from self.whole()
             return
@@ -66,6 +69,7 @@ class _Reader:
             yield self.block(first, min(first + GROUP, self.count))
 
     def block(self, first: int, last: int) -> _Block:
+        """Read the windows from `first` up to `last`."""
         rate, length = self.opened.rate, self.opened.raw.n_times
         start, stop = first * self.size, last * self.size
         low, high = max(0, start - reach(rate)), min(length, stop + reach(rate))
@@ -81,32 +85,37 @@ class _Reader:
         ):
             usable[begin:end] = False
 
-        def own(values: Array) -> Array:
-            """Without the margins, and filled up to whole windows."""
+        def trimmed(values: Array) -> Array:
+            """Drop the margins, and fill up to whole windows."""
             pad = [(0, 0)] * (values.ndim - 1) + [(0, max(0, stop - high))]
             return np.pad(values[..., start - low : stop - low], pad)
 
         shape = (len(data), last - first, self.size)
-        motion = own(data).reshape(shape).std(axis=2) * ~own(missing).reshape(shape).any(axis=2)
-        plain = own(data).reshape(shape)
+        motion = trimmed(data).reshape(shape).std(axis=2) * ~trimmed(missing).reshape(shape).any(
+            axis=2
+        )
+        plain = trimmed(data).reshape(shape)
         plain = (plain - plain.mean(axis=2, keepdims=True)).reshape(len(data), -1)
         unfiltered = cut(plain, rate)[0].astype("f4")
         for begin, end in spans_of(usable, self.joins - low):
             remove_drift(data[:, begin:end], rate)
-        data = own(data * usable)
+        data = trimmed(data * usable)
         windows, hum = cut(data, rate)
-        share = own(usable).reshape(shape[1:]).mean(axis=1)
+        share = trimmed(usable).reshape(shape[1:]).mean(axis=1)
         powers = line.line_powers(data, rate)
         places = np.arange(first, last)
         return _Block(places, share, windows.astype("f4"), unfiltered, motion.T, hum, powers)
 
 
 def evenly(items: Array, most: int) -> Array:
+    """Return at most so many of the items, evenly spaced from the first to the last."""
     return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
 
 
 @dataclass(frozen=True)
 class Screening:
+    """All that `screen` finds in one recording."""
+
     verdicts: list[tuple[list[str], Verdict]]  # for each type of channel, with their names
     spans: list[BadSpan]
     usable: float  # s that the dataset does not mark bad itself
@@ -118,7 +127,7 @@ class Screening:
 
 @dataclass(frozen=True)
 class _Judge:
-    """Of the windows of one type's sound channels."""
+    """What is needed to score the windows of one type's sound channels."""
 
     rows: Array
     typical: float
@@ -127,14 +136,17 @@ class _Judge:
 
 
 def line_frequency(opened: Opened, channels: list[str]) -> float | None:
-    """Where the spectrum of these channels has a peak of line noise, if it has one."""
+    """Return the frequency (Hz) of these channels' peak of line noise, if they have one."""
     blocks = _Reader(opened, channels).sample()
     return line.line_frequency(np.median([block.line for block in blocks], axis=0))
 
 
 def screen(opened: Opened, groups: dict[str, list[str]], threshold: float) -> Screening:
-    """`groups` holds the channels to screen, by their type."""
-    names = [name for own in groups.values() for name in own]
+    """Find a recording's bad channels, bad spans and line noise.
+
+    `groups` holds the channels to screen, by their type.
+    """
+    names = [name for group in groups.values() for name in group]
     reader = _Reader(opened, names)
     blocks = list(reader.sample())
     whole = [block.usable == 1 for block in blocks]
@@ -149,11 +161,11 @@ def screen(opened: Opened, groups: dict[str, list[str]], threshold: float) -> Sc
         return np.concatenate([part if rows is None else part[:, rows] for part in parts])
 
     verdicts, judges, scales = [], [], np.ones(len(names))
-    for kind, own in groups.items():
-        rows = np.array([names.index(name) for name in own])
+    for kind, group in groups.items():
+        rows = np.array([names.index(name) for name in group])
         motion, hum = sampled("motion", rows), sampled("hum", rows)
         verdict = judge_channels(sampled("windows", rows), motion, hum, LIMITS[kind])
-        verdicts.append((own, verdict))
+        verdicts.append((group, verdict))
         scales[rows] = verdict.typical or 1
         if len(rows := np.delete(rows, list(verdict.faults))):
             windows, norm = sampled("windows", rows), None
@@ -177,6 +189,7 @@ def screen(opened: Opened, groups: dict[str, list[str]], threshold: float) -> Sc
 def _scan(
     reader: _Reader, blocks: Iterator[_Block], judges: list[_Judge], scales: Array, threshold: float
 ) -> tuple[list[BadSpan], float, float, Overview]:
+    """Score every window. Return the bad spans, the usable and marked seconds, and an overview."""
     names, seconds = reader.channels, reader.size / reader.opened.rate
     per_step = -(-reader.count // OVERVIEW_STEPS)
     amplitude = np.zeros((-(-reader.count // per_step), len(names)), "f4")
@@ -189,15 +202,15 @@ def _scan(
         for judge in judges:
             if judge.norm:
                 windows = block.windows[:, judge.rows] / np.float32(judge.typical)
-                own = judge.norm.score(windows, threshold)
-                for at in np.flatnonzero(own > np.maximum(1, score[block.places])):
+                scores = judge.norm.score(windows, threshold)
+                for at in np.flatnonzero(scores > np.maximum(1, score[block.places])):
                     row = judge.norm.culprit(windows[at])
                     cause = ("burst", "") if row is None else ("pop", names[judge.rows[row]])
                     causes[block.places[at]] = cause
-                score[block.places] = np.maximum(score[block.places], own)
+                score[block.places] = np.maximum(score[block.places], scores)
                 plain = block.unfiltered[:, judge.rows] / np.float32(judge.typical)
-                own = judge.norm.score(plain, threshold)
-                unfiltered[block.places] = np.maximum(unfiltered[block.places], own)
+                scores = judge.norm.score(plain, threshold)
+                unfiltered[block.places] = np.maximum(unfiltered[block.places], scores)
             silent = block.motion[:, judge.rows] <= judge.faint * judge.typical
             for at in np.flatnonzero(silent.any(axis=1) & (block.usable == 1)):
                 dropped[block.places[at]] = True
@@ -218,6 +231,7 @@ def _scan(
 
 
 def _joined(spans: list[Span]) -> list[Span]:
+    """Join the spans that lie no more than `SHORTEST_GAP` apart."""
     cuts = [
         (stop, start) for (_, stop), (start, _) in pairwise(spans) if start - stop > SHORTEST_GAP
     ]

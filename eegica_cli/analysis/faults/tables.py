@@ -35,12 +35,14 @@ from eegica_cli.settings.reading import ReadingSettings
 
 
 def plan_of(context: Context, recording: Recording, settings: PreprocessSettings) -> Plan:
+    """Return the plan of a recording's tables of bad channels and spans."""
     files = recording.files() + ([Path(settings.marker_file)] if settings.marker_file else [])
     path = faults.record_path(context.store.root, recording)
     return Plan(path, "preprocess", settings.recorded(), files)
 
 
 def produce_marks(context: Context, recording: Recording, settings: PreprocessSettings) -> Outcome:
+    """Screen a recording and store its tables and figure, unless they are current."""
     plan = plan_of(context, recording, settings)
 
     def make(stage: Path) -> MarkFacts:
@@ -54,14 +56,14 @@ def produce_marks(context: Context, recording: Recording, settings: PreprocessSe
                 f"{opened.path}: has no EEG, MEG or intracranial channel that is not marked bad. "
                 "Correct channels.tsv, or leave this run out."
             )
-        found = screen(opened, groups, settings.threshold)
-        rows = _channel_rows(opened, kinds, found)
-        facts = _facts(context, opened, found, rows)
+        screening = screen(opened, groups, settings.threshold)
+        rows = _channel_rows(opened, kinds, screening)
+        facts = _facts(context, opened, screening, rows)
         check_shares(recording, facts, settings.max_reject)
         _remark(opened, facts, rows)
         ChannelTable.of_rows(rows.values()).stage(stage, plan.path)
         SpanTable.of(facts.spans).stage(stage, plan.path)
-        found.overview.stage(stage, plan.path)
+        screening.overview.stage(stage, plan.path)
         _keep_edits(context, stage, plan.path, opened, facts, rows)
         return facts
 
@@ -73,17 +75,18 @@ def produce_marks(context: Context, recording: Recording, settings: PreprocessSe
 
 def settled(context: Context, pool: Pool, settings: IcaSettings) -> IcaSettings:
     """Make the tables that a fit needs, and put a frequency in the place of `--notch auto`."""
-    for recording in pool.recordings if settings.preprocess else []:
+    to_mark = pool.recordings if settings.preprocess else []
+    for recording in to_mark:
         record = context.store.record(faults.record_path(context.store.root, recording))
         inside = settings.modality if settings.modality in ("seeg", "ecog", "dbs") else None
         modality = inside or (settings.electrode and "seeg")
-        own = PreprocessSettings.among(ReadingSettings.among(settings.values()).values())
-        own = replace(own, modality=modality)
-        own = PreprocessSettings.stored(record.settings) if record else own
+        marking = PreprocessSettings.among(ReadingSettings.among(settings.values()).values())
+        marking = replace(marking, modality=modality)
+        marking = PreprocessSettings.stored(record.settings) if record else marking
         if settings.max_reject is not None:
-            own = replace(own, max_reject=settings.max_reject)
+            marking = replace(marking, max_reject=settings.max_reject)
         with collect(alone=True) as said:
-            outcome = produce_marks(context, recording, own)
+            outcome = produce_marks(context, recording, marking)
         if outcome.status == "planned":
             raise Pending("its bad channels and spans would be looked for first")
         if outcome.status == "done":
@@ -96,6 +99,7 @@ def settled(context: Context, pool: Pool, settings: IcaSettings) -> IcaSettings:
 
 
 def _notch(recording: Recording, settings: IcaSettings) -> float:
+    """Return the frequency that `--notch auto` means: the sidecar's, else the spectrum's, or 0."""
     metadata = recording.metadata()
     frequency, rate = (
         _stated(metadata, "PowerLineFrequency"),
@@ -117,7 +121,7 @@ def _notch(recording: Recording, settings: IcaSettings) -> float:
 
 
 def _kinds(opened: Opened, settings: PreprocessSettings) -> dict[str, str]:
-    """The type of each channel that is screened."""
+    """Return the type of each channel that is screened."""
     electrodes = "eeg" if opened.typed else settings.modality or "eeg"
     kinds = {name: electrodes if kind == "eeg" else kind for name, kind in opened.types.items()}
     return {name: kind for name, kind in kinds.items() if kind in LIMITS}
@@ -126,14 +130,15 @@ def _kinds(opened: Opened, settings: PreprocessSettings) -> dict[str, str]:
 Rows = dict[str, dict[str, object]]  # of the channels table, by name
 
 
-def _channel_rows(opened: Opened, kinds: dict[str, str], found: Screening) -> Rows:
+def _channel_rows(opened: Opened, kinds: dict[str, str], screening: Screening) -> Rows:
+    """Return the rows of the channels table."""
     rows: Rows = {
-        name: {"name": name, "type": kind.upper(), "line_noise": found.line_peaks.get(name)}
+        name: {"name": name, "type": kind.upper(), "line_noise": screening.line_peaks.get(name)}
         | {"status": "bad", "status_description": IN_THE_DATASET}
         for name, kind in kinds.items()
     }
     reference = opened.find(str(opened.metadata.get("EEGReference", "")))
-    for names, verdict in found.verdicts:
+    for names, verdict in screening.verdicts:
         for at, name in enumerate(names):
             why = fault = verdict.faults.get(at)
             if name == reference and fault == "flat":
@@ -145,29 +150,33 @@ def _channel_rows(opened: Opened, kinds: dict[str, str], found: Screening) -> Ro
     return rows
 
 
-def _facts(context: Context, opened: Opened, found: Screening, rows: Rows) -> MarkFacts:
+def _facts(context: Context, opened: Opened, screening: Screening, rows: Rows) -> MarkFacts:
+    """Return what the record says of a screening."""
     bad = {n: str(row["status_description"]) for n, row in rows.items() if row["status"] == "bad"}
-    counts = [(len(names), len(bad.keys() & names)) for names, _ in found.verdicts]
+    counts = [(len(names), len(bad.keys() & names)) for names, _ in screening.verdicts]
     new = [f"{name} ({why})" for name, why in bad.items() if why != IN_THE_DATASET]
-    share = found.marked / found.usable
+    share = screening.marked / screening.usable
+    spans = "1 bad span" if len(screening.spans) == 1 else f"{len(screening.spans)} bad spans"
     return MarkFacts(
-        summary=f"{len(found.spans)} bad span{'s' * (len(found.spans) != 1)}, {share:.1%} of the "
-        f"time; bad channels: {listing(new, 6)}",
+        summary=f"{spans}, {share:.1%} of the time; bad channels: {listing(new, 6)}",
         recordings=[context.store.source_name(opened.path)],
         bad_channels=bad,
-        spans=found.spans,
+        spans=screening.spans,
         duration=opened.raw.n_times / opened.rate,
         time_share=share,
         channel_share=max(lost / count for count, lost in counts),
         channels_left=max(count - lost for count, lost in counts),
-        samples_before=round(found.usable * opened.rate),
-        samples_left=round((found.usable - found.marked) * opened.rate),
-        line_frequency=found.line_frequency,
-        line_peak=float(np.median([*found.line_peaks.values()])) if found.line_peaks else None,
+        samples_before=round(screening.usable * opened.rate),
+        samples_left=round((screening.usable - screening.marked) * opened.rate),
+        line_frequency=screening.line_frequency,
+        line_peak=float(np.median([*screening.line_peaks.values()]))
+        if screening.line_peaks
+        else None,
     )
 
 
 def check_shares(recording: Recording, facts: MarkFacts, most: float) -> None:
+    """Refuse a recording of which more than the share `most` of time or channels is bad."""
     new = [f"{name} ({why})" for name, why in facts.bad_channels.items() if why != IN_THE_DATASET]
     seconds = sum(duration for _, duration, *_ in facts.spans)
     shares = {
@@ -183,6 +192,7 @@ def check_shares(recording: Recording, facts: MarkFacts, most: float) -> None:
 
 
 def _remark(opened: Opened, facts: MarkFacts, rows: Rows) -> None:
+    """Tell the user of bridges that are kept, and of line noise."""
     kept = [
         name
         for name, row in rows.items()
@@ -193,20 +203,20 @@ def _remark(opened: Opened, facts: MarkFacts, rows: Rows) -> None:
             f"{len(kept)} channels seem bridged by gel: {listing(kept, 8)}. So many are kept, as "
             "a bridge blurs maps but does not spoil the fit. To drop them, mark them in the table."
         )
-    if not (found := facts.line_frequency):
+    if not (peak := facts.line_frequency):
         return
     stated = _stated(opened.metadata, "PowerLineFrequency")
-    if stated and stated != found:
+    if stated and stated != peak:
         warn(
             f"The sidecar's PowerLineFrequency is {stated:g} Hz, but the spectrum has its peak at "
-            f"{found:g} Hz. Correct it, or give `ica` --notch {found:g}."
+            f"{peak:g} Hz. Correct it, or give `ica` --notch {peak:g}."
         )
     else:
-        note(f"There is line noise at {found:g} Hz. `ica --notch auto` keeps it out of the fit.")
+        note(f"There is line noise at {peak:g} Hz. `ica --notch auto` keeps it out of the fit.")
 
 
 def _stated(metadata: Json, key: str) -> float | None:
-    """A frequency in Hz."""
+    """Return a sidecar's frequency in Hz, if it states one."""
     try:
         stated = float(str(metadata.get(key)).lower().removesuffix("hz"))
     except ValueError:
@@ -266,8 +276,8 @@ def _draw(context: Context, recording: Recording, path: Path) -> Outcome:
         spans = faults.read_spans(path, duration)
         yield "marks", marks_figure(Overview.read(path), statuses, spans, duration, recording.base)
 
-    own, tables = (
+    drawing, tables = (
         replace(context, command="preprocess"),
         faults.table_paths(context.store.root, recording),
     )
-    return write_figures(own, stem_of(path), {"format": "png"}, [path], draw, files=tables)
+    return write_figures(drawing, stem_of(path), {"format": "png"}, [path], draw, files=tables)

@@ -32,6 +32,8 @@ WORKING_BYTES, SMALL_BYTES = 400e6, 1e6  # a fit's other arrays; and what is nev
 
 @dataclass(frozen=True)
 class Prepared:
+    """The data of one fit: its filtered samples, their moments, and the space that they span."""
+
     settings: IcaSettings
     signals: Signals
     choice: Choice
@@ -43,22 +45,26 @@ class Prepared:
 
     @property
     def lengths(self) -> Array:
+        """The number of samples in each stretch."""
         return np.array([stretch.shape[1] for stretch in self.stretches])
 
     @property
     def count(self) -> int:
+        """The number of components: as asked for, or else the rank."""
         return self.settings.components or self.space.shape[1]
 
     def whitening(self) -> whitening.Whitening:
+        """Return the matrices that whiten the data, reduced to `count` dimensions."""
         return whitening.whiten(self.space, self.derivation, self.count)
 
     def white(self, context: Context) -> Array:
+        """Return the whitened samples (count, samples)."""
         return whitened(context, self.stretches, self.whitening().whitener, self.mean)
 
 
 def whitened(context: Context, stretches: list[Stretch], whitener: Array, mean: Array) -> Array:
-    """The white samples (k, samples): in memory if they fit, and else in a scratch file."""
-    shape = len(whitener), sum(each.shape[1] for each in stretches)
+    """Return the white samples (k, samples): in memory if they fit, else in a scratch file."""
+    shape = len(whitener), sum(stretch.shape[1] for stretch in stretches)
     if 4 * shape[0] * shape[1] <= max(
         memory.available(context.memory) - WORKING_BYTES, SMALL_BYTES
     ):
@@ -72,10 +78,12 @@ def whitened(context: Context, stretches: list[Stretch], whitener: Array, mean: 
 
 
 def _open(pool: Pool, settings: IcaSettings, root: Path | None) -> list[Opened]:
+    """Open the runs of a pool, with the marks of `--preprocess`, and check their events."""
     runs = [open_recording(recording, settings) for recording in pool.recordings]
-    for run in runs if settings.preprocess else []:
+    if settings.preprocess:
         assert root
-        mark(run, root / run.recording.folder)
+        for run in runs:
+            mark(run, root / run.recording.folder)
     events = [event for run in runs for event in run.events]
     require_labels(settings.use_markers + settings.skip_markers, events, runs[0].path)
     if settings.algorithm == "dss" and not settings.events and runs[0].epochs is None:
@@ -84,6 +92,7 @@ def _open(pool: Pool, settings: IcaSettings, root: Path | None) -> list[Opened]:
 
 
 def _prepared(settings: IcaSettings, signals: Signals, choice: Choice) -> Prepared:
+    """Choose the samples of a fit, and measure their covariance and rank."""
     stretches = signals.stretches(settings)
     if settings.algorithm == "dss" and not settings.events:
         stretches = [trial.stretch(signals.factor) for trial in signals.trials((), None)[0]]
@@ -98,7 +107,7 @@ def _prepared(settings: IcaSettings, signals: Signals, choice: Choice) -> Prepar
 
 
 def _header_rank(opened: Opened, choice: Choice) -> int | None:
-    """The rank that Maxwell filtering has left, which movement compensation can blur."""
+    """Return the rank that Maxwell filtering has left, which movement compensation can blur."""
     others = sum(choice.types[name] not in ("mag", "grad") for name in choice.channels)
     if others == len(choice.channels) or not opened.raw.info["proc_history"]:
         return None
@@ -107,7 +116,10 @@ def _header_rank(opened: Opened, choice: Choice) -> int | None:
 
 
 def load(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prepared:
-    """`root` is the output folder, where --preprocess finds its tables."""
+    """Open and filter the data of a fit, without its flat channels.
+
+    `root` is the output folder, where --preprocess finds its tables.
+    """
     runs = _open(pool, settings, root)
     choice = choose_channels(runs, settings)
     signals = load_signals(runs, choice.channels, settings)
@@ -134,6 +146,7 @@ def prepare(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prep
 
 
 def _check_rank(prepared: Prepared) -> None:
+    """Refuse more components than the rank, and comment on too few or too many samples."""
     channels, rank = prepared.signals.channels, prepared.space.shape[1]
     samples, where = int(prepared.lengths.sum()), prepared.signals.name
     bridged = whitening.bridged_pairs(prepared.covariance)
@@ -173,7 +186,7 @@ def _check_rank(prepared: Prepared) -> None:
 def prepare_import(
     pool: Pool, settings: IcaSettings, root: Path | None = None
 ) -> tuple[Prepared, Foreign]:
-    """The data of another program's decomposition, and its matrices in the recording's order."""
+    """Load the data of another program's decomposition, and put its matrices in that order."""
     assert settings.from_
     given, runs = read_foreign(Path(settings.from_)), _open(pool, settings, root)
     given = given.named(runs[0], settings.channels)

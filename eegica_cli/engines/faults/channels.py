@@ -23,7 +23,7 @@ FEW_BRIDGED = 0.07  # of the channels
 
 @dataclass(frozen=True)
 class Limits:
-    """Amplitudes, as multiples of the median channel's."""
+    """The amplitudes at which a channel of one type is bad, as multiples of the median one's."""
 
     faint: float
     noisy: float  # what it shares with no other channel, in `NOISY_SHARE` of the time
@@ -43,6 +43,8 @@ LIMITS |= dict.fromkeys(("seeg", "ecog", "dbs"), INTRACRANIAL)
 
 @dataclass(frozen=True)
 class Verdict:
+    """What is wrong with the channels of one type, and the measures that say so."""
+
     faults: dict[int, str]  # by channel: flat, dropout, noisy, line noise, unrelated or bridged
     partners: dict[int, int]  # the other end of each bridge, also of those that are no fault
     typical: float  # the median channel's standard deviation
@@ -51,7 +53,12 @@ class Verdict:
 
 
 def judge_channels(windows: Array, motion: Array, hum: Array, limits: Limits) -> Verdict:
-    """`motion` and `hum` are (windows, channels): the unfiltered SD, and the line noise's RMS."""
+    """Find the bad channels in high-passed `windows` (windows, channels, samples).
+
+    `motion` and `hum` are (windows, channels): the unfiltered SD, and the line noise's RMS. The
+    amplitude that a channel shares with no other is SD·√(1 − r²), where r is its highest
+    correlation with another in that window.
+    """
     amplitude = np.array([window.std(axis=1) for window in windows], float)
     alive = np.median(amplitude, axis=0) > 1e-4 * np.median(amplitude, axis=0).max()
     typical = float(np.median(amplitude[:, alive])) if alive.any() else 0.0
@@ -83,19 +90,19 @@ def judge_channels(windows: Array, motion: Array, hum: Array, limits: Limits) ->
 
 
 def _likeness(windows: Array, live: Array) -> tuple[Array, Array, Array]:
-    """Three measures of the `live` channels.
+    """Measure how much each of the `live` channels resembles the others.
 
-    Their highest |correlation| with another, in each window (windows, live) and in each group of
-    windows (groups, live); and the usual SD of their differences (live, live).
+    Returns their highest |correlation| with another, in each window (windows, live) and in each
+    group of windows (groups, live); and the usual SD of their differences (live, live).
     """
-    best, related, distances, own = [], [], [], np.arange(len(live))
+    best, related, distances, diagonal = [], [], [], np.arange(len(live))
     for group in np.array_split(windows, max(1, len(windows) // GROUP)):
         centred = group[:, live] - group[:, live].mean(axis=2, keepdims=True, dtype=float)
         covariance = centred @ centred.swapaxes(1, 2) / group.shape[2]
-        power = covariance[:, own, own]
+        power = covariance[:, diagonal, diagonal]
         inverse = np.divide(1, np.sqrt(power), np.zeros_like(power), where=power > 0)
         correlation = covariance * inverse[:, None] * inverse[:, :, None]
-        correlation[:, own, own] = 0
+        correlation[:, diagonal, diagonal] = 0
         best.append(np.abs(correlation).max(axis=2))
         related.append(np.abs(correlation.mean(axis=0)).max(axis=1))
         middle = len(group) // 2
@@ -106,7 +113,7 @@ def _likeness(windows: Array, live: Array) -> tuple[Array, Array, Array]:
 
 
 def _bridges(distance: Array, limits: Limits) -> tuple[Array, Array]:
-    """Masks of the bridged channels that are faults, and of all that are bridged.
+    """Return masks of the bridged channels that are faults, and of all that are bridged.
 
     Both ends record the mean of two places, so both are bad. But a bridge costs a fit little, and
     a cap that has many would be left with holes: of those, only the identical ones are faults.

@@ -11,7 +11,7 @@ PEAK, FLANK = 0.75, 4.0  # Hz to either side
 
 
 def line_powers(data: Array, rate: float) -> Array:
-    """Mean power (MAINS, 2, channels) at each mains frequency, and on its flanks.
+    """Return the mean power (MAINS, 2, channels) at each mains frequency, and on its flanks.
 
     `data` is (channels, samples). The spectrum is Welch's, with a Hann window of 2 s. A frequency
     that the rate or the length cannot show has no power.
@@ -24,24 +24,24 @@ def line_powers(data: Array, rate: float) -> Array:
     segments = np.nan_to_num(segments - segments.mean(axis=2, keepdims=True), posinf=0, neginf=0)
     spectrum = (np.abs(np.fft.rfft(segments * np.hanning(size))) ** 2).mean(axis=1)
     hertz = np.fft.rfftfreq(size, 1 / rate)
-    for own, mains in zip(powers, MAINS):
+    for at_mains, mains in zip(powers, MAINS):
         distance = np.abs(hertz - mains)
         if mains + 2 < rate / 2:
-            own[0] = spectrum[:, distance <= PEAK].mean(axis=1)
+            at_mains[0] = spectrum[:, distance <= PEAK].mean(axis=1)
             # The greater flank, as a low-pass filter's slope is no peak.
             flanks = (distance > 2 * PEAK) & (distance <= FLANK)
             sides = (flanks & (hertz < mains), flanks & (hertz > mains))
-            own[1] = np.max([spectrum[:, side].mean(axis=1) for side in sides], axis=0)
+            at_mains[1] = np.max([spectrum[:, side].mean(axis=1) for side in sides], axis=0)
     return powers
 
 
 def line_peaks(powers: Array) -> Array:
-    """Height in dB (MAINS, channels) of each peak over its flanks, from `line_powers`."""
+    """Return the height in dB (MAINS, channels) of each peak of `line_powers` over its flanks."""
     shown = (powers > 0).all(axis=1)
     return 10 * np.log10(np.divide(powers[:, 0], powers[:, 1], np.ones(shown.shape), where=shown))
 
 
 def line_frequency(powers: Array) -> float | None:
-    """The mains frequency that stands out in a quarter of the channels, if one does."""
+    """Return the mains frequency (Hz) that stands out in a quarter of the channels, if one does."""
     heights = np.percentile(line_peaks(powers), 75, axis=1)
     return MAINS[heights.argmax()] if heights.max() >= AUDIBLE else None

@@ -21,22 +21,22 @@ ONE_CHANNEL = 0.8  # of a map's squared weights
 
 @dataclass(frozen=True)
 class Norm:
-    """What is usual in a recording."""
+    """The usual power of a recording's windows, against which each window is scored."""
 
     whitener: Array  # (directions, channels), blind to the sources that recur
     median: float  # of the windows' log power
     spread: float  # their robust SD
 
     def score(self, windows: Array, threshold: float) -> Array:
-        """Each window's log power over the median, as a share of `limit`: beyond 1 it is bad."""
+        """Return each window's log power over the median, as a share of `limit`: over 1 is bad."""
         return (_log_power(self.whitener, windows) - self.median) / self.limit(threshold)
 
     def limit(self, threshold: float) -> float:
-        """`threshold` robust SDs."""
+        """Return the excess of log power that `threshold` robust SDs amount to."""
         return threshold * max(self.spread, LEAST_SPREAD)
 
     def culprit(self, window: Array) -> int | None:
-        """The channel that alone explains most of a window's excess power, if one does."""
+        """Return the channel that alone explains most of a window's excess power, if one does."""
         white = self.whitener @ window
         lengths = (self.whitener**2).sum(axis=0)
         explained = ((self.whitener.T @ white) ** 2).sum(axis=1) / np.maximum(lengths, 1e-300)
@@ -45,7 +45,7 @@ class Norm:
 
 
 def covariance_of(windows: Array, chosen: Array) -> Array:
-    """(channels, channels) over the windows of a mask."""
+    """Return the covariance (channels, channels) of the windows that the mask `chosen` picks."""
     total, indices = np.zeros((windows.shape[1],) * 2), np.flatnonzero(chosen)
     for first in range(0, len(indices), 32):
         samples = np.concatenate(windows[indices[first : first + 32]], axis=1, dtype=float)
@@ -54,7 +54,7 @@ def covariance_of(windows: Array, chosen: Array) -> Array:
 
 
 def whitener_of(covariance: Array) -> Array:
-    """(rank, channels): it makes data of this covariance white."""
+    """Return the matrix (rank, channels) that makes data of this covariance white."""
     spread = np.sqrt(np.diag(covariance))
     spread[spread == 0] = 1
     values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
@@ -63,12 +63,14 @@ def whitener_of(covariance: Array) -> Array:
 
 
 def _log_power(whitener: Array, windows: Array) -> Array:
+    """Return the log of each window's mean whitened power."""
     single = whitener.astype(np.float32)
     parts = (single @ windows[first : first + 32] for first in range(0, len(windows), 32))
     return np.log(np.concatenate([(part**2).mean(axis=(1, 2)) for part in parts]) + 1e-30)
 
 
 def _norm(whitener: Array, windows: Array) -> tuple[Norm, Array]:
+    """Return the norm of these windows under a whitener, and each one's excess of log power."""
     power = _log_power(whitener, windows)
     median = float(np.median(power))
     # From the quieter half alone, which the bad windows do not widen.
@@ -77,7 +79,7 @@ def _norm(whitener: Array, windows: Array) -> tuple[Norm, Array]:
 
 
 def learn_norm(windows: Array, places: Array, threshold: float) -> Norm:
-    """From windows (windows, channels, samples), which are at these `places` in the recording.
+    """Learn what is usual in windows (windows, channels, samples) at these `places` in time.
 
     The covariance is of the windows that it does not itself reject, found by turns from the
     quieter half. Blinks would be rejected too, and then get no component. So the directions in
@@ -94,7 +96,7 @@ def learn_norm(windows: Array, places: Array, threshold: float) -> Norm:
 
 
 def _recurring(whitener: Array, covariance: Array, windows: Array, places: Array) -> Array:
-    """White directions (n, rank) that dominate several separate ones of these windows.
+    """Return the white directions (n, rank) that dominate several separate ones of these windows.
 
     An electrode that pops again and again is not among them: a source reaches several channels.
     """
@@ -112,8 +114,8 @@ def _recurring(whitener: Array, covariance: Array, windows: Array, places: Array
             seeds.append(direction)
             where.append(place)
     directions, left = np.reshape(seeds, (-1, rank)), np.ones(len(seeds), bool)
-    alike, found = np.abs(directions @ directions.T) > SAME_DIRECTION, list[Array]()
-    while left.any() and len(found) < max(1, rank // 4):
+    alike, recurring = np.abs(directions @ directions.T) > SAME_DIRECTION, list[Array]()
+    while left.any() and len(recurring) < max(1, rank // 4):
         groups = [np.flatnonzero(row & left) for row in alike]
         # Windows within a second of each other are one event.
         events = left * np.array(
@@ -122,13 +124,13 @@ def _recurring(whitener: Array, covariance: Array, windows: Array, places: Array
         if events.max() < RECURRENCES:
             break
         group = groups[events.argmax()]
-        found.append(np.linalg.svd(directions[group], full_matrices=False)[2][0])
+        recurring.append(np.linalg.svd(directions[group], full_matrices=False)[2][0])
         left[group] = False
-    return np.reshape(found, (-1, rank))
+    return np.reshape(recurring, (-1, rank))
 
 
 def bad_windows(score: Array, unfiltered: Array) -> Array:
-    """A mask of the windows that score over 1, and of their neighbours that score over a half.
+    """Return a mask of the windows that score over 1, and of neighbours that score over a half.
 
     The high-pass filter smears a burst into the windows beside it. Those are spared if they score
     under a half when `unfiltered`, with only their mean removed.
@@ -140,7 +142,7 @@ def bad_windows(score: Array, unfiltered: Array) -> Array:
 
 
 def directions_taken(windows: Array, bad: Array) -> int:
-    """In how many directions the bad windows hold more variance than all the others together.
+    """Count the directions in which the bad windows hold more variance than all others together.
 
     ICA spends about one component on each.
     """

@@ -13,11 +13,12 @@ MOST_SAMPLES = 128  # of a window. They are enough for its covariance, at any ra
 
 
 def window_size(rate: float) -> int:
+    """Return the number of samples in a window, at a sampling rate in Hz."""
     return max(8, round(WINDOW * rate))
 
 
 def reach(rate: float) -> int:
-    """How many samples to either side `remove_drift` looks."""
+    """Return how many samples to either side `remove_drift` looks."""
     return int(SMOOTHING * rate) // 2 * 2 + 2
 
 
@@ -34,18 +35,21 @@ def remove_drift(stretch: Array, rate: float) -> None:
 
 @cache
 def _hum_basis(size: int, rate: float) -> Array:
-    """Orthonormal columns (size, n) that span both mains frequencies and two harmonics."""
+    """Return orthonormal columns (size, n) that span both mains frequencies and two harmonics."""
     times = (np.arange(size) - size / 2) / rate
     hertz = [n * mains for mains in MAINS for n in (1, 2, 3) if n * mains + 2 < rate / 2]
-    waves = [wave(2 * np.pi * each * times) for each in hertz for wave in (np.sin, np.cos)]
+    waves = [
+        wave(2 * np.pi * frequency * times) for frequency in hertz for wave in (np.sin, np.cos)
+    ]
     # With each wave times t, a frequency that is slightly off is spanned too.
     return np.linalg.qr(np.reshape(waves + [times * wave for wave in waves], (-1, size)).T)[0]
 
 
 def cut(data: Array, rate: float) -> tuple[Array, Array]:
-    """Windows (windows, channels, samples) without line noise, and its RMS (windows, channels).
+    """Cut data into windows (windows, channels, samples), and take the line noise out of them.
 
-    `data` is (channels, samples), of a whole number of windows.
+    `data` is (channels, samples), of a whole number of windows. Also returns the line noise's RMS
+    (windows, channels).
     """
     size = window_size(rate)
     windows = data.reshape(len(data), -1, size).swapaxes(0, 1)

@@ -24,11 +24,14 @@ PREFERRED = {"meg": ("meg", "grad"), "ieeg": ("seeg", "ecog", "dbs"), "emg": ("e
 
 
 def type_of(modality: str) -> str:
+    """Return the channel type, in MNE's word, that a `--modality` stands for."""
     return "mag" if modality == "meg" else modality
 
 
 @dataclass(frozen=True)
 class Choice:
+    """The derivations that a fit is made on, and the recorded channels behind them."""
+
     modality: str
     pairs: list[tuple[str, str]]  # channel and its reference: a channel, AVERAGE or ""
     averaged: list[str]  # the channels whose mean AVERAGE is
@@ -44,6 +47,7 @@ class Choice:
         return [name for name in self.types if name in needed]
 
     def without(self, names: set[str]) -> "Choice":
+        """Return the choice without these channels, and without the pairs that need them."""
         pairs = [pair for pair in self.pairs if not names.intersection(pair)]
         if len(pairs) < 2:
             raise EegicaError(
@@ -54,13 +58,18 @@ class Choice:
         return Choice(self.modality, pairs, averaged, self.types, self.left_out | names)
 
     def derivation(self, covariance: Array) -> Array:
-        """(derived, recorded). Sensors of different units are scaled to equal variance."""
+        """Return the matrix (derived, recorded) that gives the derivations from the channels.
+
+        Sensors of different units are scaled to equal variance.
+        """
         index = {name: at for at, name in enumerate(self.channels)}
         self._warn_of_outsized(np.sqrt(np.diag(covariance)))
         matrix = np.zeros((len(self.pairs), len(index)))
         for row, (name, reference) in zip(matrix, self.pairs):
             row[index[name]] = 1
-            others = self.averaged if reference == AVERAGE else [reference] * bool(reference)
+            if not reference:
+                continue
+            others = self.averaged if reference == AVERAGE else [reference]
             for other in others:
                 row[index[other]] -= 1 / len(others)
         kinds = [self.types[name] for name, _ in self.pairs]
@@ -73,45 +82,50 @@ class Choice:
         return matrix
 
     def _warn_of_outsized(self, spreads: Array) -> None:
+        """Warn of channels whose standard deviations are far beyond those of their type."""
         names = np.array(self.channels)
         kinds = np.array([self.types[name] for name in names])
         for kind in dict.fromkeys(kinds):
-            own = (kinds == kind) & (spreads > 0)
-            typical = np.quantile(spreads[own], 0.5, method="lower") if own.any() else np.inf
-            if (outsized := own & (spreads >= OUTSIZED * typical)).any():
+            of_kind = (kinds == kind) & (spreads > 0)
+            typical = (
+                np.quantile(spreads[of_kind], 0.5, method="lower") if of_kind.any() else np.inf
+            )
+            if (outsized := of_kind & (spreads >= OUTSIZED * typical)).any():
+                ratio = spreads[of_kind].max() / typical
                 warn(
-                    f"{listing(names[outsized])}: up to {spreads[own].max() / typical:.0f} times "
+                    f"{listing(names[outsized])}: up to {ratio:.0f} times "
                     f"the size of a typical {kind} channel, so probably no brain signal. Correct "
                     "the type or unit in channels.tsv, or mark the channel bad."
                 )
 
 
 def choose_channels(runs: Sequence[Opened], settings: DataSettings) -> Choice:
+    """Choose the channels and derivations of a fit, without those bad or absent in any run."""
     first = runs[0]
     types = dict(first.types)
     montage = _montage_file(first, settings)
     drawn = read_montage(montage) if montage else []
     if not first.typed:
-        types |= {found: kind for name, _, kind in drawn if (found := first.find(name))}
+        types |= {channel: kind for name, _, kind in drawn if (channel := first.find(name))}
     pairs = [_named_pair(first, name) for name in settings.channels]
     modality = _modality(first, types, [name for name, _ in pairs], settings)
     # Both kinds of MEG sensor see an artifact, and Maxwell filtering mixes them.
     together = type_of(modality) in MAGNETIC and not settings.modality
     fitted = MAGNETIC if together else (type_of(modality),)
-    own = [name for name, kind in types.items() if kind in fitted]
+    sensors = [name for name, kind in types.items() if kind in fitted]
     if settings.montage == "bipolar":
-        pairs = _bipolar([name for name, _ in pairs] or own)
+        pairs = _bipolar([name for name, _ in pairs] or sensors)
     elif drawn:
-        pairs = [
-            (channel, AVERAGE if reference == AVERAGE else "".join(others))
-            for name, reference, _ in drawn
-            for channel in first.find_all([name], montage)
-            for others in [first.find_all({reference} - {"", AVERAGE}, montage)]
-            if channel in own
-        ]
+        pairs = []
+        for name, reference, _ in drawn:
+            (channel,) = first.find_all([name], montage)
+            if reference not in ("", AVERAGE):
+                (reference,) = first.find_all([reference], montage)
+            if channel in sensors:
+                pairs.append((channel, reference))
         note(f"Channels are those of the montage {montage}. To ignore it: --montage none.")
     elif not pairs:
-        pairs = [(name, "") for name in own]
+        pairs = [(name, "") for name in sensors]
     if settings.electrode:
         pairs = _of_electrode(pairs, settings.electrode, first.path)
     if len(pairs) < 2:
@@ -119,9 +133,9 @@ def choose_channels(runs: Sequence[Opened], settings: DataSettings) -> Choice:
     if settings.reference == "average":
         if type_of(modality) not in ELECTRIC or any(reference for _, reference in pairs):
             raise EegicaError("--reference average is for electrodes as recorded. Leave it out.")
-        own = [name for name, _ in pairs if name in own]
-        pairs = [(name, AVERAGE if name in own else "") for name, _ in pairs]
-    choice = Choice(modality, list(dict.fromkeys(pairs)), own, types)
+        sensors = [name for name, _ in pairs if name in sensors]
+        pairs = [(name, AVERAGE if name in sensors else "") for name, _ in pairs]
+    choice = Choice(modality, list(dict.fromkeys(pairs)), sensors, types)
     choice = choice.without(_unusable(runs, choice.channels, settings.keep_bad))
     require_alike(runs, choice.channels)
     doubtful = types_by_name(types).keys() & {n for n in choice.channels if types[n] in BRAIN}
@@ -134,6 +148,7 @@ def choose_channels(runs: Sequence[Opened], settings: DataSettings) -> Choice:
 
 
 def _montage_file(first: Opened, settings: DataSettings) -> Path | None:
+    """Return the AnyWave montage that chooses the channels, if one does."""
     if settings.montage in ("none", "bipolar") or settings.channels:
         return None
     if settings.montage:
@@ -142,6 +157,7 @@ def _montage_file(first: Opened, settings: DataSettings) -> Path | None:
 
 
 def _named_pair(first: Opened, name: str) -> tuple[str, str]:
+    """Return the channel and the reference, or "", that a name in `--channels` means."""
     if not first.find(name, closely=True):
         for dash in re.finditer("-", name):
             channel, reference = first.find(name[: dash.start()]), first.find(name[dash.end() :])
@@ -153,12 +169,15 @@ def _named_pair(first: Opened, name: str) -> tuple[str, str]:
 def _modality(
     first: Opened, types: dict[str, str], named: list[str], settings: DataSettings
 ) -> str:
-    """The modality to fit. Where a file declares no types, its channels become the one asked."""
+    """Return the modality to fit.
+
+    Where a file declares no types, its channels in `types` become the one that is asked for.
+    """
     counts = Counter(types[name] for name in named or types)
-    present = [each for each in MODALITIES if counts[type_of(each)]]
+    present = [modality for modality in MODALITIES if counts[type_of(modality)]]
     wanted = settings.modality
     if wanted == "ieeg":
-        wanted = next((each for each in PREFERRED["ieeg"] if each in present), "eeg")
+        wanted = next((modality for modality in PREFERRED["ieeg"] if modality in present), "eeg")
     if not wanted and settings.electrode and not {"ecog", "dbs"} & set(present):
         wanted = "seeg" if "seeg" in present or not first.typed else None
     if wanted in ELECTRIC and wanted not in present and "eeg" in present and not first.typed:
@@ -173,8 +192,10 @@ def _modality(
     if wanted:
         return wanted
     datatype = first.recording.datatype or ("meg" if {"meg", "grad"} & set(present) else "")
-    usual = [each for each in PREFERRED.get(datatype, (datatype,)) if each in present] or present
-    main = max(usual, key=lambda each: counts[type_of(each)])
+    usual = [
+        modality for modality in PREFERRED.get(datatype, (datatype,)) if modality in present
+    ] or present
+    main = max(usual, key=lambda modality: counts[type_of(modality)])
     if len(present) > 1 and not named:
         both = type_of(main) in MAGNETIC and {"meg", "grad"} <= set(present)
         what = "magnetometers and gradiometers together" if both else f"{main} channels"
@@ -183,6 +204,7 @@ def _modality(
 
 
 def _bipolar(names: list[str]) -> list[tuple[str, str]]:
+    """Pair each contact with the next one on its electrode."""
     contacts = {contact: name for name, contact in split_contacts(names).items()}
     return [
         (name, neighbour)
@@ -192,6 +214,7 @@ def _bipolar(names: list[str]) -> list[tuple[str, str]]:
 
 
 def _of_electrode(pairs: list[tuple[str, str]], wanted: str, path: Path) -> list[tuple[str, str]]:
+    """Keep the pairs that begin on the `wanted` electrode."""
     contacts = split_contacts(name for name, _ in pairs)
     electrodes = {name: contact.electrode for name, contact in contacts.items()}
     if wanted not in electrodes.values():
@@ -203,6 +226,7 @@ def _of_electrode(pairs: list[tuple[str, str]], wanted: str, path: Path) -> list
 
 
 def _unusable(runs: Sequence[Opened], channels: list[str], keep_bad: bool) -> set[str]:
+    """Return the channels that some run lacks or marks bad, and say so."""
     unusable: set[str] = set()
     kinds = runs[0].types
     for run in runs:
@@ -211,6 +235,7 @@ def _unusable(runs: Sequence[Opened], channels: list[str], keep_bad: bool) -> se
             unusable.update(absent)
     bads = [name for name in channels if any(name in run.bads for run in runs)]
     if bads and not keep_bad:
-        note(f"Left out, as marked bad{' in some run' * (len(runs) > 1)}: {listing(bads)}.")
+        where = " in some run" if len(runs) > 1 else ""
+        note(f"Left out, as marked bad{where}: {listing(bads)}.")
         unusable.update(bads)
     return unusable

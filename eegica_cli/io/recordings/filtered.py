@@ -37,16 +37,17 @@ class Filtered:
 
     @cached_property
     def _pieces(self) -> Array:
-        """(pieces, 4): each one's first sample and end, and those of its span."""
+        """Each piece's first sample and end, and those of its span: (pieces, 4)."""
         width = max(PIECE_VALUES // len(self.channels), 2 * len(self.kernel))
-        found = [
+        pieces = [
             (start, min(start + width, last), first, last)
             for first, last in self.spans
             for start in range(first, last, width)
         ]
-        return np.reshape(found, (-1, 4)).astype(int)
+        return np.reshape(pieces, (-1, 4)).astype(int)
 
     def _piece(self, index: int) -> Array:
+        """Return one filtered piece, read now or kept from before."""
         if (key := (id(self), index)) not in self.kept:
             start, stop, first, last = self._pieces[index].tolist()
             half = len(self.kernel) // 2
@@ -55,7 +56,7 @@ class Filtered:
             data[[name in self.flat for name in self.channels]] = 0
             filtering.filter_in_place(data, self.kernel, self.centred)
             data.flags.writeable = False
-            room = KEPT_BYTES - data.nbytes - sum(each.nbytes for each in self.kept.values())
+            room = KEPT_BYTES - data.nbytes - sum(piece.nbytes for piece in self.kept.values())
             while room < 0 and len(self.kept) > 1:  # a trial may lie across two pieces
                 room += self.kept.popitem(last=False)[1].nbytes
             self.kept[key] = data[:, start - low : stop - low]
@@ -63,7 +64,7 @@ class Filtered:
         return self.kept[key]
 
     def take(self, samples: range | Array, matrix: Array | None = None) -> Array:
-        """(channels, samples) at these rising samples, or `matrix` times that."""
+        """Return the data (channels, samples) at these rising samples, or `matrix` times that."""
         rows = len(self.channels if matrix is None else matrix)
         if not len(samples):
             return np.zeros((rows, 0))
@@ -75,10 +76,11 @@ class Filtered:
             np.searchsorted(stops, samples[0], "right"),
             np.searchsorted(starts, samples[-1], "right"),
         )
-        result = np.zeros((rows, len(samples)))
+        taken = np.zeros((rows, len(samples)))
         for index in range(first, last):
-            start, own = starts[index], _between(samples, starts[index], stops[index])
-            if not len(at := samples[own]):
+            start = starts[index]
+            places = _between(samples, start, stops[index])
+            if not len(at := samples[places]):
                 continue
             columns = (
                 slice(at[0] - start, at[-1] + 1 - start, at.step)
@@ -88,12 +90,12 @@ class Filtered:
             part = self._piece(index)[:, columns]
             if matrix is None and len(at) == len(samples):
                 return part
-            result[:, own] = part if matrix is None else matrix @ part
-        return result
+            taken[:, places] = part if matrix is None else matrix @ part
+        return taken
 
 
 def _between(samples: range | Array, start: int, stop: int) -> slice:
-    """The places of the samples from `start` up to `stop`."""
+    """Return the places in `samples` of those from `start` up to `stop`."""
     if isinstance(samples, range):
         return slice(*(max(0, -((samples.start - at) // samples.step)) for at in (start, stop)))
     return slice(*np.searchsorted(samples, [start, stop]))
@@ -116,6 +118,7 @@ class Stretch:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Its numbers of rows and of samples."""
         return len(self), len(self.samples)
 
     def __getitem__(self, index: tuple[slice, slice]) -> Array:
@@ -129,25 +132,30 @@ class Stretch:
         return product if matrix.ndim > 1 else product[0]
 
     def part(self, start: int | None = None, stop: int | None = None, step: int = 1) -> "Stretch":
+        """Return a slice of its samples, still unread."""
         return replace(self, samples=self.samples[start:stop:step])
 
     def through(self, matrix: Array) -> "Stretch":
+        """Return `matrix` times this stretch, still unread."""
         return replace(self, matrix=matrix if self.matrix is None else matrix @ self.matrix)
 
 
 def drawn(stretches: Sequence[Stretch], most: int | None) -> list[Stretch]:
-    """At most so many samples: one at random from each of as many equal parts of the whole.
+    """Draw at most so many samples: one at random from each of as many equal parts of the whole.
 
     A fixed step could fall in with the line noise, and meet it at the same phase every time.
     """
-    ends = np.cumsum([0, *(each.shape[1] for each in stretches)])
+    ends = np.cumsum([0, *(stretch.shape[1] for stretch in stretches)])
     if not most or ends[-1] <= most:
         return list(stretches)
     edges = np.linspace(0, ends[-1], most + 1).astype(int)
     places = np.random.default_rng(0).integers(edges[:-1], edges[1:])
     parts = np.split(places, np.searchsorted(places, ends[1:-1]))
     return [
-        replace(each, samples=each.samples[0] + (own - start) * getattr(each.samples, "step", 1))
-        for each, own, start in zip(stretches, parts, ends)
-        if len(own)
+        replace(
+            stretch,
+            samples=stretch.samples[0] + (chosen - start) * getattr(stretch.samples, "step", 1),
+        )
+        for stretch, chosen, start in zip(stretches, parts, ends)
+        if len(chosen)
     ]

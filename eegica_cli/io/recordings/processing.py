@@ -17,22 +17,28 @@ def require_alike(runs: Sequence[Opened], channels: list[str]) -> None:
     first = runs[0]
     magnetic = any(first.types[name] in MAGNETIC for name in channels)
     for run in runs[1:]:
-        states = [(state(run), state(first)) for state in (_compensation, _maxwell) if magnetic]
-        states = [(own, other) for own, other in states if own != other]
+        differences = []
+        if magnetic:
+            for describe in (_compensation, _maxwell):
+                if describe(run) != describe(first):
+                    differences.append((describe(run), describe(first)))
         if _projected_otherwise(run, first, channels):
-            states.append((_projectors(run), _projectors(first, "others")))
-        for own, other in states:
+            differences.append((_projectors(run), _projectors(first, "others")))
+        if differences:
+            its, firsts = differences[0]
             raise EegicaError(
-                f"{run.path}: has {own}, but {first.path.name} has {other}, so they cannot be "
+                f"{run.path}: has {its}, but {first.path.name} has {firsts}, so they cannot be "
                 "pooled. Process them alike, give --pool none, or choose runs with --run."
             )
 
 
 def _compensation(opened: Opened) -> str:
+    """Describe a MEG recording's gradient compensation."""
     return f"compensation of grade {opened.raw.compensation_grade or 0}"
 
 
 def _maxwell(opened: Opened) -> str:
+    """Describe a MEG recording's Maxwell filtering."""
     for step in opened.raw.info["proc_history"]:
         done = step.get("max_info", {})
         if spatial := done.get("sss_info"):
@@ -43,22 +49,24 @@ def _maxwell(opened: Opened) -> str:
 
 
 def _projectors(opened: Opened, word: str = "projectors") -> str:
-    applied = [each["desc"] for each in opened.raw.info["projs"] if each["active"]]
+    """Describe the projectors that were applied to a recording."""
+    applied = [projector["desc"] for projector in opened.raw.info["projs"] if projector["active"]]
     return f"{word} applied ({listing(applied, 3)})" if applied else "no projector applied"
 
 
 def _projected_out(opened: Opened, channels: list[str]) -> Array:
-    """(channels, channels): the projection onto what the applied projectors have removed."""
+    """Return the projection (channels, channels) onto what applied projectors have removed."""
     vectors = [
-        [dict(zip(each["data"]["col_names"], row)).get(name, 0.0) for name in channels]
-        for each in opened.raw.info["projs"]
-        if each["active"]
-        for row in each["data"]["data"]
+        [dict(zip(projector["data"]["col_names"], row)).get(name, 0.0) for name in channels]
+        for projector in opened.raw.info["projs"]
+        if projector["active"]
+        for row in projector["data"]["data"]
     ]
     matrix = np.array(vectors, float).reshape(-1, len(channels))
     return np.linalg.pinv(matrix, 1e-3) @ matrix
 
 
 def _projected_otherwise(run: Opened, first: Opened, channels: list[str]) -> bool:
+    """Say whether projectors have taken other directions out of the two runs."""
     difference = _projected_out(run, channels) - _projected_out(first, channels)
     return bool(difference.any() and np.linalg.norm(difference, 2) > SAME_PROJECTION)

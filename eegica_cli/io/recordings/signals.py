@@ -22,6 +22,8 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class Run:
+    """One recording's filtered samples, and the spans of them that may be used."""
+
     opened: Opened
     data: Stretch  # all of its samples, filtered within each span and zero outside
     spans: list[Span]  # clean and unbroken
@@ -29,6 +31,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Trial:
+    """The samples around one event, from `start` up to `stop` in its run."""
+
     run: Run
     start: int
     stop: int
@@ -37,14 +41,18 @@ class Trial:
 
     @property
     def data(self) -> Array:
+        """Its filtered samples (channels, samples)."""
         return self.run.data[:, self.start : self.stop]
 
     def stretch(self, step: int = 1) -> Stretch:
+        """Return every `step`th of its samples, still unread."""
         return self.run.data.part(self.start, self.stop, step)
 
 
 @dataclass(frozen=True)
 class Signals:
+    """The filtered runs that are analysed together, with the same channels and rate."""
+
     runs: list[Run]
     channels: list[str]
     dead: set[str]  # flat or empty in some run
@@ -54,27 +62,31 @@ class Signals:
 
     @property
     def rate(self) -> float:
+        """The recorded sampling rate in Hz, before any decimation."""
         return self.runs[0].opened.rate
 
     @property
     def name(self) -> str:
+        """The first run's file name and the number of others, for messages."""
         return listing([run.opened.path.name for run in self.runs], 1)
 
     @property
     def epoched(self) -> bool:
+        """Whether the files are already cut into epochs."""
         return self.runs[0].opened.epochs is not None
 
     def keeping(self, channels: list[str]) -> "Signals":
-        """With fewer channels, in the same order."""
+        """Return the same signals with only these channels, which are in the same order."""
         rows, kept = [self.channels.index(name) for name in channels], Kept()
         sources = (replace(run.data.source, channels=channels, kept=kept) for run in self.runs)
         runs = [
-            replace(run, data=replace(run.data, source=own)) for run, own in zip(self.runs, sources)
+            replace(run, data=replace(run.data, source=source))
+            for run, source in zip(self.runs, sources)
         ]
         return replace(self, runs=runs, channels=channels, rounding=self.rounding[rows])
 
     def stretches(self, settings: DataSettings) -> list[Stretch]:
-        """All that a fit with these settings takes."""
+        """Return all the stretches that a fit with these settings takes."""
         if settings.events:
             parts = [trial.stretch() for trial in self.trials(settings.events, settings.epoch)[0]]
         else:
@@ -91,7 +103,7 @@ class Signals:
         return [part.part(step=self.factor) for part in parts]
 
     def trials(self, labels: Sequence[str], window: Window | None) -> tuple[list[Trial], Array]:
-        """The clean trials of any of these events, and their times (s).
+        """Return the clean trials of any of these events, and their times (s).
 
         Events on one sample give one trial. Epoched input needs no labels and no window.
         """
@@ -100,7 +112,9 @@ class Signals:
         trials, wanted = [], 0
         for run in self.runs:
             opened = run.opened
-            onsets = {opened.sample(e.onset) for each in labels for e in named(opened.events, each)}
+            onsets = {
+                opened.sample(e.onset) for label in labels for e in named(opened.events, label)
+            }
             if not labels:
                 zero = -opened.sample(opened.epochs.tmin)
                 onsets = set(range(zero, zero + opened.raw.n_times, len(opened.epochs.times)))
@@ -125,6 +139,7 @@ class Signals:
         return trials, np.arange(first, stop) / self.rate
 
     def _trial_extent(self, labels: Sequence[str], window: Window | None) -> Span:
+        """Return a trial's first sample and its end, counted from its event."""
         opened = self.runs[0].opened
         if not self.epoched:
             if not labels or not window:
@@ -151,7 +166,10 @@ def load_signals(
     settings: DataSettings,
     keep_bad_spans: bool = False,
 ) -> Signals:
-    """Each stretch between joins, gaps and bad spans is filtered alone."""
+    """Set up the filtering of these runs, and find the samples and channels that are no signal.
+
+    Each stretch between joins, gaps and bad spans is filtered alone.
+    """
     _check_alike(runs, channels)
     rate = runs[0].rate
     factor, lowpass = filtering.decimation(rate, settings.lowpass, settings.decimate)
@@ -175,8 +193,8 @@ def load_signals(
             raise EegicaError(f"{opened.path}: every channel is flat. Leave this run out.")
         dead |= flat
         live = [name not in flat for name in channels]
-        absent, own = _scan(opened, [name for name in channels if name not in flat])
-        rounding[live] = np.maximum(rounding[live], own)
+        absent, run_rounding = _scan(opened, [name for name in channels if name not in flat])
+        rounding[live] = np.maximum(rounding[live], run_rounding)
         spans = spans_of(usable & ~absent, opened.joins())
         source = Filtered(opened, channels, spans, flat, kernel, settings.highpass > 0, kept)
         loaded.append(Run(opened, Stretch(source, range(len(usable))), spans))
@@ -193,7 +211,7 @@ def load_signals(
 
 
 def flat_channels(opened: Opened, channels: list[str], usable: Array | None = None) -> set[str]:
-    """Those that never move, or are missing, in the usable samples."""
+    """Return the channels that never move, or are missing, in the usable samples."""
     ranges, length = dict.fromkeys(channels, (np.inf, -np.inf)), opened.raw.n_times
     start, width = 0, FIRST_LOOK
     while ranges and start < length:
@@ -210,6 +228,7 @@ def flat_channels(opened: Opened, channels: list[str], usable: Array | None = No
 
 
 def _check_amplitude(run: Run, channels: list[str], flat: set[str]) -> None:
+    """Warn if the electrodes' amplitudes are impossible, and so in the wrong unit."""
     electric = np.array([run.opened.types[n] in ELECTRIC and n not in flat for n in channels])
     if not run.spans or not electric.any():
         return
@@ -224,6 +243,7 @@ def _check_amplitude(run: Run, channels: list[str], flat: set[str]) -> None:
 
 
 def _mask(opened: Opened, events: Sequence[Event]) -> Array:
+    """Return a mask of the samples that these events cover."""
     mask = np.zeros(opened.raw.n_times, bool)
     for event in events:
         start, stop = opened.sample(event.onset), opened.sample(event.onset + event.duration)
@@ -232,6 +252,7 @@ def _mask(opened: Opened, events: Sequence[Event]) -> Array:
 
 
 def _marked_spans(run: Run, labels: Sequence[str]) -> list[Span]:
+    """Return the clean spans within markers of these labels, or all of them without labels."""
     if not labels:
         return run.spans
     marked = _mask(run.opened, [e for label in labels for e in named(run.opened.events, label)])
@@ -243,7 +264,7 @@ def _marked_spans(run: Run, labels: Sequence[str]) -> list[Span]:
 
 
 def _scan(opened: Opened, channels: list[str]) -> tuple[Array, list[float]]:
-    """Which samples are no signal, and the variance of each channel's rounding errors."""
+    """Return a mask of the samples that are no signal, and each channel's rounding variance."""
     length, width = opened.raw.n_times, max(FIRST_LOOK, PIECE_VALUES // len(channels))
     missing, still = np.zeros(length, bool), np.zeros(length - 1, bool)
     step, sample = max(1, length // ROUNDING_SAMPLES), []
@@ -267,6 +288,7 @@ def _scan(opened: Opened, channels: list[str]) -> tuple[Array, list[float]]:
 
 
 def _check_alike(runs: Sequence[Opened], channels: list[str]) -> None:
+    """Refuse runs that differ in rate, in being epoched, or in the place of the head."""
     first = runs[0]
     magnetic = any(first.types[name] in ("mag", "grad") for name in channels)
     for run in runs[1:]:
@@ -287,10 +309,10 @@ def _check_alike(runs: Sequence[Opened], channels: list[str]) -> None:
 
 
 def _head_shift(first: Opened, other: Opened) -> float:
-    """The largest displacement (mm) of three points on the head."""
+    """Return the largest displacement (mm) of three points on the head between two runs."""
     transforms = [run.raw.info["dev_head_t"] for run in (first, other)]
     if None in transforms:
         return 0.0
     points = np.array([[0, 0.09, 0, 1], [0.07, 0, 0, 1], [0, 0, 0.12, 1]]).T
-    here, there = (np.linalg.solve(each["trans"], points) for each in transforms)
+    here, there = (np.linalg.solve(transform["trans"], points) for transform in transforms)
     return float(1000 * np.linalg.norm(here - there, axis=0).max())
