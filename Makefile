@@ -18,7 +18,7 @@ test: .venv/installed
 
 test-fast: .venv/installed
 	$(BIN)/pytest -n auto --dist loadfile -m 'not slurm and not slow' tests/engines tests/io \
-		tests/cli/test_commands.py tests/release1/test_interface.py
+		tests/cli/test_commands.py tests/releases/test_interface.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .
