@@ -19,7 +19,7 @@ RECORD_KEYS = (
 
 @dataclass(frozen=True)
 class RecordingFacts(Facts):
-    """Its record is also its BIDS sidecar."""
+    """What the record of a written recording says. That record is also its BIDS sidecar."""
 
     sidecar: Json = field(default_factory=dict)
     excluded_components: list[int] | None = None  # if one decomposition cleaned it
@@ -28,32 +28,39 @@ class RecordingFacts(Facts):
 
     @classmethod
     def of(cls, sidecar: Json, removed: dict[str, list[int]], interpolated: list[str]) -> Self:
-        """Of a cleaned recording. `removed` holds the components by their decomposition's name."""
-        restored = f"; interpolated: {listing(interpolated)}" * bool(interpolated)
+        """Return the facts of a cleaned recording.
+
+        `removed` holds the components by their decomposition's name.
+        """
+        restored = f"; interpolated: {listing(interpolated)}" if interpolated else ""
         if len(removed) == 1:
             (components,) = removed.values()
             text = f"removed {numbered(components)}{restored}"
             return cls(text, sidecar, components, None, interpolated or None)
-        parts = "; ".join(f"{numbered(own)} of {desc}" for desc, own in removed.items())
+        parts = "; ".join(
+            f"{numbered(components)} of {desc}" for desc, components in removed.items()
+        )
         text = f"removed {parts}{restored}"
         return cls(text, sidecar, None, removed, interpolated or None)
 
     def as_json(self) -> Json:
-        own = {key: value for key, value in super().as_json().items() if value is not None}
-        sidecar = own.pop("Sidecar")
+        """Return the BIDS sidecar's fields, followed by our own."""
+        facts = {key: value for key, value in super().as_json().items() if value is not None}
+        sidecar = facts.pop("Sidecar")
         if "FormatVersion" in sidecar:  # the input was itself a result, and this is its record
             sidecar = {
                 key: value for key, value in sidecar.items() if key not in RECORD_KEYS.split()
             }
-        return sidecar | own
+        return sidecar | facts
 
 
 def cleaned_records(store: Store, recording: Recording, stem: str) -> list[Path]:
-    """Of the cleaned copies of a recording to which the decomposition `stem` was applied."""
-    starts = tuple(f"{each}_" for each in recording_stems(recording, "clean"))
+    """Return the records of a recording's copies that the decomposition `stem` has cleaned."""
+    starts = tuple(f"{start}_" for start in recording_stems(recording, "clean"))
     return [
         path
         for path in entries(store.root / recording.folder)
         if path.name.startswith(starts) and path.suffix == ".json"
-        if (own := store.record(path)) and f"+{stem}+" in f"+{own.settings.get('decomposition')}+"
+        if (record := store.record(path))
+        and f"+{stem}+" in f"+{record.settings.get('decomposition')}+"
     ]

@@ -22,7 +22,7 @@ class Removal:
     first: bool = False  # the others are then taken from what this one leaves
 
     def artifact(self, block: Array, start: int) -> Array:
-        """What to subtract from a block (channels, samples) that begins at sample `start`."""
+        """Return what to subtract from a block (channels, samples) that begins at `start`."""
         courses = self.filters @ block
         if self.weight:
             courses *= self.weight(start, start + block.shape[1])

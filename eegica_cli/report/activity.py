@@ -38,42 +38,45 @@ class CleanSpan:
 
     @property
     def data(self) -> Array:
+        """Its filtered samples (channels, samples)."""
         return self.run.data[:, self.start : self.stop]
 
 
 def _stretches(signals: Signals) -> list[CleanSpan]:
-    found, offset = [], 0
+    """Return the clean spans of all runs, in order."""
+    spans, offset = [], 0
     for run in signals.runs:
         for start, stop in run.spans:
-            found.append(CleanSpan(run, start, stop, offset))
+            spans.append(CleanSpan(run, start, stop, offset))
             offset += stop - start
-    return found
+    return spans
 
 
 def _between(stretches: Sequence[CleanSpan], first: int, stop: int) -> Iterator[CleanSpan]:
-    for each in stretches:
-        if (low := max(first, each.offset)) < (high := min(stop, each.offset + len(each))):
-            shift = each.start - each.offset
-            yield CleanSpan(each.run, low + shift, high + shift, low)
+    """Yield the parts of the spans that lie between two places in all clean samples."""
+    for span in stretches:
+        if (low := max(first, span.offset)) < (high := min(stop, span.offset + len(span))):
+            shift = span.start - span.offset
+            yield CleanSpan(span.run, low + shift, high + shift, low)
 
 
 def _binned(values: Array, size: int) -> Array:
-    """The mean of every `size` samples along the last axis."""
+    """Return the mean of every `size` samples along the last axis."""
     count = values.shape[-1] // size
     return values[..., : count * size].reshape(*values.shape[:-1], count, size).mean(axis=-1)
 
 
 def spectra_and_sizes(signals: Signals, unmixing: Array) -> tuple[Array, Array, Array]:
-    """Frequencies (Hz), power (components, frequencies), and RMS (components, bins) over time."""
+    """Return frequencies (Hz), power (components, frequencies) and RMS (components, bins)."""
     stretches = _stretches(signals)
     total = sum(map(len, stretches))
     bins = min(OVERVIEW_BINS, total)
     power, energy, counts = 0.0, np.zeros((len(unmixing), bins)), np.zeros(bins)
     edges = np.linspace(0, total, -(-total // BLOCK) + 1).astype(int)
     for first, stop in pairwise(edges):
-        sources = [unmixing @ each.data for each in _between(stretches, first, stop)]
-        frequencies, own = welch(sources, signals.rate)
-        power = power + own * (stop - first) / total
+        sources = [unmixing @ span.data for span in _between(stretches, first, stop)]
+        frequencies, block_power = welch(sources, signals.rate)
+        power = power + block_power * (stop - first) / total
         at, starts, sizes = np.unique(
             np.arange(first, stop) * bins // total, return_index=True, return_counts=True
         )
@@ -83,14 +86,14 @@ def spectra_and_sizes(signals: Signals, unmixing: Array) -> tuple[Array, Array, 
 
 
 def sample(signals: Signals) -> Array:
-    """Clean samples (channels, about a block), from all through the recording."""
+    """Return about a block of clean samples (channels, samples), from all through the recording."""
     stretches = _stretches(signals)
     step = -(-sum(map(len, stretches)) // BLOCK)
-    return np.hstack([each.data[:, ::step] for each in stretches])
+    return np.hstack([span.data[:, ::step] for span in stretches])
 
 
 def excerpts(signals: Signals, unmixing: Array, mixing: Array) -> Json:
-    """Time courses from which the page makes the channels, with any components removed.
+    """Return time courses from which the page makes the channels, with any components removed.
 
     The channels are `basis @ courses`. The first courses are the components', and the others span
     what those leave unexplained. A long recording gives evenly spaced excerpts.
@@ -101,8 +104,8 @@ def excerpts(signals: Signals, unmixing: Array, mixing: Array) -> Json:
     if total > max(room, length):
         starts = np.linspace(0, total - length, max(1, room // length)).astype(int)
         shown = [part for at in starts for part in _between(stretches, at, at + length)]
-    shown = [each for each in shown if len(each) >= step]
-    data = np.hstack([_binned(each.data, step) for each in shown])
+    shown = [span for span in shown if len(span) >= step]
+    data = np.hstack([_binned(span.data, step) for span in shown])
     sources = unmixing @ data
     spreads = np.maximum(data.std(axis=1), 1e-300)[:, None]  # channels may differ in unit
     rest = (data - mixing @ sources) / spreads
@@ -110,23 +113,23 @@ def excerpts(signals: Signals, unmixing: Array, mixing: Array) -> Json:
     axes = axes[:, variances > 1e-4]
     size = float(np.median(sources.std(axis=1))) or 1.0
     pieces, events, at = [], [], 0
-    for each in shown:
-        opened = each.run.opened
+    for span in shown:
+        opened = span.run.opened
         pieces.append(
             {
                 "at": at,
-                "time": round(each.start / signals.rate, 4),
-                "place": each.offset / total,
+                "time": round(span.start / signals.rate, 4),
+                "place": span.offset / total,
                 "run": opened.recording.base,
             }
         )
         events += [
-            (at + (sample - each.start) // step, event.label)
+            (at + (sample - span.start) // step, event.label)
             for event in opened.events
-            if each.start <= (sample := opened.sample(event.onset)) < each.stop
+            if span.start <= (sample := opened.sample(event.onset)) < span.stop
             if not event.is_join
         ]
-        at += len(each) // step
+        at += len(span) // step
     types = np.array([signals.runs[0].opened.types[name] for name in signals.channels])
     typical = np.median(np.abs(data), axis=1)
     scales = np.array([np.median(typical[types == kind]) or 1 for kind in types])
@@ -145,6 +148,8 @@ def excerpts(signals: Signals, unmixing: Array, mixing: Array) -> Json:
 
 @dataclass(frozen=True)
 class Trials:
+    """The components' trials as images, and their mean in each condition."""
+
     image: Array  # (components, rows, columns); a row may be the mean of neighbouring trials
     times: Array  # s
     blocks: list[tuple[str, int]]  # each condition's name and rows
@@ -153,45 +158,60 @@ class Trials:
 
 
 def _usual_events(signals: Signals) -> tuple[list[str], Window]:
-    """The commonest events, and a window that suits the time between them."""
-    events = [[e for e in run.opened.events if not (e.is_bad or e.is_join)] for run in signals.runs]
+    """Return the commonest events, and a window that suits the time between them."""
+    events = [
+        [event for event in run.opened.events if not (event.is_bad or event.is_join)]
+        for run in signals.runs
+    ]
     # A file's annotations often repeat events.tsv under other names. The first at a time counts.
-    firsts = [{round(event.onset, 2): event.label for event in own[::-1]} for own in events]
-    counts = Counter(label for own in firsts for label in own.values() if label)
+    firsts = [{round(event.onset, 2): event.label for event in of_run[::-1]} for of_run in events]
+    counts = Counter(label for by_onset in firsts for label in by_onset.values() if label)
     labels = [label for label, n in counts.most_common(MOST_CONDITIONS) if n >= FEWEST_TRIALS]
-    gaps = [gap for own in firsts for gap in np.diff(sorted(own))]
+    gaps = [gap for by_onset in firsts for gap in np.diff(sorted(by_onset))]
     return sorted(labels), (-0.5, 1.5) if gaps and np.median(gaps) >= 2 else (-0.2, 0.8)
 
 
 def trials(
     signals: Signals, unmixing: Array, labels: Sequence[str], window: Window | None
 ) -> Trials:
-    """Around these events, or else the recording's commonest. Without any, pieces of it."""
+    """Cut the components' activity around these events, or else the recording's commonest.
+
+    A recording without events is cut into pieces.
+    """
     if not signals.epoched:
         usual, suitable = _usual_events(signals)
         labels, window = labels or usual, window or suitable
     cut = {}
-    for label in labels or [""] * signals.epoched:
+    if signals.epoched and not labels:
+        labels = [""]  # all epochs, as one condition
+    for label in labels:
         with suppress(EegicaError):  # none of its trials is in clean data
             cut[label], times = signals.trials([label] if label else (), window)
     if not cut:
         return _pieces(signals, unmixing)
     count, size = sum(map(len, cut.values())), -(-len(times) // IMAGE_COLUMNS)
     rows, blocks, means = [], [], []
-    for label, own in cut.items():
-        parts = np.array_split(range(len(own)), min(len(own), -(-IMAGE_ROWS * len(own) // count)))
-        sums = [unmixing @ sum(own[at].data for at in part) for part in parts]
-        rows += [_binned(each / len(part), size) for each, part in zip(sums, parts)]
+    for label, members in cut.items():
+        parts = np.array_split(
+            range(len(members)), min(len(members), -(-IMAGE_ROWS * len(members) // count))
+        )
+        sums = [unmixing @ sum(members[at].data for at in part) for part in parts]
+        rows += [_binned(total / len(part), size) for total, part in zip(sums, parts)]
         blocks.append((label, len(parts)))
-        means.append(_binned(np.sum(sums, axis=0) / len(own), -(-size // 2)))
+        means.append(_binned(np.sum(sums, axis=0) / len(members), -(-size // 2)))
     shown = _binned(times, -(-size // 2))
     return Trials(np.stack(rows, axis=1), shown, blocks, np.stack(means, axis=1), count)
 
 
 def _pieces(signals: Signals, unmixing: Array) -> Trials:
+    """Cut the components' activity into pieces of equal length, in place of trials."""
     stretches = _stretches(signals)
     length = min(round(PIECE_SECONDS * signals.rate), max(map(len, stretches)))
-    starts = [(s.run, at) for s in stretches for at in range(s.start, s.stop - length + 1, length)]
+    starts = [
+        (span.run, at)
+        for span in stretches
+        for at in range(span.start, span.stop - length + 1, length)
+    ]
     starts = starts[:: -(-len(starts) // IMAGE_ROWS)]
     size = -(-length // IMAGE_COLUMNS)
     rows = [_binned(unmixing @ run.data[:, at : at + length], size) for run, at in starts]

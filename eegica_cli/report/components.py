@@ -59,6 +59,10 @@ class Component:
 
 
 def content_of(context: Context, decomposition: Decomposition, records: dict[str, Record]) -> Json:
+    """Return all that the template of a decomposition's page needs.
+
+    `records` holds the current results that belong to the decomposition, by their step.
+    """
     table, whole = decomposition.table(), undecimated(decomposition)
     signals = in_force(decomposition, whole)
     layout, (unit, scale) = _layout(context, decomposition), unit_of(decomposition)
@@ -115,7 +119,7 @@ def content_of(context: Context, decomposition: Decomposition, records: dict[str
         | {
             "unit": unit,
             "scale": excerpts["scale"] and scale * excerpts["scale"],
-            "sizes": [charts.grid(own[None], charts.limit_of(own)) for own in sizes],
+            "sizes": [charts.grid(size[None], charts.limit_of(size)) for size in sizes],
             "spreads": np.sqrt((sizes**2).mean(axis=1)),
         },
         "table": {
@@ -133,7 +137,7 @@ def content_of(context: Context, decomposition: Decomposition, records: dict[str
 
 
 def _command(context: Context, decomposition: Decomposition, command: str) -> str:
-    """The line that means this decomposition, in the dataset's folder."""
+    """Return the command line that means this decomposition, in the dataset's folder."""
     store, words = context.store, shlex.split(decomposition_line(context, decomposition, command))
     words[2] = "." if context.dataset.root else f"./{context.dataset.path.name}"
     words = words[: words.index("--output")] if "--output" in words else words
@@ -145,6 +149,7 @@ def _command(context: Context, decomposition: Decomposition, command: str) -> st
 
 
 def _layout(context: Context, decomposition: Decomposition) -> Layout:
+    """Return where to draw the channels; as bars, with a warning, if positions fail."""
     try:
         return layout_of(context, decomposition)
     except EegicaError as error:
@@ -153,37 +158,44 @@ def _layout(context: Context, decomposition: Decomposition) -> Layout:
 
 
 def _title(decomposition: Decomposition) -> str:
+    """Return the page's heading, such as `Subject 01, task rest: infomax`."""
     named = [f"{ENTITY_WORDS.get(k, k)} {label}" for k, label in decomposition.entities.items()]
     return f"{', '.join(named) or decomposition.recordings[0].base}: {decomposition.desc}"
 
 
 def _trial_charts(trials: activity.Trials, index: int, unit: str) -> tuple[Json, Json | None]:
+    """Return one component's image of trials, and the chart of their means if it has any."""
     image = charts.image(trials.image[index], trials.times, trials.blocks, unit)
     if trials.means is None:
         return image, None
     colours = [charts.colour(at) for at in range(len(trials.blocks))]
-    curves = [charts.line(y, "", own, width=1.1) for y, own in zip(trials.means[index], colours)]
+    curves = [
+        charts.line(curve, "", colour, width=1.1)
+        for curve, colour in zip(trials.means[index], colours)
+    ]
     mean = charts.lines(trials.times, curves, "s", unit, zero=True, right=48)
     return image | {"bare": True, "colours": colours}, mean
 
 
 def _facts(decomposition: Decomposition, signals: Signals) -> list[tuple[str, str, bool]]:
-    """For the top of the page: a name, a text, and whether it is cause for concern."""
+    """Return the facts for the top of the page: name, text, and whether it is cause for concern."""
     facts, runs = decomposition.facts, [run.opened for run in signals.runs]
     whole = sum(run.raw.n_times for run in runs) / signals.rate
     clean = sum(stop - start for run in signals.runs for start, stop in run.spans) / signals.rate
     used = facts.samples_used * facts.decimation / facts.sampling_frequency
     spans = Counter(event.label for run in runs for event in run.events if event.is_bad)
     why = listing((f"{n} × {label}" for label, n in spans.most_common()), 4) if spans else "gaps"
-    times = [f"{duration(whole - clean)} ({why})"] * bool(whole - clean > 0.05)
+    times = []
+    if whole - clean > 0.05:
+        times.append(f"{duration(whole - clean)} ({why})")
     if clean - used > max(1, 0.01 * clean):
         times.append(f"{duration(clean - used)} (not selected)")
     bads = {name: "marked bad" for run in runs for name in run.bads}
-    for run in runs * decomposition.settings.preprocess:
-        statuses = faults.read_statuses(
-            faults.record_in(decomposition.path.parent, run.recording), run
-        )
-        bads |= {name: why for name, why in statuses.items() if why}
+    if decomposition.settings.preprocess:
+        for run in runs:
+            record = faults.record_in(decomposition.path.parent, run.recording)
+            statuses = faults.read_statuses(record, run)
+            bads |= {name: why for name, why in statuses.items() if why}
     others = set(runs[0].types) - set(facts.channels) - set(facts.left_out)
     channels: dict[str, list[str]] = {}
     for name in [*facts.left_out, *filter(others.__contains__, runs[0].types)]:
@@ -192,69 +204,91 @@ def _facts(decomposition: Decomposition, signals: Signals) -> list[tuple[str, st
         cause = cause if name in others else bads.get(name, "flat or missing")
         channels.setdefault(cause, []).append(name)
     left_out = [f"{listing(names, 8)} ({cause})" for cause, names in channels.items()]
-    steps = f" {count(facts.iterations, 'iteration')}" if facts.iterations else ""
+    steps = f" in {count(facts.iterations, 'iteration')}" if facts.iterations else ""
     fit = {
-        True: "converged" + f" in{steps}" * bool(steps),
-        False: "did not converge" + f" in{steps}" * bool(steps),
+        True: f"converged{steps}",
+        False: f"did not converge{steps}",
         None: "imported" if facts.algorithm == "imported" else "computed directly",
     }[facts.converged]
     data = f"{count(len(facts.channels), 'channel')}, {duration(used)}"
+    if len(runs) > 1:
+        data += f" of {len(runs)} runs"
     if facts.rejected_samples:
         times.append(f"{count(facts.rejected_samples, 'sample')} (improbable)")
-    own = []
+    of_amica = []
     if facts.model is not None:
-        own.append(
+        of_amica.append(
             (f"Model {facts.model}", f"in force {number(facts.share, '.0%')} of the time", False)
         )
     if facts.log_likelihood is not None:
-        own.append(("Log-likelihood", number(facts.log_likelihood, ".4f"), False))
+        of_amica.append(("Log-likelihood", number(facts.log_likelihood, ".4f"), False))
     return [
-        ("Fitted on", data + f" of {len(runs)} runs" * (len(runs) > 1), False),
+        ("Fitted on", data, False),
         ("Channels left out", "; ".join(left_out) or "none", False),
         ("Time left out", "; ".join(times) or "none", False),
         ("Rank", str(facts.rank), False),
         ("Components", str(facts.components), False),
         (f"Fit ({facts.algorithm})", fit, facts.converged is False),
-        *own,
+        *of_amica,
     ]
 
 
 def _add_implant(components: list[Component], beside: Path) -> None:
+    """Add CIAC's scores and choice to each component."""
     table = read_table(beside.with_name(beside.name.replace("decomposition.json", "ciac.tsv")))
     columns = table.numbers("ratio"), table.numbers("correlation"), table.truths("selected")
-    for each, ratio, r, selected, reason in zip(components, *columns, table["reason"]):
-        each.chips += [("implant", "odd")] * selected
-        scores = f"ratio {number(ratio)}" + f", r = {number(r, '.2f')}" * bool(np.isfinite(r))
-        each.facts.append((f"CIAC: {scores}", reason))
-        each.order["CIAC's ratio"] = -ratio
+    for component, ratio, correlation, selected, reason in zip(
+        components, *columns, table["reason"]
+    ):
+        if selected:
+            component.chips.append(("implant", "odd"))
+        scores = f"ratio {number(ratio)}"
+        if np.isfinite(correlation):
+            scores += f", r = {number(correlation, '.2f')}"
+        component.facts.append((f"CIAC: {scores}", reason))
+        component.order["CIAC's ratio"] = -ratio
 
 
 def _add_labels(components: list[Component], beside: Path) -> None:
+    """Add the label, ICLabel's probabilities and the detectors' scores to each component."""
     table = LabelTable.read(beside)
     scores = {kind: getattr(table, name) for name, kind in DETECTORS.items()}
-    for at, (each, label) in enumerate(zip(components, table.label)):
+    for at, (component, label) in enumerate(zip(components, table.label)):
         detected = table.detected is not None and bool(table.detected[at])
-        text, tone = label.replace("_", " "), {"brain": "good", "other": ""}.get(label, "odd")
-        each.order["artifacts first"] = float(tone != "odd")
+        text = label.replace("_", " ")
+        tone = {"brain": "good", "other": ""}.get(label, "odd")
+        component.order["artifacts first"] = float(tone != "odd")
         if table.probability is not None:
-            each.classes = {name.replace("_", " "): getattr(table, name)[at] for name in CLASSES}
-            each.order["artifacts first"] = 0 if detected else table.brain[at] + table.other[at]
-            each.order["brain first"] = -table.brain[at]
-            text += f" {number(table.probability[at], '.0%')}" * (not detected)
-        if detected or each.classes:
-            each.chips.append((text + " detected" * detected, tone))
-        known = {kind: own[at] for kind, own in scores.items() if own is not None}
-        if found := [f"{kind} {number(v, '.2f')}" for kind, v in known.items() if np.isfinite(v)]:
-            each.facts.append(("Detectors' scores", ", ".join(found)))
+            component.classes = {
+                name.replace("_", " "): getattr(table, name)[at] for name in CLASSES
+            }
+            component.order["artifacts first"] = (
+                0 if detected else table.brain[at] + table.other[at]
+            )
+            component.order["brain first"] = -table.brain[at]
+        if detected:
+            component.chips.append((f"{text} detected", tone))
+        elif component.classes:
+            component.chips.append((f"{text} {number(table.probability[at], '.0%')}", tone))
+        known = {kind: column[at] for kind, column in scores.items() if column is not None}
+        if texts := [
+            f"{kind} {number(score, '.2f')}" for kind, score in known.items() if np.isfinite(score)
+        ]:
+            component.facts.append(("Detectors' scores", ", ".join(texts)))
 
 
 def _add_densities(
     components: list[Component], learnt: Array, sources: Array, unit: str, scale: float
 ) -> None:
-    """`sources` (components, samples) are in SI, as the densities are."""
+    """Add to each component a chart of the density that AMICA learnt, and the one seen.
+
+    `sources` (components, samples) are in SI, as the densities are.
+    """
     from eegica_cli.engines.ica.densities import log_density
 
-    for each, density, source in zip(components, learnt, sources - sources.mean(axis=1)[:, None]):
+    for component, density, source in zip(
+        components, learnt, sources - sources.mean(axis=1)[:, None]
+    ):
         counts, edges = np.histogram(source, 60, tuple(np.quantile(source, [1e-3, 1 - 1e-3])))
         values = (edges[1:] + edges[:-1]) / 2
         seen = np.where(counts, counts / len(source) / np.diff(edges), np.nan)
@@ -263,41 +297,43 @@ def _add_densities(
             charts.line((log_density(density, values) - np.log(scale)) / np.log(10)),
         ]
         chart = charts.lines(scale * values, curves, unit, "log₁₀")
-        each.figures.append(("Density: learnt, and seen (grey)", chart))
+        component.figures.append(("Density: learnt, and seen (grey)", chart))
 
 
 def _add_dipoles(components: list[Component], beside: Path) -> None:
+    """Add to each component its dipole, the anatomy there and its residual variance."""
     dipoles = read_dipoles(beside)
     names = Anatomy.at(dipoles.positions.reshape(-1, 3)).each()
-    for each, places, moments, rv, inside in zip(
+    for component, places, moments, rv, inside in zip(
         components, dipoles.positions, dipoles.moments, dipoles.rv, dipoles.inside
     ):
-        each.order["residual variance"] = rv
+        component.order["residual variance"] = rv
         if not (sides := np.flatnonzero(np.isfinite(places[:, 0]))).size:
             continue
         colour = charts.COLOURS[0] if inside else charts.ALERT
         dots = [charts.dot(places[at], colour, 5, moment=moments[at]) for at in sides]
-        each.dipole = charts.brain(places[0], dots)
-        each.facts += [
+        component.dipole = charts.brain(places[0], dots)
+        component.facts += [
             (
                 f"MNI {mni(places[at])}",
-                names[2 * each.index + at].replace(" %", "\u00a0%")
+                names[2 * component.index + at].replace(" %", "\u00a0%")
                 if inside
                 else "outside the brain",
             )
             for at in sides
         ]
         dipolar = bool(rv < DIPOLAR_BELOW and inside)
-        each.chips.append((f"rv {number(rv, '.0%')}", "good" * dipolar))
+        component.chips.append((f"rv {number(rv, '.0%')}", "good" if dipolar else ""))
         verdict = "dipolar" if rv < DIPOLAR_BELOW else "one dipole explains it poorly"
-        each.facts.append(("Residual variance (rv)", f"{number(rv, '.1%')}: {verdict}"))
+        component.facts.append(("Residual variance (rv)", f"{number(rv, '.1%')}: {verdict}"))
 
 
 def _add_reliability(components: list[Component], beside: Path) -> None:
-    for each, quality in zip(components, ReliabilityTable.read(beside).quality):
+    """Add RELICA's quality to each component."""
+    for component, quality in zip(components, ReliabilityTable.read(beside).quality):
         word, tone = ("reliable", "good") if quality >= RELIABLE_FROM else ("unreliable", "warn")
-        each.chips.append((f"{word}: quality {number(quality, '.2f')}", tone))
-        each.order["reliability"] = -quality
+        component.chips.append((f"{word}: quality {number(quality, '.2f')}", tone))
+        component.order["reliability"] = -quality
 
 
 ADDITIONS = {

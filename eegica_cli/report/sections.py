@@ -22,6 +22,7 @@ Section = tuple[str, str, list[tuple[str, Json]]]  # a heading, a text, and char
 
 
 def sections_of(decomposition: Decomposition, records: dict[str, Record]) -> list[Section]:
+    """Return the sections below the components, for the results that the decomposition has."""
     sections = []
     if "ciac" in records:
         sections.append(implant_section([decomposition.file("ciac.json")], records["ciac"]))
@@ -35,6 +36,7 @@ def sections_of(decomposition: Decomposition, records: dict[str, Record]) -> lis
 
 
 def _marked(decomposition: Decomposition) -> Section:
+    """Return the section on the channels and spans that `preprocess` marked."""
     figures = []
     for recording in decomposition.recordings[:MOST_RUNS]:
         record = faults.record_in(decomposition.path.parent, recording)
@@ -44,7 +46,7 @@ def _marked(decomposition: Decomposition) -> Section:
         sizes = np.log10(np.fmax.reduceat(overview.amplitude, starts, axis=1).clip(1e-3))
         times = np.array([0, overview.step * len(overview.score)])
         chart = charts.image(sizes[::-1], times, [], "log₁₀", limit=1.3) | {
-            "names": [name * (name in bad) for name in overview.channels[::-1].tolist()],
+            "names": [name if name in bad else "" for name in overview.channels[::-1].tolist()],
             "spans": [(onset, onset + length) for onset, length, *_ in spans],
         }
         lost = f"{count(len(spans), 'bad span')} ({duration(sum(span[1] for span in spans))})"
@@ -57,6 +59,7 @@ def _marked(decomposition: Decomposition) -> Section:
 
 
 def _models(record: Path) -> Section:
+    """Return the section on when each of AMICA's models is in force."""
     figures = []
     for name, course in list(read_probabilities(record).items())[:MOST_RUNS]:
         starts = np.arange(0, course.shape[1], -(-course.shape[1] // MOST_TIMES))
@@ -74,6 +77,7 @@ def _models(record: Path) -> Section:
 
 
 def _dipoles(decomposition: Decomposition) -> Section:
+    """Return the section that shows all dipolar components in one brain."""
     dipoles = read_dipoles(decomposition.path)
     dots = [
         charts.dot(at, charts.colour(0) if dipoles.inside[index] else charts.ALERT, 9, str(index))
@@ -85,7 +89,10 @@ def _dipoles(decomposition: Decomposition) -> Section:
 
 
 def implant_section(paths: list[Path], record: Record) -> Section:
-    """Of the mean over these results. `record` is the one result's, or the group's."""
+    """Return the section on CIAC, with the mean response of these results before and after.
+
+    `record` is the one result's, or the group's.
+    """
     times, channels, averages = grand_average(paths)
     settings = CiacSettings.stored(record.settings)
     chosen = [name in (settings.channel, plain_name(settings.channel)) for name in channels]

@@ -38,13 +38,16 @@ class Fit:
 
 
 def link_to(context: Context, record: Path) -> str | None:
-    """From the study's page to that of a decomposition, if it has one."""
+    """Return the link from the study's page to that of a decomposition, if it has one."""
     page = sibling(record, "report.html")
     return quote(context.store.name(page)) if page.exists() else None
 
 
 def subject_tables(context: Context, chosen: list[Target], records: dict[Path, Record]) -> Json:
-    """By the decompositions' name: the columns, and each subject's fits. The usual one is first."""
+    """Return a table for each name of decomposition: its columns, and each subject's fits.
+
+    The decomposition that the group analyses use comes first.
+    """
     by_desc = defaultdict(list)
     for target in chosen:
         by_desc[target.desc].append(target)
@@ -55,10 +58,10 @@ def subject_tables(context: Context, chosen: list[Target], records: dict[Path, R
         for desc in record.settings["desc"]
     }
     tables = {}
-    for desc in sorted(by_desc, key=lambda each: (each not in grouped, each != "infomax")):
+    for desc in sorted(by_desc, key=lambda desc: (desc not in grouped, desc != "infomax")):
         entities = [target.pool.entities for target in by_desc[desc]]
-        keys = {key: None for own in entities for key in own if key != "sub"}
-        varied = [key for key in keys if len({own.get(key) for own in entities}) > 1]
+        keys = {key: None for of_fit in entities for key in of_fit if key != "sub"}
+        varied = [key for key in keys if len({of_fit.get(key) for of_fit in entities}) > 1]
         fits = [_fit(context, target, varied, records) for target in by_desc[desc]]
         columns = list(dict.fromkeys(name for fit in fits for name in fit.numbers))
         for name in columns:
@@ -71,20 +74,24 @@ def subject_tables(context: Context, chosen: list[Target], records: dict[Path, R
 
 
 def _fit(context: Context, target: Target, varied: list[str], records: dict[Path, Record]) -> Fit:
+    """Return one decomposition's figures, flags and warnings."""
     entities = target.pool.entities
     name = " ".join(f"{key}-{entities[key]}" for key in varied if key in entities)
     if target.path not in records:
         flag = "stale" if target.path.exists() else "not decomposed"
         return Fit(entities["sub"], name, None, flags=[flag])
     fit = Fit(entities["sub"], name, link_to(context, target.path))
-    own = {
+    by_step = {
         step: records[path]
         for step, suffix in RECORDS.items()
         if (path := sibling(target.path, suffix)) in records
     }
-    fit.warnings = list(dict.fromkeys(text for each in own.values() for text in each.warnings))
-    facts = own["ica"].facts(DecompositionFacts)
-    fit.flags += ["not converged"] * (facts.converged is False)
+    fit.warnings = list(
+        dict.fromkeys(text for record in by_step.values() for text in record.warnings)
+    )
+    facts = by_step["ica"].facts(DecompositionFacts)
+    if facts.converged is False:
+        fit.flags.append("not converged")
     fit.numbers = numbers = {
         "channels": len(facts.channels),
         "left out": len(facts.left_out),
@@ -92,27 +99,29 @@ def _fit(context: Context, target: Target, varied: list[str], records: dict[Path
         "components": facts.components,
         "largest component, %": round(100 * max(facts.variance)),
     }
-    if "dipoles" in own:
+    if "dipoles" in by_step:
         dipoles = read_dipoles(target.path)
         numbers[DIPOLAR] = int(((dipoles.rv < DIPOLAR_BELOW) & dipoles.inside).sum())
-        if numbers[DIPOLAR] < FEWEST_DIPOLAR and "ciac" not in own:
+        if numbers[DIPOLAR] < FEWEST_DIPOLAR and "ciac" not in by_step:
             fit.flags.append("few brain components")
             fit.odd.add(DIPOLAR)
-    if "label" in own:
+    if "label" in by_step:
         labels = LabelTable.read(target.path).label
         numbers["labelled artifact"] = int(np.isin(labels, ("brain", "other"), invert=True).sum())
-    if "relica run" in own:
+    if "relica run" in by_step:
         numbers["reliable"] = int(
             (ReliabilityTable.read(target.path).quality >= RELIABLE_FROM).sum()
         )
-        numbers["bootstraps kept"] = own["relica run"].facts(ReliabilityFacts).bootstraps_kept
-    if "ciac" in own:
-        numbers["implant components"] = len(own["ciac"].facts(CiacFacts).selected)
-        fit.flags += ["CIAC warns"] * bool(own["ciac"].warnings)
+        numbers["bootstraps kept"] = by_step["relica run"].facts(ReliabilityFacts).bootstraps_kept
+    if "ciac" in by_step:
+        numbers["implant components"] = len(by_step["ciac"].facts(CiacFacts).selected)
+        if by_step["ciac"].warnings:
+            fit.flags.append("CIAC warns")
     return fit
 
 
 def _mark_odd(fits: list[Fit], name: str) -> None:
+    """Flag the fits whose figure of this name lies far from the median of all."""
     values = np.array([fit.numbers[name] for fit in fits], float)
     middle = np.median(values)
     spread = max(1.48 * np.median(np.abs(values - middle)), 0.06 * middle, 0.6)

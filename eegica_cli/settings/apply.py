@@ -16,6 +16,8 @@ from eegica_cli.settings.label import CLASSES
 
 @dataclass(frozen=True)
 class ApplySettings(Settings):
+    """What `apply` takes out of a recording, and how it writes the result."""
+
     exclude: tuple[int, ...] = setting((), INDICES, "Components to remove, counted from 0.")
     exclude_from: tuple[str, ...] = setting(
         (), list_of(choice("ciac", "label", "table")), "Remove what these have selected."

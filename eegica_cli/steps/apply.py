@@ -42,13 +42,15 @@ from eegica_cli.settings.ciac import AUTO_DESC
 
 
 def apply(context: Context, settings: ApplySettings) -> list[Outcome]:
-    chosen, by_recording = targets_to_apply(context, settings), defaultdict(list)
+    """Clean each selected recording with the decompositions that were fitted on it."""
+    chosen = targets_to_apply(context, settings)
+    by_recording = defaultdict(list)
     for target in chosen:
         for recording in target.pool.recordings:
             by_recording[recording].append(target)
-    numbered = [each for each in chosen if each.desc != AUTO_DESC] or chosen
+    numbered = [target for target in chosen if target.desc != AUTO_DESC] or chosen
     if settings.exclude and any(
-        sum(t in numbered for t in own) > 1 for own in by_recording.values()
+        sum(target in numbered for target in targets) > 1 for targets in by_recording.values()
     ):
         raise UsageError(
             "--exclude: one number is another component in each decomposition of a recording. "
@@ -57,8 +59,15 @@ def apply(context: Context, settings: ApplySettings) -> list[Outcome]:
     if settings.exclude and len(numbered) > 1:
         warn("--exclude takes the same numbers from every decomposition, whatever they are there.")
     tasks = [
-        context.task(each.base, _apply, own, each, settings, memory=memory.bytes_in_memory([each]))
-        for each, own in by_recording.items()
+        context.task(
+            recording.base,
+            _apply,
+            targets,
+            recording,
+            settings,
+            memory=memory.bytes_in_memory([recording]),
+        )
+        for recording, targets in by_recording.items()
     ]
     return context.run(tasks)
 
@@ -66,16 +75,17 @@ def apply(context: Context, settings: ApplySettings) -> list[Outcome]:
 def _apply(
     context: Context, chosen: list[Target], recording: Recording, settings: ApplySettings
 ) -> Outcome:
+    """Write one recording's cleaned copy, its components' time courses, or both."""
     decompositions = [target.read(context) for target in chosen]
     outcomes = [
-        write_sources(context, each, recording, settings.format)
-        for each in decompositions
+        write_sources(context, decomposition, recording, settings.format)
+        for decomposition in decompositions
         if settings.sources
     ]
     if settings.exclude or settings.exclude_from or settings.interpolate or not settings.sources:
         exclusions = [
-            exclusion(context, each, settings_for(each, decompositions, settings))
-            for each in decompositions
+            exclusion(context, decomposition, settings_for(decomposition, decompositions, settings))
+            for decomposition in decompositions
         ]
         outcomes.insert(0, _write_clean(context, exclusions, recording, settings))
     outcomes[0].files += [file for outcome in outcomes[1:] for file in outcome.files]
@@ -95,68 +105,78 @@ class _Cleaned:
     def read(self, start: int, stop: int) -> Array:
         row = {name: at for at, name in enumerate(self.opened.types)}
         block, artifacts = self.opened.read(list(row), stop, start), []
-        for channels, each in sorted(self.removals, key=lambda pair: not pair[1].first):
+        for channels, taken in sorted(self.removals, key=lambda pair: not pair[1].first):
             rows = [row[name] for name in channels]
             self.gaps.update(start + np.flatnonzero(~np.isfinite(block[rows]).all(axis=0)))
-            if each.first:
-                block[rows] -= each.artifact(block[rows], start)
+            if taken.first:
+                block[rows] -= taken.artifact(block[rows], start)
             else:
-                artifacts.append((rows, each.artifact(block[rows], start)))
+                artifacts.append((rows, taken.artifact(block[rows], start)))
         for rows, artifact in artifacts:
             block[rows] -= artifact
-        for own in self.restored:
-            sources = block[[row[name] for name in own.sources]]
-            block[[row[name] for name in own.targets]] = own.matrix @ sources
+        for interpolation in self.restored:
+            sources = block[[row[name] for name in interpolation.sources]]
+            block[[row[name] for name in interpolation.targets]] = interpolation.matrix @ sources
         return block
 
 
 def _plan(
     context: Context, exclusions: list[Exclusion], recording: Recording, settings: ApplySettings
 ) -> Plan:
-    first, *others = (each.decomposition for each in exclusions)
-    results = [each.path for each in others] + [path for e in exclusions for path in e.results]
+    """Return where the cleaned recording goes, and what it depends on."""
+    first, *others = (excluded.decomposition for excluded in exclusions)
+    results = [other.path for other in others]
+    results += [path for excluded in exclusions for path in excluded.results]
     if settings.format == "set":
         results += dipole_records(context, [first, *others])
     plan = derived_plan(context, first, recording, "clean", settings.recorded(), results)
-    files = [*plan.files, *(file for each in exclusions for file in each.files)]
+    files = [*plan.files, *(file for excluded in exclusions for file in excluded.files)]
     files += recording.position_files(settings.positions) if settings.interpolate else []
-    stems = "+".join(each.stem for each in (first, *others))
+    stems = "+".join(decomposition.stem for decomposition in (first, *others))
     return replace(plan, files=files, settings=plan.settings | {"decomposition": stems})
 
 
 def _write_clean(
     context: Context, exclusions: list[Exclusion], recording: Recording, settings: ApplySettings
 ) -> Outcome:
+    """Write the cleaned copy of a recording, unless it is up to date."""
     plan = _plan(context, exclusions, recording, settings)
-    decompositions = [each.decomposition for each in exclusions]
+    decompositions = [excluded.decomposition for excluded in exclusions]
 
     def make(stage: Path) -> Facts:
-        marked = max(decompositions, key=lambda each: each.settings.preprocess)
+        marked = max(decompositions, key=lambda decomposition: decomposition.settings.preprocess)
         opened, described = open_run(marked, recording), bad_channels(marked, recording)
-        removals = [removal(context, each, opened, settings) for each in exclusions]
+        removals = [removal(context, excluded, opened, settings) for excluded in exclusions]
         weights = model_weights(decompositions, opened)
-        removals = [replace(each, weight=weight) for each, weight in zip(removals, weights)]
+        removals = [replace(taken, weight=weight) for taken, weight in zip(removals, weights)]
         _check_apart(decompositions, removals)
-        active = [(d.channels, own) for d, own in zip(decompositions, removals) if own.maps.size]
+        active = [
+            (decomposition.channels, taken)
+            for decomposition, taken in zip(decompositions, removals)
+            if taken.maps.size
+        ]
         if active:
             described |= _mark_uncleaned(opened, decompositions, settings.interpolate)
         else:
             same = "" if settings.interpolate else ", so the result equals the input"
             note(f"No component is excluded{same}.")
-        if any(each.components and each.decomposition.facts.rereferenced for each in exclusions):
+        if any(
+            excluded.components and excluded.decomposition.facts.rereferenced
+            for excluded in exclusions
+        ):
             warn(
                 "The fit was on re-referenced channels, so what all channels share is still in "
                 "the result. Re-reference it in the same way before you use it."
             )
         restored = _restore(opened, decompositions, settings) if settings.interpolate else []
-        for own in restored:
-            for name in own.targets:
+        for interpolation in restored:
+            for name in interpolation.targets:
                 why = f"; was {described[name]}" if name in described else ""
-                described[name] = f"interpolated by {own.method}{why}"
+                described[name] = f"interpolated by {interpolation.method}{why}"
         cleaned, types = _Cleaned(opened, active, restored), dict(opened.types)
-        for each in decompositions:
-            types |= dict(zip(each.channels, each.facts.channel_types))
-        gone = [(each.decomposition, each.components) for each in exclusions]
+        for decomposition in decompositions:
+            types |= dict(zip(decomposition.channels, decomposition.facts.channel_types))
+        gone = [(excluded.decomposition, excluded.components) for excluded in exclusions]
         fields = write_derived(
             stage / plan.path.name,
             opened,
@@ -171,8 +191,9 @@ def _write_clean(
         )
         if lost := len(cleaned.gaps):
             warn(f"{lost} samples have a gap in some channel, and now in all that were cleaned.")
-        removed = {each.decomposition.desc: each.components for each in exclusions}
-        return RecordingFacts.of(fields, removed, [n for each in restored for n in each.targets])
+        removed = {excluded.decomposition.desc: excluded.components for excluded in exclusions}
+        interpolated = [name for interpolation in restored for name in interpolation.targets]
+        return RecordingFacts.of(fields, removed, interpolated)
 
     outcome = context.produce(plan, make)
     if outcome.status != "planned":
@@ -181,7 +202,7 @@ def _write_clean(
 
 
 def _check_apart(decompositions: list[Decomposition], removals: list[Removal]) -> None:
-    """Two decompositions of one channel would each take out the same artifact."""
+    """Refuse two decompositions of one channel, which would each take out the same artifact."""
     for (first, its), (second, other) in combinations(zip(decompositions, removals), 2):
         shared = [name for name in first.channels if name in second.channels]
         fit = models_record(first.path)
@@ -195,14 +216,18 @@ def _check_apart(decompositions: list[Decomposition], removals: list[Removal]) -
 def _mark_uncleaned(
     opened: Opened, decompositions: list[Decomposition], restoring: bool
 ) -> dict[str, str]:
-    """A channel that is good here, but was left out of the fits, still has every artifact.
+    """Mark as bad the channels that the fits left out, and return them with the reason.
 
-    Returns those that it marks bad, with the reason.
+    Such a channel may be good in this run, but it still has every artifact.
     """
-    fitted = {name for each in decompositions for name in each.channels}
-    left_out = {name for each in decompositions for name in each.facts.left_out}
+    fitted = {name for decomposition in decompositions for name in decomposition.channels}
+    left_out = {name for decomposition in decompositions for name in decomposition.facts.left_out}
     kinds = {opened.types[name] for name in fitted}.union(BRAIN)
-    others = [n for n, k in opened.types.items() if k in kinds and n not in fitted | opened.bads]
+    others = [
+        name
+        for name, kind in opened.types.items()
+        if kind in kinds and name not in fitted | opened.bads
+    ]
     flat = flat_channels(opened, others)  # these have none, and one may be the reference
     others = [name for name in others if name not in flat]
     unwanted = [name for name in others if name in left_out]
@@ -220,9 +245,16 @@ def _mark_uncleaned(
 def _restore(
     opened: Opened, decompositions: list[Decomposition], settings: ApplySettings
 ) -> list[Interpolation]:
-    """Bad and flat channels come from cleaned ones alone, and are then no longer bad."""
-    fitted = {name for each in decompositions for name in each.channels}
-    left_out = [n for n in opened.types if any(n in each.facts.left_out for each in decompositions)]
+    """Return the interpolations of bad and flat channels, and unmark those channels.
+
+    Only cleaned channels serve as their sources.
+    """
+    fitted = {name for decomposition in decompositions for name in decomposition.channels}
+    left_out = [
+        name
+        for name in opened.types
+        if any(name in decomposition.facts.left_out for decomposition in decompositions)
+    ]
     reference = opened.find(str(opened.metadata.get("EEGReference", "")))
     bad = opened.bads | (flat_channels(opened, left_out) - {reference})
     restored = interpolations(
@@ -231,6 +263,6 @@ def _restore(
         [name for name in opened.types if name in fitted - bad],
         settings.positions,
     )
-    for each in restored:
-        opened.bads.difference_update(each.targets)
+    for interpolation in restored:
+        opened.bads.difference_update(interpolation.targets)
     return restored

@@ -17,7 +17,7 @@ from eegica_cli.settings.common import Selection
 
 
 def targets_to_apply(context: Context, settings: ApplySettings) -> list[Target]:
-    """The decompositions that are meant, with those of `ciac --method auto` if it has been run.
+    """Return the decompositions to clean with, among them those of `ciac --method auto`.
 
     Those stand in for a selection of components, unless --desc names a decomposition that has one.
     """
@@ -25,37 +25,42 @@ def targets_to_apply(context: Context, settings: ApplySettings) -> list[Target]:
         return targets(context)
     present = stored(context, context.dataset.select(Selection.among(context.options)))
     named = context.common.desc
-    scored = {each.desc for each in present if sibling(each.path, "ciac.json").exists()}
+    scored = {target.desc for target in present if sibling(target.path, "ciac.json").exists()}
     if AUTO_DESC not in scored or (AUTO_DESC not in named and scored.intersection(named)):
         return targets(context)
     if len(scored) > 1:
         note("The artifact is removed as `ciac --method auto` found it. Else give --desc.")
-    own = targets(replace(context, common=replace(context.common, desc=(AUTO_DESC,))))
+    implants = targets(replace(context, common=replace(context.common, desc=(AUTO_DESC,))))
     if settings.exclude or settings.sources or set(settings.exclude_from) != {"ciac"}:
-        return own + [each for each in targets(context) if each.desc != AUTO_DESC]
-    return own
+        return implants + [target for target in targets(context) if target.desc != AUTO_DESC]
+    return implants
 
 
 def settings_for(
     decomposition: Decomposition, together: list[Decomposition], settings: ApplySettings
 ) -> ApplySettings:
-    """Beside others, the decomposition of `--method auto` answers for `ciac`, and they do not."""
-    if len({is_auto(each) for each in together}) < 2:
+    """Return the settings that hold for one of several decompositions of a recording.
+
+    Beside others, the decomposition of `--method auto` answers for `ciac`, and they do not.
+    """
+    if len({is_auto(member) for member in together}) < 2:
         return settings
     if is_auto(decomposition):
-        own = tuple(each for each in settings.exclude_from if each != "label")
-        return replace(settings, exclude=(), exclude_from=own)
-    return replace(settings, exclude_from=tuple(e for e in settings.exclude_from if e != "ciac"))
+        sources = tuple(source for source in settings.exclude_from if source != "label")
+        return replace(settings, exclude=(), exclude_from=sources)
+    sources = tuple(source for source in settings.exclude_from if source != "ciac")
+    return replace(settings, exclude_from=sources)
 
 
 def is_auto(decomposition: Decomposition) -> bool:
+    """Tell whether `ciac --method auto` made this decomposition."""
     return decomposition.facts.algorithm == AUTO_DESC
 
 
 def implant_removal(
     context: Context, decomposition: Decomposition, excluded: list[int], asked: bool
 ) -> Removal:
-    """These components' removal, with CIAC's refitted maps if it has any and is `asked`."""
+    """Return these components' removal, with CIAC's refitted maps if it has any and is `asked`."""
     maps, filters = decomposition.mixing[:, excluded], decomposition.unmixing[excluded]
     record = context.store.record(decomposition.file("ciac.json"))
     if not record or not CiacSettings.stored(record.settings).refit_maps:

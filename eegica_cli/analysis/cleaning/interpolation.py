@@ -20,6 +20,8 @@ MEG_ORIGIN = (0.0, 0.0, 0.04)  # m in the head's frame, as is usual without a he
 
 @dataclass(frozen=True)
 class Interpolation:
+    """The weights that restore some channels (`targets`) from others of their type."""
+
     targets: list[str]
     sources: list[str]
     matrix: Array  # (targets, sources)
@@ -29,32 +31,44 @@ class Interpolation:
 def interpolations(
     opened: Opened, bad: list[str], sound: list[str], option: str | None
 ) -> list[Interpolation]:
-    """One for each type of channel that can be restored. `option` is --positions."""
-    found = []
+    """Return an interpolation for each type of bad channel that can be restored.
+
+    `option` is --positions.
+    """
+    possible = []
     for kind in dict.fromkeys(opened.types[name] for name in bad):
-        targets, sources = ([n for n in names if opened.types[n] == kind] for names in (bad, sound))
+        targets = [name for name in bad if opened.types[name] == kind]
+        sources = [name for name in sound if opened.types[name] == kind]
         if kind == "eeg":
             cap = positions.place_electrodes(opened, positions.electrodes_of(opened), option)
             note(f"Positions are from {cap.source}.")
-            targets, sources = ([n for n in names if n in cap.mni] for names in (targets, sources))
+            targets = [name for name in targets if name in cap.mni]
+            sources = [name for name in sources if name in cap.mni]
         if kind not in ("eeg", "mag", "grad") or not targets or len(sources) < FEWEST_SOURCES:
             continue
         if kind == "eeg":
-            info = electrode_info(np.array([cap.mni[n] for n in targets + sources]) - scalp.CENTRE)
-            matrix, method = _weights(info, len(targets), (0.0, 0.0, 0.0)), "spherical splines"
+            info = electrode_info(
+                np.array([cap.mni[name] for name in targets + sources]) - scalp.CENTRE
+            )
+            matrix = _weights(info, len(targets), (0.0, 0.0, 0.0))
+            method = "spherical splines"
         else:
             info = _sensors(opened, targets + sources)
-            matrix, method = _weights(info, len(targets), MEG_ORIGIN), "field mapping"
-        found.append(Interpolation(targets, sources, matrix, method))
-    if left := [name for name in bad if not any(name in each.targets for each in found)]:
+            matrix = _weights(info, len(targets), MEG_ORIGIN)
+            method = "field mapping"
+        possible.append(Interpolation(targets, sources, matrix, method))
+    if left := [
+        name for name in bad if not any(name in interpolation.targets for interpolation in possible)
+    ]:
         warn(
             f"These stay bad: {listing(left)}. Interpolation is for EEG and MEG channels that "
             f"have a position, and {FEWEST_SOURCES} cleaned channels of their type."
         )
-    return found
+    return possible
 
 
 def _sensors(opened: Opened, names: list[str]) -> mne.Info:
+    """Return the header of these MEG sensors, without projectors and compensation."""
     info = opened.raw.info.copy()
     with info._unlock():
         info["projs"], info["comps"] = [], []
@@ -63,7 +77,10 @@ def _sensors(opened: Opened, names: list[str]) -> mne.Info:
 
 
 def _weights(info: mne.Info, count: int, origin: tuple[float, float, float]) -> Array:
-    """How MNE restores the first `count` channels: it is linear, so an identity shows it."""
+    """Return the weights by which MNE restores the first `count` channels from the rest.
+
+    Its interpolation is linear, so interpolating an identity matrix shows them.
+    """
     info["bads"] = info["ch_names"][:count]
     with mne.use_log_level("error"):
         identity = mne.EvokedArray(np.eye(len(info["ch_names"])), info)

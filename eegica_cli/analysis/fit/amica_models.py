@@ -34,14 +34,14 @@ def write_course(
     from eegica_cli.viz import amica, style
 
     runs = prepared.signals.runs
-    found = [_by_second(run, prepared, whitener, models) for run in runs]
-    courses = {run.opened.recording.base: course for run, (course, _) in zip(runs, found)}
+    by_run = [_by_second(run, prepared, whitener, models) for run in runs]
+    courses = {run.opened.recording.base: course for run, (course, _) in zip(runs, by_run)}
     ModelTable.of(courses).stage(stage, record)
     (stage / "figures").mkdir()
     with style.applied():
         figure = amica.models(courses, [run.opened.events for run in runs], record.stem)
         style.save(figure, stage / "figures" / f"{record.stem}.png")
-    between, overall = np.sum([spreads for _, spreads in found], axis=0)
+    between, overall = np.sum([spreads for _, spreads in by_run], axis=0)
     if between < LEAST_BETWEEN * overall:
         warn(
             "The models hardly take turns: each second holds samples of all. They may describe "
@@ -59,8 +59,10 @@ def write_course(
 def _by_second(
     run: Run, prepared: Prepared, whitener: Array, models: Models
 ) -> tuple[Array, list[float]]:
-    """The models' shares (models, seconds); and how far the samples' probabilities vary between
-    seconds and in all, as sums of squares."""
+    """Return the models' shares (models, seconds) of a run, and how much they vary.
+
+    The variation is two sums of squares of the samples' probabilities: between seconds, and in all.
+    """
     from eegica_cli.engines.ica.mixture import joint_log_likelihood, local_shares, posterior
 
     rate, factor = run.opened.rate, prepared.signals.factor
@@ -72,14 +74,14 @@ def _by_second(
             white = project([run.data[:, start:stop:factor]], whitener, prepared.mean)
             joint.append(joint_log_likelihood(models, white))
             times.append(np.arange(start, stop, factor) / rate)
-    each, seconds = posterior(np.hstack(joint))[0], np.concatenate(times).astype(int)
-    excess, sizes = each - models.shares[:, None], np.bincount(seconds)
+    probabilities, seconds = posterior(np.hstack(joint))[0], np.concatenate(times).astype(int)
+    excess, sizes = probabilities - models.shares[:, None], np.bincount(seconds)
     between = sum((np.bincount(seconds, row) ** 2 / sizes.clip(1)).sum() for row in excess)
-    return local_shares(each, models.shares, seconds, length), [between, (excess**2).sum()]
+    return local_shares(probabilities, models.shares, seconds, length), [between, (excess**2).sum()]
 
 
 def _winners(probabilities: Array) -> Array:
-    """The likeliest row in each second; in a bad span, that of the nearest clean second."""
+    """Return the likeliest row in each second; in a bad span, that of the nearest clean second."""
     known = np.flatnonzero(np.isfinite(probabilities[0]))
     if not known.size:
         return np.zeros(probabilities.shape[1], int)
@@ -88,45 +90,51 @@ def _winners(probabilities: Array) -> Array:
 
 
 def model_weights(decompositions: Sequence[Decomposition], opened: Opened) -> list[Weight | None]:
-    """Each decomposition's part in cleaning each sample. Those of one fit's models sum to 1.
+    """Return each decomposition's part in cleaning each sample; None if it is the only model.
 
-    Each second goes to the likeliest of the models that are given, with a fade at each change.
+    Each second goes to the likeliest of the models that are given, with a fade at each change. The
+    weights of one fit's models sum to 1.
     """
     by_fit, weights = defaultdict(list), {}
-    for each in decompositions:
-        if record := models_record(each.path):
-            by_fit[record].append(each)
+    for model in decompositions:
+        if record := models_record(model.path):
+            by_fit[record].append(model)
     for record, members in by_fit.items():
         courses = read_probabilities(record)
         count = len(next(iter(courses.values())))
         if len(members) < count:
             warn(
-                f"Only {listing(each.desc for each in members)} of {count} models is used, also "
+                f"Only {listing(model.desc for model in members)} of {count} models is used, also "
                 f"where another is in force. For all, give --desc {members[0].fit_desc}Models."
             )
         # A run that is bad throughout has no course.
         course = courses.get(opened.recording.base, np.ones((count, 1)))
-        winners = _winners(course[[each.facts.model or 0 for each in members]])
+        winners = _winners(course[[model.facts.model or 0 for model in members]])
         knots = (np.arange(len(winners))[:, None] + [FADE / 2, 1 - FADE / 2]).ravel() * opened.rate
-        for at, each in enumerate(members):
-            weights[each.path] = partial(_between, knots, (winners == at).repeat(2))
-    return [weights.get(each.path) for each in decompositions]
+        for index, model in enumerate(members):
+            weights[model.path] = partial(_between, knots, (winners == index).repeat(2))
+    return [weights.get(model.path) for model in decompositions]
 
 
 def _between(knots: Array, values: Array, start: int, stop: int) -> Array:
+    """Return the weights of these samples, interpolated linearly between the knots."""
     return np.interp(np.arange(start, stop), knots, values)
 
 
 def in_force(decomposition: Decomposition, signals: Signals) -> Signals:
-    """Of one of several models, only the seconds in which it is the likeliest."""
+    """Restrict the signals to the seconds in which this one of several models is the likeliest."""
     record = models_record(decomposition.path)
     if not record:
         return signals
     courses, runs = read_probabilities(record), []
     for run in signals.runs:
         won = _winners(courses[run.opened.recording.base]) == decomposition.facts.model
-        own = won[(np.arange(run.data.shape[1]) / signals.rate).astype(int)]
-        spans = [(at + a, at + b) for at, stop in run.spans for a, b in spans_of(own[at:stop])]
+        is_in_force = won[(np.arange(run.data.shape[1]) / signals.rate).astype(int)]
+        spans = [
+            (start + first, start + last)
+            for start, stop in run.spans
+            for first, last in spans_of(is_in_force[start:stop])
+        ]
         runs.append(replace(run, spans=spans))
     if sum(stop - start for run in runs for start, stop in run.spans) <= 2 * len(decomposition):
         raise EegicaError(

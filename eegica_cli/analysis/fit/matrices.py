@@ -27,11 +27,13 @@ class Solution:
 
     @classmethod
     def fitted(cls, prepared: Prepared, fit: Fit) -> "Solution":
+        """Pair a fit of ours with the whitening that it was made in."""
         whitening = prepared.whitening()
         return cls(prepared, whitening.whitener, whitening.dewhitener, fit)
 
     @classmethod
     def imported(cls, prepared: Prepared, given: Foreign) -> "Solution":
+        """Express another program's decomposition as a fit of the prepared data."""
         if not given.models:
             return cls(prepared, given.unmixing, given.mixing, Fit(np.eye(len(given.unmixing))))
         from eegica_cli.engines.ica.mixture import joint_log_likelihood, posterior
@@ -53,7 +55,10 @@ class Solution:
 
     @cached_property
     def by_model(self) -> list[Prepared]:
-        """The data with each model's own covariance. Elsewhere its components mean nothing."""
+        """Return the data once for each model, with the covariance of the time it is in force.
+
+        At other times a model's components mean nothing.
+        """
         prepared, models = self.prepared, self.fit.models
         if not models or len(models.shares) == 1:
             return [prepared]
@@ -65,10 +70,10 @@ class Solution:
             weights = posterior(joint_log_likelihood(models, self.whitener @ centred))[0] + 1e-12
             sums += [(centred * row) @ centred.T for row in weights]
             totals += weights.sum(axis=1)
-        return [replace(prepared, covariance=each) for each in (sums.T / totals).T]
+        return [replace(prepared, covariance=covariance) for covariance in (sums.T / totals).T]
 
     def matrices(self, model: int = 0) -> tuple[Array, Array, Array | None]:
-        """Unmixing, mixing and any densities of one model, in the convention of our results."""
+        """Return one model's unmixing, mixing and any densities, scaled and sorted for storing."""
         prepared, models = self.by_model[model], self.fit.models
         square = models.unmixing[model] if models else self.fit.unmixing
         unmixing, mixing = square @ self.whitener, self.dewhitener @ np.linalg.inv(square)
@@ -87,7 +92,7 @@ class Solution:
 
     @property
     def log_likelihood(self) -> float | None:
-        """For each sample and dimension, of channels in µV (MEG: pT, or pT/m)."""
+        """The log-likelihood per sample and dimension, of channels in µV (MEG: pT, or pT/m)."""
         if self.fit.log_likelihood is None:
             return None
         unit = 1e-12 if self.prepared.choice.modality in ("meg", "grad") else 1e-6

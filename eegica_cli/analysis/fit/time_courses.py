@@ -34,6 +34,7 @@ def derived_plan(
     settings: Options,
     results: list[Path],
 ) -> Plan:
+    """Return the plan of a recording that is derived from another by a decomposition."""
     by_modality = {"meg": "meg", "grad": "meg", "eeg": "eeg", "emg": "eeg"}
     suffix = recording.datatype or by_modality.get(decomposition.modality, "ieeg")
     folder = context.store.root / recording.folder
@@ -46,7 +47,7 @@ def derived_plan(
 
 
 def share_sidecars(context: Context, recording: Recording) -> None:
-    """Give the output what a recording that we have written there refers to."""
+    """Copy to the output the shared files that a recording written there refers to."""
     if recording.root:
         describe_dataset(context.store.root, recording.root, recording.datatype)
         copy_shared(recording, context.store.root)
@@ -55,65 +56,84 @@ def share_sidecars(context: Context, recording: Recording) -> None:
 
 
 def dipole_records(context: Context, decompositions: Sequence[Decomposition]) -> list[Path]:
-    """Those of the dipoles that have been fitted, which are renewed if they are stale."""
-    fitted = [each for each in decompositions if each.file("dipoles.json").exists()]
-    for each in fitted:
-        ensure_dipoles(context, each)
-    return [each.file("dipoles.json") for each in fitted]
+    """Return the records of the dipoles that have been fitted, renewing any that are stale."""
+    fitted = [
+        decomposition
+        for decomposition in decompositions
+        if decomposition.file("dipoles.json").exists()
+    ]
+    for decomposition in fitted:
+        ensure_dipoles(context, decomposition)
+    return [decomposition.file("dipoles.json") for decomposition in fitted]
 
 
 def remaining(removed: Sequence[tuple[Decomposition, list[int]]]) -> Components | None:
-    """The components that are not removed, as EEGLAB keeps them, with their dipoles.
+    """Return the components that are not removed, as EEGLAB keeps them, with their dipoles.
 
     Decompositions of different channels are joined into one. Several of the same channels, as
     AMICA's models are, cannot be.
     """
     from scipy.linalg import block_diag
 
-    channels = [name for each, _ in removed for name in each.channels]
-    kept = [(each, np.delete(np.arange(len(each)), gone)) for each, gone in removed]
+    channels = [name for decomposition, _ in removed for name in decomposition.channels]
+    kept = [
+        (decomposition, np.delete(np.arange(len(decomposition)), gone))
+        for decomposition, gone in removed
+    ]
     if len(set(channels)) < len(channels):
         warn("An EEGLAB file has room for one decomposition of a channel, so it holds none.")
         return None
-    if not (names := [f"{each.desc} {number}" for each, own in kept for number in own]):
+    if not (
+        names := [
+            f"{decomposition.desc} {number}"
+            for decomposition, numbers in kept
+            for number in numbers
+        ]
+    ):
         return None
-    tables = [_dipoles(each, own) for each, own in kept]
+    tables = [_dipoles(decomposition, numbers) for decomposition, numbers in kept]
     dipoles = Dipoles(*map(np.concatenate, zip(*tables)))
     if not (located := np.isfinite(dipoles.positions).any()):
         note("The file has no dipoles. For them, run `eegica dipoles` first.")
     return Components(
         channels,
         names,
-        block_diag(*(each.unmixing[own] for each, own in kept)),
-        block_diag(*(each.mixing[:, own] for each, own in kept)),
+        block_diag(*(decomposition.unmixing[numbers] for decomposition, numbers in kept)),
+        block_diag(*(decomposition.mixing[:, numbers] for decomposition, numbers in kept)),
         dipoles if located else None,
     )
 
 
 def history(removed: Sequence[tuple[Decomposition, list[int]]]) -> str:
-    """For a file's own comment."""
-    parts = "; ".join(f"{listing(gone, len(each))} of {each.stem}" for each, gone in removed)
+    """Return the header comment that lists the removed components."""
+    parts = "; ".join(
+        f"{listing(gone, len(decomposition))} of {decomposition.stem}"
+        for decomposition, gone in removed
+    )
     return f"Components removed by eegica, counted from 0: {parts}."
 
 
 def positions_option(context: Context, decomposition: Decomposition) -> str | None:
-    """The `--positions` that its dipoles were fitted with."""
+    """Return the `--positions` that a decomposition's dipoles were fitted with."""
     return context.store.positions_given(decomposition.file("dipoles.json"))
 
 
 def _dipoles(decomposition: Decomposition, rows: Array) -> list[Array]:
-    """The fields of `Dipoles` for these components; NaN if none have been fitted."""
+    """Return the fields of `Dipoles` for these components; NaN if none have been fitted."""
     if not decomposition.file("dipoles.json").exists():
         unknown = np.full((len(rows), 2, 3), np.nan)
         return [unknown, unknown, np.ones(len(rows)), np.zeros(len(rows), bool)]
     fit = read_dipoles(decomposition.path)
-    return [each[rows] for each in (fit.positions, fit.moments, fit.rv, fit.inside)]
+    return [field[rows] for field in (fit.positions, fit.moments, fit.rv, fit.inside)]
 
 
 def write_sources(
     context: Context, decomposition: Decomposition, recording: Recording, format: str = ""
 ) -> Outcome:
-    """Without a `format`, a file that is there will do, whichever it has."""
+    """Write the components' time courses in one recording as a recording of their own.
+
+    Without a `format`, a file that is there will do, whichever it has.
+    """
     desc = f"{decomposition.desc}Sources"
     plan = derived_plan(
         context, decomposition, recording, desc, {"format": format} if format else {}, []
@@ -131,7 +151,7 @@ def write_sources(
         fields = write_derived(
             stage / plan.path.name,
             opened,
-            lambda a, b: sources[:, a:b],
+            lambda start, stop: sources[:, start:stop],
             types,
             info,
             format or "auto",
