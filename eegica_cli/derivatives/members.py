@@ -17,7 +17,7 @@ from eegica_cli.settings.declare import Options
 
 @dataclass(frozen=True)
 class DesignFacts(Facts):
-    """Of the first step of a group analysis, which chooses its components and measures."""
+    """What the first step of a group analysis records: its choice of trials and measures."""
 
     design: Options
     band: tuple[float, float]  # Hz, of the time-frequency measures
@@ -26,7 +26,7 @@ class DesignFacts(Facts):
 
 @dataclass(frozen=True)
 class Members:
-    """Arrays with one row a component."""
+    """The components of a group analysis, as arrays with one row each."""
 
     records: Array  # its decomposition's record, within the output folder
     components: Array
@@ -43,10 +43,12 @@ class Members:
 
     @classmethod
     def of(cls, arrays: Mapping[str, Array]) -> "Members":
+        """Take them from the arrays that a result has stored."""
         return cls(*(arrays[name] for name in cls.__annotations__))
 
     @property
     def located(self) -> Array:
+        """Whether each has a dipole."""
         return np.isfinite(self.positions[:, 0, 0])
 
     @property
@@ -57,25 +59,30 @@ class Members:
 
     @property
     def stems(self) -> Array:
+        """The name of each one's decomposition, as its files begin."""
         return np.array([Path(record).name.removesuffix(SUFFIX) for record in self.records])
 
     def entity(self, key: str) -> Array:
+        """Return each one's label for a BIDS entity such as `ses`; empty where it has none."""
         return np.array([parse_name(f"{stem}_x")[0].get(key, "") for stem in self.stems], str)
 
     @property
     def subjects(self) -> Array:
+        """The label of each one's subject."""
         return self.entity("sub")
 
     @property
     def sessions(self) -> Array:
-        """`01/2` for session 2 of subject 01, or `01` where there are no sessions."""
+        """Each one's session: `01/2` for subject 01's second, or `01` if there are no sessions."""
         return np.char.rstrip(np.char.add(np.char.add(self.subjects, "/"), self.entity("ses")), "/")
 
     @property
     def names(self) -> list[str]:
+        """Each one's name as a user writes it: `01:4` or `01/2:4`."""
         return [f"{session}:{index}" for session, index in zip(self.sessions, self.components)]
 
     def columns(self) -> dict[str, Array]:
+        """Return the columns that name each in a table."""
         return {
             "subject": self.subjects,
             "session": self.entity("ses"),
@@ -83,16 +90,17 @@ class Members:
         }
 
     def matching(self, name: str) -> Array:
-        """The rows that `01:4`, `sub-01/ses-2:4` or `<stem>:4` means."""
+        """Return the rows that `01:4`, `sub-01/ses-2:4` or `<stem>:4` means."""
         who, _, index = name.rpartition(":")
         label = "/".join(
             part.removeprefix("sub-").removeprefix("ses-")
             for part in who.replace("_ses-", "/").split("/")
         )
-        own = (self.sessions == label) | (self.subjects == label) | (self.stems == who)
-        return np.flatnonzero(own & (self.components == int(index)))
+        of_session = (self.sessions == label) | (self.subjects == label) | (self.stems == who)
+        return np.flatnonzero(of_session & (self.components == int(index)))
 
     def row(self, name: str) -> int:
+        """Return the one row that a name means, or raise an error that lists the choices."""
         rows = self.matching(name)
         if len(rows) != 1:
             options = [f"{self.stems[row]}:{self.components[row]}" for row in rows]
@@ -114,22 +122,24 @@ class Members:
         return scalp.on_head(self.images.astype(float))
 
     def signs(self, fallback: Array | None = None) -> Array:
-        """Signs that align the maps, or the `fallback` vectors where there are no maps."""
+        """Return signs that align the maps, or the `fallback` vectors where there are no maps."""
         if not self.images.any() and fallback is not None:
             return scalp.polarities(fallback.reshape(len(self), -1).astype(float))
         return scalp.polarities(self.patterns)
 
     def signed_images(self, signs: Array | None = None) -> Array:
+        """Return the maps' images with these signs, or with those that align them."""
         if self.gradients.size:
             return self.images
         return self.images * (self.signs() if signs is None else signs)[:, None, None]
 
     def mean_image(self, weights: Array | None = None, signs: Array | None = None) -> Array:
+        """Return the weighted mean of the signed images, each scaled to the same size."""
         sizes = np.maximum(self.images[:, scalp.RADII <= 1].std(axis=1), 1e-30)
         return np.average(self.signed_images(signs) / sizes[:, None, None], axis=0, weights=weights)
 
     def groups(self, dataset: Dataset, column: str | None) -> Array:
-        """Each component's group; empty where participants.tsv gives none."""
+        """Return each one's group from a column of participants.tsv; empty where it gives none."""
         known = dataset.participants(column) if column else {}
         if column and (unknown := sorted(set(self.subjects) - set(known))):
             warn(f"participants.tsv gives no {column} of {listing(unknown)}, who are in no group.")
@@ -137,10 +147,12 @@ class Members:
 
 
 def load_arrays(record_path: Path) -> dict[str, Array]:
+    """Read the arrays that are stored beside a result's record."""
     with np.load(record_path.with_suffix(".npz")) as saved:
         return dict(saved)
 
 
 def save_arrays(stage: Path, record_path: Path, arrays: Mapping[str, Array | None]) -> None:
+    """Write a result's arrays into its staging folder, without those that are None."""
     kept = {name: values for name, values in arrays.items() if values is not None}
     np.savez(stage / record_path.with_suffix(".npz").name, allow_pickle=False, **kept)

@@ -20,6 +20,8 @@ TESTING_STEPS = ("study stats", "mpa compare")
 
 @dataclass(frozen=True)
 class TestFacts(Facts):
+    """What the record of a command's tests says."""
+
     tests: list[Json]  # one row a test, with its effect size
     measure: str
     circular: str = ""  # why they are, if they are
@@ -55,7 +57,7 @@ class TestTable(Columns):
 def circularity(
     measure: Measure, results: Iterable[Path], read: Callable[[Path], Record], root: Path
 ) -> str:
-    """Why a test of `measure` in the clusters or domains among `results` is circular, if it is."""
+    """Say why a test of `measure` in the clusters or domains among `results` is circular, if so."""
     title = measure.quantity.title
     for path in results:
         if (step := read(path).step) == "mpa domains":
@@ -66,7 +68,7 @@ def circularity(
             )
         if step == "study cluster":
             formed = _clustered_on(sibling(path, "precluster.json"), read, root)
-            if shared := [each.quantity.title for each in formed if measure.shares_data(each)]:
+            if shared := [used.quantity.title for used in formed if measure.shares_data(used)]:
                 return (
                     f"This test of the {title} is circular: the clusters were formed from the "
                     f"{listing(dict.fromkeys(shared))} of the same trials, so its p-values are too "
@@ -77,12 +79,13 @@ def circularity(
 
 
 def _clustered_on(precluster: Path, read: Callable[[Path], Record], root: Path) -> list[Measure]:
-    """Its measures, and those of the clusterings that it subdivides."""
+    """List the measures of a preclustering, and those of the clusterings that it subdivides."""
     record, kind = read(precluster), measure_kind(tuple(QUANTITIES))
-    found = [kind.parse(text).with_default_band() for text in record.content["Measures"]]
-    for name in record.inputs.results if record.settings.get("parent") else ():
-        found += _clustered_on(sibling(root / name, "precluster.json"), read, root)
-    return found
+    measures = [kind.parse(text).with_default_band() for text in record.content["Measures"]]
+    if record.settings.get("parent"):
+        for name in record.inputs.results:
+            measures += _clustered_on(sibling(root / name, "precluster.json"), read, root)
+    return measures
 
 
 def pooled_unlike_groups(path: Path, record: Record) -> bool:
@@ -90,10 +93,12 @@ def pooled_unlike_groups(path: Path, record: Record) -> bool:
     tests, settings = record.facts(TestFacts).tests, record.settings
     place = "cluster" if record.step == "study stats" else "region"
     permuted = settings["method"] == "permutation" or settings["correction"] == "cluster"
-    for test in (each for each in tests if each["effect"] == "interaction"):
-        within = [each for each in tests if each[place] == test[place] and each["within"]]
-        groups = [each for each in within if each["effect"] == "condition"]
-        unequal = len({each["n"] for each in groups}) > 1
+    for test in tests:
+        if test["effect"] != "interaction":
+            continue
+        within = [other for other in tests if other[place] == test[place] and other["within"]]
+        groups = [other for other in within if other["effect"] == "condition"]
+        unequal = len({other["n"] for other in groups}) > 1
         if settings.get("unit") == "trial" or (
             unequal and (permuted or groups[0]["levels"].count(" vs ") > 1)
         ):
@@ -122,13 +127,16 @@ def may_have_unequal_trials(path: Path, record: Record) -> bool:
     if None in known:
         return True
     names = record.settings["conditions"] or design["conditions"]
-    counts = np.array([[each[name] for name in names] for each in known if each])
+    counts = np.array(
+        [[by_condition[name] for name in names] for by_condition in known if by_condition]
+    )
     if any(test["effect"] != "condition" for test in facts.tests):
         return not are_even(counts, counts.min(axis=0)) or not are_even(counts.T, counts.min(1))
     return not are_even(counts, equal_counts("condition", counts, np.zeros(len(counts))))
 
 
 def _cached_counts(root: Path, decomposition: str, design: Json) -> dict[str, int] | None:
+    """Return a session's number of trials by condition, if any cache of this design has it."""
     stem = Path(decomposition).name.removesuffix(SUFFIX)
     for file in (root / ".eegica" / "measures").glob(f"{stem}_*.json"):
         content = read_json(file)

@@ -13,7 +13,7 @@ from eegica_cli.settings.measures import Measure, Quantity
 
 @dataclass(frozen=True)
 class MeasureFacts(Facts):
-    """Of one decomposition's cached measures."""
+    """What the record of one decomposition's cached measures says."""
 
     unit: str = ""
     trials: dict[str, int] | None = None  # by condition
@@ -30,7 +30,7 @@ class Values:
     times: Array | None = None
 
     def within(self, measure: Measure) -> "Values":
-        """Only the measure's range."""
+        """Return only the measure's range. Warn if that reaches beyond the axes."""
         data, axes = self.data, dict[str, Array]()
         limits = {
             "frequencies": (measure.fmin, measure.fmax),
@@ -54,21 +54,28 @@ class Values:
         return Values(data, **axes)
 
     def at(self, other: "Values") -> "Values":
-        """On another's axes. Only an ERP's times depend on the rate; the rest are lattices."""
+        """Return it on another's axes.
+
+        Only an ERP's times depend on the rate and are resampled. The other axes are lattices.
+        """
         data = self.data
         pairs = [(self.frequencies, other.frequencies), (self.times, other.times)]
-        axes = [(own, wanted) for own, wanted in pairs if own is not None and wanted is not None]
-        for axis, (own, wanted) in enumerate(axes, 2):
-            nearest = np.searchsorted((own[1:] + own[:-1]) / 2, wanted)
+        axes = [
+            (present, wanted)
+            for present, wanted in pairs
+            if present is not None and wanted is not None
+        ]
+        for axis, (present, wanted) in enumerate(axes, 2):
+            nearest = np.searchsorted((present[1:] + present[:-1]) / 2, wanted)
             sampled = self.frequencies is None
-            if sampled and (np.ptp(nearest[:2]) > 1 or not np.allclose(own[nearest], wanted)):
-                data = measures.resampled(data, own, wanted)
-            elif len(own) != len(wanted):
+            if sampled and (np.ptp(nearest[:2]) > 1 or not np.allclose(present[nearest], wanted)):
+                data = measures.resampled(data, present, wanted)
+            elif len(present) != len(wanted):
                 data = data.take(nearest, axis=axis)
         return replace(other, data=data)
 
     def compared(self, quantity: Quantity) -> "Values":
-        """As components are compared with each other: ERPs low-passed, spectra less their mean."""
+        """Return it as components are compared: ERPs low-passed, spectra less their mean."""
         data = self.data
         if quantity.lowpass and self.times is not None and len(self.times) > 1:
             data = measures.lowpassed(data, self.times, quantity.lowpass)
@@ -77,16 +84,16 @@ class Values:
         return replace(self, data=data)
 
     def clipped(self, quantity: Quantity) -> "Values":
-        """As it is projected: without values that would outweigh all others."""
+        """Return it as it is projected: without values that would outweigh all others."""
         limit = quantity.limit or np.inf
         return replace(self, data=self.data.clip(-limit, limit))
 
     def points(self) -> dict[str, Array]:
-        """The columns that name each point, in the order of `data[0, 0].ravel()`."""
+        """Return the columns that name each point, in the order of `data[0, 0].ravel()`."""
         axes = {
-            k: v
-            for k, v in {"frequency": self.frequencies, "time": self.times}.items()
-            if v is not None
+            name: axis
+            for name, axis in {"frequency": self.frequencies, "time": self.times}.items()
+            if axis is not None
         }
         return dict(
             zip(axes, (grid.ravel() for grid in np.meshgrid(*axes.values(), indexing="ij")))

@@ -17,7 +17,7 @@ TINY = 1e-300
 
 
 def welch(stretches: Sequence[Samples], rate: float) -> tuple[Array, Array]:
-    """Whole frequencies (Hz), and the power density (components, frequencies) of stretches.
+    """Return whole frequencies (Hz), and the power density (components, frequencies) of stretches.
 
     It averages detrended Hamming windows of 1 s, or of the longest stretch, that overlap by half.
     """
@@ -28,7 +28,9 @@ def welch(stretches: Sequence[Samples], rate: float) -> tuple[Array, Array]:
     taper = 0.54 - 0.46 * np.cos(2 * np.pi * np.arange(length) / length)
     trends = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 2))[0]
     total, count = np.zeros((len(stretches[0]), size // 2 + 1)), 0
-    for stretch in (each for each in stretches if each.shape[1] >= length):
+    for stretch in stretches:
+        if stretch.shape[1] < length:
+            continue
         hop = length - length // 2
         for first in range(0, stretch.shape[1] - length + 1, 64 * hop):
             part = stretch[:, first : first + 63 * hop + length]
@@ -42,21 +44,26 @@ def welch(stretches: Sequence[Samples], rate: float) -> tuple[Array, Array]:
 
 
 def decibels(power: Array) -> Array:
+    """Return 10 log₁₀ of a power, which stays finite at zero."""
     return 10 * np.log10(np.maximum(power, TINY))
 
 
 def wavelet_frequencies(low: float, high: float) -> Array:
-    """The frequencies 2^(j/8) Hz within a band."""
+    """Return the frequencies 2^(j/8) Hz within a band."""
     first, last = (STEPS_PER_OCTAVE * np.log2(edge) for edge in (low, high))
     return 2 ** (np.arange(np.ceil(first - 1e-9), np.floor(last + 1e-9) + 1) / STEPS_PER_OCTAVE)
 
 
 def wavelet_widths(frequencies: Array, cycles: tuple[float, float]) -> Array:
-    """Each wavelet's standard deviation in time (s)."""
+    """Return each wavelet's standard deviation in time (s).
+
+    A wavelet at f has `cycles[0]` · (f / 3 Hz) ^ `cycles[1]` cycles, and σ = cycles / 2πf.
+    """
     return cycles[0] * (frequencies / 3) ** cycles[1] / (2 * np.pi * frequencies)
 
 
 def wavelet_times(start: float, stop: float) -> Array:
+    """Return the times (s) at which wavelets are taken: every 20 ms, or fewer in a long trial."""
     step = TIME_STEP * np.ceil((stop - start) / TIME_STEP / MOST_TIMES)
     return (step * np.arange(np.ceil(start / step - 1e-6), np.floor(stop / step + 1e-6) + 1)).round(
         6
@@ -70,7 +77,7 @@ def wavelet_transform(
     times: Array,
     cycles: tuple[float, float],
 ) -> Iterator[Array]:
-    """Morlet coefficients (trials, components, frequencies) at each of `times` in turn.
+    """Yield Morlet coefficients (trials, components, frequencies) at each of `times` in turn.
 
     Only the wanted times are computed, each as one product of the samples with the wavelets.
     """
@@ -89,7 +96,7 @@ def wavelet_transform(
 
 
 def power_and_phase(coefficients: Iterator[Array]) -> tuple[Array, Array]:
-    """The trials' mean power and mean unit phasor, each (components, frequencies, times).
+    """Return the trials' mean power and mean unit phasor, each (components, frequencies, times).
 
     The phasor's length is the inter-trial coherence.
     """
@@ -102,21 +109,22 @@ def power_and_phase(coefficients: Iterator[Array]) -> tuple[Array, Array]:
 
 
 def phase_consistency(coherence: Array, trials: Array) -> Array:
-    """The mean cosine between two trials' phases, from ITC (rows, conditions, …) and its trials.
+    """Return the mean cosine between two trials' phases, from ITC (rows, conditions, …).
 
-    It estimates ITC², without ITC's floor of about 0.9 / √trials.
+    With N `trials` it is (N · ITC² − 1) / (N − 1). It estimates ITC², without ITC's floor of about
+    0.9 / √N.
     """
     count = trials.reshape(*trials.shape, *[1] * (coherence.ndim - trials.ndim))
     return (count * coherence**2 - 1) / np.maximum(count - 1, 1)
 
 
 def relative_to_baseline(power: Array, times: Array) -> Array:
-    """Power (…, times) in dB against its mean before time 0."""
+    """Return power (…, times) in dB against its mean before time 0."""
     return decibels(power) - decibels(power[..., times < 0].mean(axis=-1, keepdims=True))
 
 
 def resampled(values: Array, times: Array, wanted: Array) -> Array:
-    """Values (…, times) at other times, smoothed first if those are further apart."""
+    """Return values (…, times) at other times, smoothed first if those are further apart."""
     if len(times) == len(wanted) and np.allclose(times, wanted):
         return values
     from scipy.interpolate import make_interp_spline
@@ -127,7 +135,7 @@ def resampled(values: Array, times: Array, wanted: Array) -> Array:
 
 
 def lowpassed(values: Array, times: Array, edge: float, order: int = 2) -> Array:
-    """A zero-phase Butterworth low-pass along the last axis; `edge` in Hz."""
+    """Filter the last axis with a zero-phase Butterworth low-pass at `edge` Hz."""
     from scipy import signal
 
     rate = 1 / (times[1] - times[0])
@@ -138,11 +146,12 @@ def lowpassed(values: Array, times: Array, edge: float, order: int = 2) -> Array
 
 
 def standardised(rows: Array) -> Array:
-    """Rows centred and of length 1, so that their products are Pearson correlations."""
+    """Centre rows and scale them to length 1, so that their products are Pearson correlations."""
     centred = rows - rows.mean(axis=-1, keepdims=True)
     return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), TINY)
 
 
 def correlations(rows: Array, others: Array | None = None) -> Array:
+    """Return Pearson's r (rows, others) of each row with each of `others`, or with each row."""
     first = standardised(rows)
     return (first @ (first if others is None else standardised(others)).T).clip(-1, 1)

@@ -63,22 +63,24 @@ class Place:
 
     @property
     def unstable(self) -> bool:
+        """Whether it is a cluster that falls apart when subjects are resampled."""
         return self.stability is not None and self.stability < STABLE_FROM
 
     @property
     def region(self) -> str:
         """Its anatomy in short: the first region, and the second unless the first has half."""
-        found = re.findall(r"(?:^|[,;] )(.+?) (\d+ %|[01]\.\d\d)", self.anatomy)
-        if not found:
+        regions = re.findall(r"(?:^|[,;] )(.+?) (\d+ %|[01]\.\d\d)", self.anatomy)
+        if not regions:
             return self.anatomy
-        share = float(found[0][1].removesuffix(" %")) / (100 if "%" in found[0][1] else 1)
-        named = " and ".join(name for name, _ in found[: 1 + (share < 0.5)])
+        share = float(regions[0][1].removesuffix(" %")) / (100 if "%" in regions[0][1] else 1)
+        named = " and ".join(name for name, _ in regions[: 1 + (share < 0.5)])
         return re.sub(r"^(?:left|right) (.+) and (?:left|right) \1$", r"left and right \1", named)
 
     @property
     def described(self) -> str:
+        """Its name, followed by its label and region where it has them."""
         named = ", ".join(filter(None, [self.label, self.region]))
-        return self.name + f" ({named})" * bool(named)
+        return f"{self.name} ({named})" if named else self.name
 
 
 @dataclass
@@ -107,20 +109,23 @@ class Analysis:
     def elsewhere(self) -> list[Effect]:
         """Tests of what is none of its places, such as a sphere."""
         names = {place.name for place in self.places}
-        return [each for tests in self.tests for each in tests.effects if each.place not in names]
+        return [
+            effect for tests in self.tests for effect in tests.effects if effect.place not in names
+        ]
 
     def significant(self, leading: bool) -> list[tuple[Effect, Place | None]]:
-        """The few significant main effects that lead the page, or else all the others."""
-        found = [each for tests in self.tests for each in tests.effects if each.significant]
-        found.sort(key=lambda each: (not each.main, each.circular, each.p))
-        first = min(MOST_LEADING, sum(each.main for each in found))
+        """Return the few significant main effects that lead the page, or else all the others."""
+        effects = [effect for tests in self.tests for effect in tests.effects if effect.significant]
+        effects.sort(key=lambda effect: (not effect.main, effect.circular, effect.p))
+        first = min(MOST_LEADING, sum(effect.main for effect in effects))
         places = {place.name: place for place in self.places}
-        return [(e, places.get(e.place)) for e in (found[:first] if leading else found[first:])]
+        shown = effects[:first] if leading else effects[first:]
+        return [(effect, places.get(effect.place)) for effect in shown]
 
 
 def analyses(context: Context, group: dict[Path, Record]) -> tuple[list[Analysis], list[str]]:
-    """Those of these current results, and why any of them cannot be shown."""
-    found, failures = [], []
+    """Describe the analyses among these current results, and say why any cannot be shown."""
+    described, failures = [], []
     for suffix, describe in KINDS.items():
         for path in (path for path in group if parse_name(path.name)[1] == suffix):
             entities = parse_name(path.name)[0]
@@ -128,39 +133,41 @@ def analyses(context: Context, group: dict[Path, Record]) -> tuple[list[Analysis
             related = _related(context, path, group)
             try:
                 with collect(alone=True) as said:
-                    own = replace(context, common=replace(context.common, task=tasks))
-                    analysis = describe(own, path, related)
+                    of_tasks = replace(context, common=replace(context.common, task=tasks))
+                    analysis = describe(of_tasks, path, related)
             except EegicaError as error:
                 failures.append(f"{path.stem} cannot be shown. {error}")
                 continue
-            several = len({parse_name(each.name)[0].get("task") for each in group}) > 1
-            names = [entities.get("task", "")] * several + [entities.get("desc", "")]
+            names = [entities.get("desc", "")]
+            if len({parse_name(other.name)[0].get("task") for other in group}) > 1:
+                names.insert(0, entities.get("task", ""))
             if names := [name for name in names if name not in ("", "main", "ciac")]:
                 analysis.title += f" ({listing(names)})"
+            effects = [effect for tests in analysis.tests for effect in tests.effects]
             for place in analysis.places:
-                place.effects = [
-                    e for t in analysis.tests for e in t.effects if e.place == place.name
-                ]
-            warnings = [text for each in related.values() for text in each.warnings] + said.warnings
+                place.effects = [effect for effect in effects if effect.place == place.name]
+            warnings = [text for record in related.values() for text in record.warnings]
+            warnings += said.warnings
             told = {tests.circular for tests in analysis.tests}
             analysis.warnings = [text for text in dict.fromkeys(warnings) if text not in told]
-            found.append(analysis)
-    return found, failures
+            described.append(analysis)
+    return described, failures
 
 
 def _related(context: Context, path: Path, group: dict[Path, Record]) -> dict[Path, Record]:
-    """The result, those of the group that it stands on, and those that stand on it."""
+    """Return the result, those of the group that it stands on, and those that stand on it."""
 
-    def inputs(own: Path) -> set[Path]:
-        return {context.store.root / name for name in group[own].inputs.results}
+    def inputs(result: Path) -> set[Path]:
+        return {context.store.root / name for name in group[result].inputs.results}
 
     later = {path}
     for _ in range(2):  # a comparison stands on the domains, and they on the projection
-        later |= {own for own in group if inputs(own) & later}
-    return {own: record for own, record in group.items() if own in later | inputs(path)}
+        later |= {result for result in group if inputs(result) & later}
+    return {result: record for result, record in group.items() if result in later | inputs(path)}
 
 
 def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    """Describe a clustering: each cluster with its measures and members, and the tests."""
     name = parse_name(path.name)[0]["desc"]
     analysis = find_clustering(context, name)
     panels = cluster_panels(context, analysis, StudyPlotSettings(name=name, lowpass=30))
@@ -172,13 +179,19 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
             continue
         colour, points = charts.colour(cluster), members.positions.reshape(-1, 3)
         located, spread = members.located.any(), table.spread[row]
-        where = f" around {mni(centres[row])}, spread {number(spread, '.0f')} mm"
+        facts, regions = count(len(members), "component"), ""
+        if located:
+            facts += f" around {mni(centres[row])}, spread {number(spread, '.0f')} mm"
+        if table.anatomy is not None:
+            regions = table.anatomy[row]
+        elif located:
+            regions = anatomy(points)
         place = Place(
             f"cluster {cluster}",
             analysis.titles[cluster],
-            table.anatomy[row] if table.anatomy is not None else anatomy(points) * bool(located),
+            regions,
             len(set(members.subjects)),
-            count(len(members), "component") + where * bool(located),
+            facts,
             colour,
             charts.scalp(members.mean_image()) if members.images.any() else None,
             charts.brain(centres[row], [charts.dot(at, colour) for at in points])
@@ -200,34 +213,40 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
     lead = (
         f"{count(len(analysis.labels) - outliers, 'component')} of {count(total, 'subject')} form "
         f"{count(len(places), 'cluster')}"
-        + f", leaving {count(outliers, 'outlier')}"
-        * bool(outliers)
     )
+    if outliers:
+        lead += f", leaving {count(outliers, 'outlier')}"
     if any(place.stability is not None for place in places):
         stable = sum(place.stability is not None and not place.unstable for place in places)
         lead += f". {stable or 'None'} of them {'is' if stable < 2 else 'are'} stable"
     if (target := related[path].facts(ClusterFacts).target_cluster) is not None:
         lead += f". Cluster {target} is the nearest to the target"
+    explained = (
+        "Stability is a cluster's overlap with its best match when subjects are resampled: below "
+        f"{STABLE_FROM}, do not rely on it. Consistency is the share of it that stays together "
+        "when clustering is repeated."
+    )
+    if table.confidence is not None:
+        explained += (
+            " Confidence is how often two of its members fell together in the runs of k-means."
+        )
     return Analysis(
         "Clusters",
         f"{lead}.",
         total,
         places,
         [
-            read_effects(context.store, own)
-            for own, each in related.items()
-            if each.step == "study stats"
+            read_effects(context.store, result)
+            for result, record in related.items()
+            if record.step == "study stats"
         ],
-        explained="Stability is a cluster's overlap with its best match when subjects are "
-        f"resampled: below {STABLE_FROM}, do not rely on it. Consistency is the share of it that "
-        "stays together when clustering is repeated."
-        + " Confidence is how often two of its members fell together in the runs of k-means."
-        * (table.confidence is not None),
+        explained=explained,
         located=bool(analysis.members.located.any()),
     )
 
 
 def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    """Describe a projection: where it converges, each of its domains, and the tests."""
     entities = parse_name(path.name)[0]
     settings = MpaPlotSettings.among({"name": entities["desc"], "measure": entities["measure"]})
     projection = find_projection(context, settings)
@@ -245,20 +264,20 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
             members = everyone[rows]
             signs = projection.arrays["signs"][rows] if quantity.signed else None
             regions.append((voxels[inside], colour))
-            weights, effective = (
-                projection.arrays["density"][inside],
-                table.numbers("effective_subjects"),
+            weights = projection.arrays["density"][inside]
+            facts = (
+                f"{number(table.numbers('volume')[domain])} cm³ around {mni(centres[domain])}; "
+                + count(len(members), "component")
             )
+            if np.isfinite(effective := table.numbers("effective_subjects")[domain]):
+                facts += f"; by weight, {number(effective)} subjects"
             places.append(
                 Place(
                     f"domain {domain}",
                     "",
                     table.labels("anatomy")[domain] or anatomy(voxels[inside], weights),
                     len(set(members.subjects)),
-                    f"{number(table.numbers('volume')[domain])} cm³ around {mni(centres[domain])}; "
-                    + count(len(members), "component")
-                    + f"; by weight, {number(effective[domain])} subjects"
-                    * bool(np.isfinite(effective[domain])),
+                    facts,
                     colour,
                     charts.scalp(members.mean_image(masses[rows], signs))
                     if members.images.any()
@@ -272,13 +291,16 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
     volume = f"{count(int(significant.sum()), 'voxel')} ({size} cm³)"
     lead = f"Nearby components agree in their {quantity.title} more than by chance "
     lead += f"in {volume}" if significant.any() else "nowhere"
-    lead += f", which form {count(len(places), 'domain')}" * bool(places)
+    if places:
+        lead += f", which form {count(len(places), 'domain')}"
     dots = [charts.dot(at, charts.INK, 2.5) for at in everyone.positions.reshape(-1, 3)]
     shown = regions or [(voxels[significant], charts.ALERT)]
     caption = f"{'Domains' if regions else 'Significant voxels'}, and all dipoles"
     figures = [(caption, charts.brain((0, -20, 15), dots, shown, spacing))]
     figures += [
-        _similarity(own, each) for own, each in related.items() if each.step == "mpa subjects"
+        _similarity(result, record)
+        for result, record in related.items()
+        if record.step == "mpa subjects"
     ]
     return Analysis(
         f"Domains of {quantity.title}",
@@ -286,9 +308,9 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
         total,
         places,
         [
-            read_effects(context.store, own, spacing)
-            for own, each in related.items()
-            if each.step == "mpa compare"
+            read_effects(context.store, result, spacing)
+            for result, record in related.items()
+            if record.step == "mpa compare"
         ],
         figures,
         located=True,
@@ -296,55 +318,59 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
 
 
 def _similarity(path: Path, record: Record) -> Captioned:
+    """Chart the sessions of `mpa subjects`, with like ones close together."""
     table = read_table(path.with_suffix(".tsv"), "subject")
     places = np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")])
     groups = table.labels("group")[:-1]  # the last row is the average
     kinds = list(dict.fromkeys(groups if any(groups) else table["subject"]))
     colours = [
-        charts.colour(kinds.index(g if any(groups) else s))
-        for g, s in zip(groups, table["subject"])
+        charts.colour(kinds.index(group if any(groups) else subject))
+        for group, subject in zip(groups, table["subject"])
     ]
     points = [
         {"at": at.round(3), "name": name, "colour": colour}
         for at, name, colour in zip(places, table["subject"], [*colours, charts.INK])
     ]
-    caption = f"Like sessions lie close{', coloured by group' * any(groups)}. {record.summary}"
+    coloured = ", coloured by group" if any(groups) else ""
+    caption = f"Like sessions lie close{coloured}. {record.summary}"
     return caption, {"kind": "points", "points": points}
 
 
 def _matches(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    """Describe a result of CORRMAP, with the maps that it matched."""
     record, table = related[path], CorrmapTable.read(path)
     stored = {Path(name).name.removesuffix(SUFFIX): name for name in record.inputs.results}
     members = []
     rows = zip(table.decomposition, table.component, table.sign, table.correlation)
     for stem, index, sign, r in list(rows)[:MOST_MEMBERS]:
-        own = context.store.root / stored[stem]
-        decomposition = Decomposition.of(context.store, own, context.store.read(own))
+        fit = context.store.root / stored[stem]
+        decomposition = Decomposition.of(context.store, fit, context.store.read(fit))
         layout = layout_of(context, decomposition, record.settings.get("positions"))
         (drawn,) = charts.maps(layout, sign * decomposition.mixing[:, [index]])
         name = f"{decomposition.entities['sub']}:{index}, r = {number(r, '.2f')}"
-        members.append({"name": name, "map": drawn, "link": link_to(context, own), "index": index})
-    lacking = record.facts(CorrmapFacts).not_contributing
-    return Analysis(
-        f"Maps like {record.settings['template']}",
-        f"CORRMAP matched {record.summary}." + f" None in {listing(lacking, 8)}." * bool(lacking),
-        members=members,
-    )
+        members.append({"name": name, "map": drawn, "link": link_to(context, fit), "index": index})
+    lead = f"CORRMAP matched {record.summary}."
+    if lacking := record.facts(CorrmapFacts).not_contributing:
+        lead += f" None in {listing(lacking, 8)}."
+    return Analysis(f"Maps like {record.settings['template']}", lead, members=members)
 
 
 def _implants(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    """Describe what CIAC found across subjects."""
     record = related[path]
     title, lead, figures = implant_section(
         [context.store.root / name for name in record.inputs.results], record
     )
     rows = read_table(path.with_suffix(".tsv")).rounded()
     table = [
-        {k.replace("_", " "): v for k, v in row.items() if k != "decomposition"} for row in rows
+        {name.replace("_", " "): cell for name, cell in row.items() if name != "decomposition"}
+        for row in rows
     ]
     return Analysis(title, lead, figures=figures, table=table)
 
 
 def _scores(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
+    """Tabulate the scores by which decompositions were compared."""
     scores = ComparisonTable.read(path)
     table = [
         {
@@ -374,7 +400,7 @@ KINDS: dict[str, Callable[[Context, Path, dict[Path, Record]], Analysis]] = {
 
 
 def _members(context: Context, members: Members, signs: Array | None = None) -> list[Json]:
-    """The first of them, each with its map and the way to its own page."""
+    """List the first members, each with its map and the link to its own page."""
     images = members.signed_images(signs) if members.images.any() else [None] * len(members)
     return [
         {
@@ -390,7 +416,7 @@ def _members(context: Context, members: Members, signs: Array | None = None) -> 
 
 
 def _measure_charts(panel: Panel) -> list[Captioned]:
-    """A measure's mean over the subjects, for each group and condition."""
+    """Chart a measure's mean over the subjects, for each group and condition."""
     title, names = panel.quantity.title, {key: " ".join(key).strip() for key in panel.cells}
     title = title[0].upper() + title[1:]
     means = {key: values.mean(axis=0) for key, values in panel.cells.items()}
@@ -414,9 +440,13 @@ def _measure_charts(panel: Panel) -> list[Captioned]:
         mean = means[group, condition][::step]
         error = values[:, ::step].std(axis=0, ddof=len(values) > 1) / np.sqrt(len(values))
         by_group = len(groups) > 2 or len(conditions) == 1
-        at = groups.index(group) * len(conditions) * by_group + conditions.index(condition)
+        at = conditions.index(condition)
+        if by_group:
+            at += groups.index(group) * len(conditions)
         look = {"dashed": not by_group and group != groups[0], "error": charts.short(error, mean)}
         curves.append(charts.line(mean, names[group, condition], charts.colour(at), **look))
     spans = [span for mask in panel.significant.values() for span in shaded(along, mask)]
-    caption = f"{title}, mean ± SEM" + ". Shaded: significant" * bool(spans)
+    caption = f"{title}, mean ± SEM"
+    if spans:
+        caption += ". Shaded: significant"
     return [(caption, charts.lines(along[::step], curves, label, panel.unit, shaded=spans))]

@@ -22,19 +22,19 @@ Points = list[tuple[float, float, bool]]
 def tested_points(
     context: Context, path: Path, place: str, design: Design
 ) -> dict[str, dict[str, Points]]:
-    """By cluster or region, the points of each main effect whose levels are those of `design`."""
+    """Read, by cluster or region, the points of each main effect of the levels in `design`."""
     tested = Testing.stored(context.store.read(path).settings)
     whole = not tested.groups and set(tested.conditions) in (set(), set(design.conditions))
     same_groups = column_key(tested.group_by or "") in ("", column_key(design.group_by or ""))
     if not (whole and same_groups):
         note(f"{path.name} compares other levels than those drawn. Those tests are not marked.")
     table = read_table(path.with_suffix(".tsv"), place)
-    found: dict[str, dict[str, Points]] = defaultdict(dict)
+    by_place: dict[str, dict[str, Points]] = defaultdict(dict)
     points = zip(table.numbers("frequency"), table.numbers("time"), table.truths("significant"))
     for where, effect, within, point in zip(table[place], table["effect"], table["within"], points):
         if within == "n/a" and whole and (same_groups or effect == "condition"):
-            found[where].setdefault(effect, []).append(point)
-    return found
+            by_place[where].setdefault(effect, []).append(point)
+    return by_place
 
 
 def panel_of(
@@ -47,16 +47,16 @@ def panel_of(
     tests: dict[str, Points],
     unit: str,
 ) -> Panel:
-    """Each subject counts once; its components count by their weights."""
+    """Average a measure within each subject, and sort the subjects by group and condition.
+
+    Each subject counts once; its components count by their weights.
+    """
     subjects, cells = members.subjects, {}
     for group in sorted(set(groups[weights > 0]) - {""}) or [""]:
-        own = (weights > 0) & ((groups == group) | (not group))
+        in_group = (weights > 0) & ((groups == group) | (not group))
+        by_subject = [in_group & (subjects == subject) for subject in np.unique(subjects[in_group])]
         means = np.array(
-            [
-                np.average(values.data[rows], axis=0, weights=weights[rows])
-                for each in np.unique(subjects[own])
-                for rows in [own & (subjects == each)]
-            ]
+            [np.average(values.data[rows], axis=0, weights=weights[rows]) for rows in by_subject]
         )
         for index, condition in enumerate(design.conditions or ("",)):
             cells[group, condition] = means[:, index]
@@ -67,6 +67,7 @@ def panel_of(
 
 
 def _mask(values: Values, points: Points) -> Array:
+    """Mark a test's significant points on the axes that are drawn."""
     mask = np.zeros(values.data.shape[2:], bool)
     for point in (point for point in points if point[2]):
         axes = (values.frequencies, values.times)
@@ -77,7 +78,7 @@ def _mask(values: Values, points: Points) -> Array:
 
 
 def _extent(values: Values, points: Points) -> str:
-    """The range of a test, where it is less than what is drawn."""
+    """Name the range of a test, where it is less than what is drawn."""
     return ", ".join(
         f"{min(tested):.3g} to {max(tested):.3g} {unit}"
         for axis, tested, unit in zip((values.frequencies, values.times), zip(*points), ("Hz", "s"))

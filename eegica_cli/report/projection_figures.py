@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def current_results(context: Context, projection: Projection, kind: str) -> list[Path]:
-    """The projection's results whose suffix starts with `kind`, without the stale ones."""
+    """List the projection's results whose suffix starts with `kind`, without the stale ones."""
     start = f"{stem_of(projection.path).name}_{kind}"
     paths = [
         path
@@ -46,6 +46,7 @@ def current_results(context: Context, projection: Projection, kind: str) -> list
 def projection_figures(
     context: Context, projection: Projection, settings: MpaPlotSettings
 ) -> Drawn:
+    """Yield the name and figure of each kind that is asked for and has been computed."""
     arrays, measure = projection.arrays, projection.settings.measure
     kinds = set(
         settings.type
@@ -88,12 +89,16 @@ def projection_figures(
                 slices.domains(labels, f"{len(exemplars) or 'No'} domains of {measure}"),
             )
         panels = domain_panels(context, projection, settings.measure) if "domain" in kinds else {}
-        for domain in (each for each in panels if each in (settings.domain or panels)):
+        for domain in panels:
+            if settings.domain and domain not in settings.domain:
+                continue
             figure = _domain(
                 projection, domain, labels == domain, exemplars[domain], panels[domain]
             )
             yield f"domain-{domain}", figure
-    for path in current_results(context, projection, "subjects") if "subjects" in kinds else []:
+    if "subjects" not in kinds:
+        return
+    for path in current_results(context, projection, "subjects"):
         title = context.store.read(path).summary
         yield (
             path.stem.rpartition("_")[2],
@@ -104,7 +109,7 @@ def projection_figures(
 def domain_panels(
     context: Context, projection: Projection, measure: Measure | None = None
 ) -> dict[int, group.Panel]:
-    """Each domain's measure by subject, with the points that its current tests mark."""
+    """Return each domain's measure by subject, with the points that its current tests mark."""
     _, labels, exemplars = stored_domains(context, projection)
     members, design, values = projection.members, projection.settings, projection.values(measure)
     tests: dict[str, dict[str, Points]] = {}
@@ -130,6 +135,7 @@ def domain_panels(
 def _domain(
     projection: Projection, domain: int, inside: Array, exemplar: int, panel: group.Panel
 ) -> Figure:
+    """Draw one domain: its components' maps and dipoles, and its measure."""
     masses, rows, r = contributors(projection, inside, exemplar)
     everyone, design = projection.members, projection.settings
     members = everyone[rows]

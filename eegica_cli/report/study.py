@@ -20,19 +20,23 @@ from eegica_cli.viz import pages
 
 
 def study_page(context: Context) -> Outcome:
-    """It covers every subject, whichever were selected, so that a loop over them adds up."""
+    """Write the study's page.
+
+    It covers every subject, whichever were selected, so that a loop over them adds up.
+    """
     with context.in_turn("report"):
         return _page(of_everyone(context))
 
 
 def of_everyone(context: Context) -> Context:
-    """The same dataset and output, without any selection."""
+    """Return a context of the same dataset and output, without any selection."""
     whole = Common(output=context.common.output, overwrite=True, dry_run=context.common.dry_run)
     store = replace(context.store, dataset=replace(context.dataset, single=None))
     return replace(context, common=whole, options={}, store=store)
 
 
 def _page(context: Context) -> Outcome:
+    """Gather every current result, and write the page unless it shows them already."""
     store = context.store
     chosen, seen = every_target(context), dict[Path, str]()
     paths = [
@@ -41,11 +45,16 @@ def _page(context: Context) -> Outcome:
         for suffix in RECORDS.values()
         if (path := sibling(target.path, suffix)).exists()
     ]
-    of_group = [p for p in entries(store.root / "group") if p.suffix == ".json" and store.record(p)]
+    of_group = [
+        path
+        for path in entries(store.root / "group")
+        if path.suffix == ".json" and store.record(path)
+    ]
     for target in chosen:
         used = (record := store.record(target.path)) and record.settings.get("preprocess")
         for recording in target.pool.recordings:
-            paths += [faults.record_path(store.root, recording)] * bool(used)
+            if used:
+                paths.append(faults.record_path(store.root, recording))
             paths += cleaned_records(store, recording, target.stem)
     paths = list(dict.fromkeys(paths + of_group))
     stale = {path: reason for path in paths if (reason := store.staleness(path, seen))}
@@ -59,25 +68,28 @@ def _page(context: Context) -> Outcome:
         from eegica_cli.viz import charts, methods
 
         group = {path: records[path] for path in of_group if path in records}
-        found, failures = analyses(context, group)
-        names = listing((path.stem for path in stale), 3)
-        left_out = f"Left out as stale: {names}. The table of files, at the end, says why."
+        described, warnings = analyses(context, group)
+        if stale:
+            names = listing((path.stem for path in stale), 3)
+            left_out = f"Left out as stale: {names}. The table of files, at the end, says why."
+            warnings.insert(0, left_out)
+        located = any(analysis.located for analysis in described)
         content = {
             "title": title,
             "subtitle": _subtitle(chosen),
-            "analyses": found,
-            "warnings": [left_out] * bool(stale) + failures,
+            "analyses": described,
+            "warnings": warnings,
             "subjects": subject_tables(context, chosen, records),
             "methods": methods.describe(list(records.values())),
             "files": _files(context, chosen, of_group, stale, records),
-            "brain": charts.brain_volume() if any(each.located for each in found) else None,
+            "brain": charts.brain_volume() if located else None,
         }
         pages.write(stage / "report.html", "study.html", store, content)
-        return Facts(f"page of {len(chosen)} decompositions and {len(found)} group analyses")
+        return Facts(f"page of {len(chosen)} decompositions and {len(described)} group analyses")
 
     state = {
         "stale": sorted(path.name for path in stale),
-        "targets": [each.stem for each in chosen],
+        "targets": [target.stem for target in chosen],
         "linked": linked,
         "title": title,
         "design": pages.DESIGN,
@@ -89,6 +101,7 @@ def _page(context: Context) -> Outcome:
 
 
 def _name_of(root: Path) -> str:
+    """Return the dataset's name from its description, or else its folder's."""
     with suppress(EegicaError):
         name = read_json(root / "dataset_description.json").get("Name")
         if isinstance(name, str) and name.strip() not in ("", "n/a"):
@@ -97,15 +110,17 @@ def _name_of(root: Path) -> str:
 
 
 def _subtitle(chosen: list[Target]) -> str:
-    recordings = {each for target in chosen for each in target.pool.recordings}
-    subjects = {each.entities.get("sub") for each in recordings}
-    tasks = sorted({each.entities["task"] for each in recordings if "task" in each.entities})
-    return (
+    """Say how many subjects and recordings there are, and of which tasks."""
+    recordings = {recording for target in chosen for recording in target.pool.recordings}
+    entities = [recording.entities for recording in recordings]
+    subjects = {labels.get("sub") for labels in entities}
+    text = (
         f"Independent components of {pages.count(len(subjects), 'subject')}, "
         f"{pages.count(len(recordings), 'recording')}"
-        + f", task{'s' * (len(tasks) > 1)} {listing(tasks, 5)}"
-        * bool(tasks)
     )
+    if tasks := sorted({labels["task"] for labels in entities if "task" in labels}):
+        text += f", {'tasks' if len(tasks) > 1 else 'task'} {listing(tasks, 5)}"
+    return text
 
 
 def _files(
@@ -115,7 +130,7 @@ def _files(
     stale: dict[Path, str],
     records: dict[Path, Record],
 ) -> list[list[Json]]:
-    """A table of each decomposition's results, and one of the group's."""
+    """Tabulate the state of each decomposition's results, and that of the group's."""
 
     def state(path: Path) -> str:
         return f"stale: {stale[path]}" if path in stale else "current" if path in records else "–"

@@ -24,11 +24,15 @@ MEMBER = text("SUBJECT[/SESSION]:N", r"[^:]+:\d+", "a subject and a component, s
 
 @dataclass(frozen=True)
 class Named(Settings):
+    """The name that tells one group analysis from another."""
+
     name: str = setting("main", LABEL, "Name of the group analysis.", shapes_result=False)
 
 
 @dataclass(frozen=True)
 class Design(EventNaming, Named):
+    """Which trials a group analysis measures, and which components it takes."""
+
     conditions: tuple[str, ...] = setting((), NAMES, "Event types, or tasks, to compare.")
     events: tuple[str, ...] = setting((), NAMES, "If conditions are tasks: the trials' events.")
     epoch: tuple[float, float] | None = setting(None, WINDOW, "Extent of a trial.", "s")
@@ -56,13 +60,16 @@ class Design(EventNaming, Named):
 
     @property
     def leaves_out_bad(self) -> bool:
+        """Whether components that are marked bad are left out."""
         return not (self.keep_bad or self.components)
 
     @property
     def leaves_out_eyes(self) -> bool:
+        """Whether eye components are left out."""
         return not (self.keep_eyes or self.keep_outside or self.components or "eye" in self.label)
 
     def check(self) -> None:
+        """Refuse an epoch without conditions, and wavelets that cannot be made."""
         if self.epoch and not self.conditions:
             raise UsageError("--epoch needs --conditions, the events that trials are cut around.")
         if self.cycles[0] < 1 or self.cycles[1] > 1:

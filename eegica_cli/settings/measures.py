@@ -40,10 +40,12 @@ class Quantity:
 
     @property
     def event_related(self) -> bool:
+        """Whether it runs over the time from an event."""
         return "times" in self.axes
 
     @property
     def of_wavelets(self) -> bool:
+        """Whether it runs over both frequency and time."""
         return len(self.axes) == 2
 
     @property
@@ -52,6 +54,7 @@ class Quantity:
         return "frequencies" in self.axes
 
     def unit_for(self, signal_unit: str) -> str:
+        """Return its unit, given that of the signal."""
         return signal_unit if self.unit is None else self.unit
 
     @property
@@ -87,7 +90,7 @@ QUANTITIES = {
     "map": Quantity("scalp map", signed=True, own_keys=("form",)),
 }
 ACTIVITY = ("erp", "spectrum", "ersp", "itc")  # those with axes, in the order they are drawn
-EVENT_RELATED = tuple(name for name, each in QUANTITIES.items() if each.event_related)
+EVENT_RELATED = tuple(name for name, quantity in QUANTITIES.items() if quantity.event_related)
 KEYS = {
     "dims": integer(1),
     "weight": POSITIVE,
@@ -117,10 +120,11 @@ class Measure:
 
     @property
     def quantity(self) -> Quantity:
+        """The traits of the kind of measure that it is."""
         return QUANTITIES[self.name]
 
     def with_default_band(self) -> "Measure":
-        """With the band that components are compared in, if it names none."""
+        """Return it with the band that components are compared in, if it names none."""
         if self.quantity.band and self.fmin is None and self.fmax is None:
             return replace(self, fmin=self.quantity.band[0], fmax=self.quantity.band[1])
         return self
@@ -140,23 +144,26 @@ class Measure:
         return other.name in (self.name, *self.quantity.akin) and not apart
 
     def unused(self) -> list[str]:
-        """A warning of the keys that only `study precluster` uses, for any other command."""
+        """Return a warning of the keys that only `study precluster` uses, for other commands."""
         given = [key for key in CLUSTERING_KEYS if getattr(self, key) != getattr(Measure, key)]
-        text = (
+        if not given:
+            return []
+        return [
             f"--measure {self}: only `study precluster` uses {listing(given)}, so not this command."
-        )
-        return [text] * bool(given)
+        ]
 
     def __str__(self) -> str:
         changed = [
-            f"{item.name}={getattr(self, item.name)}".lower().removesuffix(".0")
-            for item in fields(self)[1:]
-            if getattr(self, item.name) != item.default
+            f"{key.name}={getattr(self, key.name)}".lower().removesuffix(".0")
+            for key in fields(self)[1:]
+            if getattr(self, key.name) != key.default
         ]
         return ":".join([self.name, ",".join(changed)]).rstrip(":")
 
 
 def measure_kind(names: tuple[str, ...]) -> Kind:
+    """Return the kind of setting that reads `NAME:key=value,…` for one of these measures."""
+
     def parse(value: object) -> Measure:
         if isinstance(value, dict | list):
             raise ValueError('write it as one text, such as "ersp:fmin=8,fmax=24"')
@@ -184,17 +191,22 @@ ACTIVITY_MEASURE = measure_kind(ACTIVITY)
 
 @dataclass(frozen=True)
 class Tagged(Settings):
+    """A label that keeps several results of one command apart."""
+
     tag: str | None = setting(
         None, LABEL, "End of the files' names, to keep several results.", shapes_result=False
     )
 
     @property
     def ending(self) -> str:
+        """The tag as it ends a file's suffix: `early` gives `statsEarly`."""
         return self.tag[0].upper() + self.tag[1:] if self.tag else ""
 
 
 @dataclass(frozen=True)
 class Testing(Tagged, Named):
+    """Which levels a test compares, and how it finds and corrects its p-values."""
+
     conditions: tuple[str, ...] = setting((), NAMES, "Conditions to compare; else all.")
     group_by: str | None = setting(None, text("COLUMN"), "Groups; else those of the analysis.")
     groups: tuple[str, ...] = setting((), NAMES, "Groups to compare; else all.")

@@ -22,6 +22,8 @@ from eegica_cli.settings.measures import ACTIVITY_MEASURE, Measure, Tagged, Test
 
 @dataclass(frozen=True)
 class ProjectSettings(Design):
+    """How `mpa project` spreads a measure over voxels, and tests their convergence."""
+
     measure: Measure = setting(None, ACTIVITY_MEASURE, "The measure to project.", required=True)
     spacing: float = setting(8.0, number(3, 40), "Spacing of the grid.", "mm")
     sigma: float = setting(12.0, number(2, 60), "Standard deviation of the Gaussian.", "mm")
@@ -41,6 +43,7 @@ class ProjectSettings(Design):
     )
 
     def check(self) -> None:
+        """Refuse settings with which no voxel could be measured, or be significant."""
         super().check()
         if self.measure.quantity.event_related and not self.conditions:
             raise UsageError(f"--measure {self.measure.name} needs --conditions and --epoch.")
@@ -52,6 +55,8 @@ class ProjectSettings(Design):
 
 @dataclass(frozen=True)
 class Projected(Named):
+    """Which stored projection a command works on."""
+
     measure: Measure | None = setting(
         None, ACTIVITY_MEASURE, "Which projection, if there are several.", shapes_result=False
     )
@@ -59,6 +64,8 @@ class Projected(Named):
 
 @dataclass(frozen=True)
 class DomainSettings(Projected):
+    """How `mpa domains` groups significant voxels, and names the groups."""
+
     max_correlation: float | None = setting(
         None, FRACTION, "Most between exemplars; else 0.7 (erp), 0.8, or 0.9 (spectrum)."
     )
@@ -75,6 +82,8 @@ class DomainSettings(Projected):
 
 @dataclass(frozen=True)
 class Region(Tagged, Projected):
+    """The part of a projection that a command works on; each domain, if none is given."""
+
     domain: int | None = setting(None, integer(), "A domain.")
     roi: str | None = setting(None, path(), "A NIfTI mask in MNI space.")
     sphere: tuple[float, ...] | None = setting(
@@ -82,15 +91,19 @@ class Region(Tagged, Projected):
     )
 
     def check(self) -> None:
+        """Refuse more than one kind of region."""
         if sum(part is not None for part in (self.domain, self.roi, self.sphere)) > 1:
             raise UsageError("Give one of --domain, --roi and --sphere.")
 
 
 @dataclass(frozen=True)
 class CompareSettings(Testing, Region):
+    """What `mpa compare` tests, and where."""
+
     voxels: bool = setting(False, SWITCH, "Test at every voxel, and not in each domain.")
 
     def check(self) -> None:
+        """Refuse a correction that voxels do not have."""
         super().check()
         if self.voxels and self.correction == "cluster":
             raise UsageError("--voxels is corrected by FDR. Leave out --correction cluster.")
@@ -98,12 +111,16 @@ class CompareSettings(Testing, Region):
 
 @dataclass(frozen=True)
 class SubjectsSettings(Region):
+    """How `mpa subjects` compares sessions."""
+
     by: str = setting("measure", choice("measure", "density"), "What sessions are compared by.")
     permutations: int = setting(10_000, integer(20, 1_000_000), "Number of permutations.")
 
 
 @dataclass(frozen=True)
 class MpaPlotSettings(Figures, Projected):
+    """What `mpa plot` draws."""
+
     type: tuple[str, ...] = setting(
         (),
         list_of(choice("density", "convergence", "similarity", "domains", "domain", "subjects")),

@@ -17,6 +17,8 @@ from eegica_cli.settings.measures import (
 
 @dataclass(frozen=True)
 class StatsSettings(Testing):
+    """What `study stats` tests, and where."""
+
     measure: Measure = setting(None, ACTIVITY_MEASURE, "The measure to test.", required=True)
     cluster: tuple[int, ...] = setting((), INDICES, "Clusters to test; else all.")
     unit: str = setting(
@@ -24,5 +26,6 @@ class StatsSettings(Testing):
     )
 
     def check(self) -> None:
+        """Refuse a test of single trials for a measure that a single trial lacks."""
         if self.unit == "trial" and self.measure.quantity.of_phase:
             raise UsageError("ITC is a property of many trials. Leave out --unit trial.")

@@ -104,64 +104,80 @@ PHRASES = {
 
 @dataclass(frozen=True)
 class Methods:
+    """The sentences of a methods paragraph, and the title of each paper that they cite."""
+
     sentences: list[str]
     references: dict[str, str]
 
 
-def _joined(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+def _joined(phrases: Sequence[str]) -> str:
+    """Join phrases as `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
 
 
 def _measure(text: str, clustered: bool = False) -> str:
-    """`ersp:fmin=8,fmax=24` as `ERSP (from 8 Hz to 24 Hz)`."""
+    """Put `ersp:fmin=8,fmax=24` into words: `ERSP (from 8 Hz to 24 Hz)`."""
     name, _, keys = text.partition(":")
     pairs = [pair.split("=") for pair in keys.split(",") if pair]
     pairs = [pair for pair in pairs if clustered or pair[0] not in CLUSTERING_KEYS]
     details = ", ".join(PHRASES[key].format(value) for key, value in pairs).replace(", to ", " to ")
-    return MEASURES.get(name, name.upper()) + f" ({details})" * bool(details)
+    title = MEASURES.get(name, name.upper())
+    return f"{title} ({details})" if details else title
+
+
+def _preparation(settings: IcaSettings, facts: DecompositionFacts) -> list[str]:
+    """List what was done to the data before a fit, in order."""
+    steps = []
+    if settings.highpass:
+        steps.append(f"high-pass filtered at {settings.highpass:g} Hz")
+    if facts.lowpass:
+        steps.append(f"low-pass filtered at {facts.lowpass:g} Hz")
+    if settings.notch:
+        steps.append(f"notch filtered at {settings.notch:g} Hz")
+    if facts.rereferenced:
+        how = "to the average" if settings.reference == "average" else "by a montage"
+        steps.append(f"re-referenced {how}")
+    if facts.decimation > 1:
+        steps.append(f"decimated by {facts.decimation}")
+    if settings.use_markers:
+        steps.append(f"restricted to the spans marked {listing(settings.use_markers)}")
+    if settings.events:
+        steps.append(f"cut into trials around {listing(settings.events)}")
+    if len(facts.recordings) > 1:
+        steps.append(f"pooled over {settings.pool}")
+    if settings.max_samples:
+        steps.append(f"thinned to an even draw of at most {settings.max_samples} samples")
+    return steps
 
 
 def _ica(record: Record) -> str:
+    """Say how the data were prepared and decomposed."""
     if "Channels" not in record.content:  # the fit of several models, which have their own records
         return ""
-    s, facts = IcaSettings.stored(record.settings), record.facts(DecompositionFacts)
-    steps = [f"high-pass filtered at {s.highpass:g} Hz"] * bool(s.highpass)
-    steps += [f"low-pass filtered at {facts.lowpass:g} Hz"] * bool(facts.lowpass)
-    steps += [f"notch filtered at {s.notch:g} Hz"] * bool(s.notch)
-    steps += [
-        "re-referenced to the average" if s.reference == "average" else "re-referenced by a montage"
-    ] * facts.rereferenced
-    steps += [f"decimated by {facts.decimation}"] * (facts.decimation > 1)
-    steps += [f"restricted to the spans marked {listing(s.use_markers)}"] * bool(s.use_markers)
-    steps += [f"cut into trials around {listing(s.events)}"] * bool(s.events)
-    steps += [f"pooled over {s.pool}"] * (len(facts.recordings) > 1)
-    steps += [f"thinned to an even draw of at most {s.max_samples} samples"] * bool(s.max_samples)
-    both = " (magnetometers and gradiometers, each type scaled to equal variance)" * (
-        {"mag", "grad"} <= set(facts.channel_types)
-    )
-    left_out = _joined(
-        ["bad channels"] * (not s.keep_bad and not s.from_) + ["bad spans", *s.skip_markers]
-    )
-    text = (
-        f"{facts.modality.upper().replace('GRAD', 'MEG')} data{both} were "
-        f"{_joined(steps) if steps else 'taken unfiltered'}, leaving out {left_out}"
-    )
-    if s.from_:
+    settings, facts = IcaSettings.stored(record.settings), record.facts(DecompositionFacts)
+    data = f"{facts.modality.upper().replace('GRAD', 'MEG')} data"
+    if {"mag", "grad"} <= set(facts.channel_types):
+        data += " (magnetometers and gradiometers, each type scaled to equal variance)"
+    left_out = ["bad spans", *settings.skip_markers]
+    if not settings.keep_bad and not settings.from_:
+        left_out.insert(0, "bad channels")
+    steps = _joined(_preparation(settings, facts)) or "taken unfiltered"
+    text = f"{data} were {steps}, leaving out {_joined(left_out)}"
+    if settings.from_:
         return f"{text}; an existing decomposition was imported."
-    algorithm = ALGORITHMS[s.algorithm]
-    count = (
-        f"{s.components} components after PCA"
-        if s.components
-        else "as many components as their rank"
-    )
-    solver = ", fitted by preconditioned L-BFGS (Ablin et al. 2018a)" * (
-        algorithm.module == "infomax"
-    )
-    if s.algorithm == "amica":
-        solver = f", with {s.mixtures} mixture terms" + f" and {s.models} models" * (s.models > 1)
-        solver += f", rejecting unlikely samples in {s.reject_rounds} rounds" * bool(
-            s.reject_rounds
-        )
+    algorithm = ALGORITHMS[settings.algorithm]
+    count = "as many components as their rank"
+    if settings.components:
+        count = f"{settings.components} components after PCA"
+    solver = ""
+    if settings.algorithm == "amica":
+        solver = f", with {settings.mixtures} mixture terms"
+        if settings.models > 1:
+            solver += f" and {settings.models} models"
+        if settings.reject_rounds:
+            solver += f", rejecting unlikely samples in {settings.reject_rounds} rounds"
+    elif algorithm.module == "infomax":
+        solver = ", fitted by preconditioned L-BFGS (Ablin et al. 2018a)"
     return (
         f"{text}. They were decomposed into {count} by {algorithm.title} "
         f"({algorithm.reference}){solver}."
@@ -169,10 +185,13 @@ def _ica(record: Record) -> str:
 
 
 def _dipoles(record: Record) -> str:
-    s, facts = DipoleSettings.stored(record.settings), record.facts(DipoleFacts)
-    if s.keep_dipfit:
+    """Say how dipoles were fitted, and in which head."""
+    settings, facts = DipoleSettings.stored(record.settings), record.facts(DipoleFacts)
+    if settings.keep_dipfit:
         return "Equivalent dipoles were taken from DIPFIT."
-    what = "An equivalent dipole" + " (or, where clearly better, a symmetric pair)" * s.bilateral
+    what = "An equivalent dipole"
+    if settings.bilateral:
+        what += " (or, where clearly better, a symmetric pair)"
     return (
         f"{what} was fitted to each map in {facts.head}, with lead fields from MNE-Python "
         "(Gramfort et al. 2013)."
@@ -180,126 +199,159 @@ def _dipoles(record: Record) -> str:
 
 
 def _relica(record: Record) -> str:
-    s, facts = RelicaSettings.stored(record.settings), record.facts(ReliabilityFacts)
-    how = f" by {s.mode}, fitted by {s.bootstrap_algorithm}" if "mode" in record.settings else ""
+    """Say how the components' reliability was assessed."""
+    settings, facts = RelicaSettings.stored(record.settings), record.facts(ReliabilityFacts)
+    how = ""
+    if "mode" in record.settings:
+        how = f" by {settings.mode}, fitted by {settings.bootstrap_algorithm}"
     return (
         "Reliability was assessed with RELICA (Artoni et al. 2014) from "
         f"{facts.bootstraps} bootstrap "
         f"resamplings{how}, clustered by the correlation of their time courses (rule for "
-        f"dropping runs: {s.drop_runs})."
+        f"dropping runs: {settings.drop_runs})."
     )
 
 
 def _ciac(record: Record) -> str:
+    """Say how a cochlear implant's artifact was found."""
     if "Selected" not in record.content:  # the decomposition that `--method auto` makes
         return ""
-    s = CiacSettings.stored(record.settings)
-    if s.method == "auto":
+    settings = CiacSettings.stored(record.settings)
+    if settings.method == "auto":
         return (
             "The maps of the cochlear implant artifact were estimated from the sharp part of the "
             "average at the sounds' onsets and offsets (de Cheveigné and Simon 2008), and kept if "
-            f"beyond chance (sign flips of trials, α = {s.alpha:g}) and repeated in held-out "
-            "trials. Their time courses were taken by least-variance filters."
+            f"beyond chance (sign flips of trials, α = {settings.alpha:g}) and repeated in "
+            "held-out trials. Their time courses were taken by least-variance filters."
         )
-    tested = f", edges locked to the sound at p ≤ {s.alpha:g}" * (
-        s.rule == "guarded" and s.alpha < 1
-    )
-    upper = s.max_rv or (PUBLISHED_MAX_RV if s.rule == "published" else 1)
-    fits = f" and ≤ {upper:g}" * (upper < 1) + " or a dipole outside the brain" * (
-        s.rule == "guarded"
-    )
-    return (
-        "Cochlear implant artifacts were identified with CIAC (Viola et al. 2012; "
-        f"{s.rule} rule, residual variance "
-        f"≥ {s.rv_threshold:g}{fits}, ratio > {s.ratio_threshold:g}, correlation > "
-        f"{s.correlation_threshold:g}{tested}, response "
-        f"window {s.aep_window[0]:g} to {s.aep_window[1]:g} "
-        f"s{' without the offset window' * s.masks_offset})."
-    ) + s.refit_maps * (
-        " Their maps were estimated anew, by regressing the first difference of the channels' "
-        "averages on that of the components'."
-    )
+    rules = f"{settings.rule} rule, residual variance ≥ {settings.rv_threshold:g}"
+    max_rv = settings.max_rv or (PUBLISHED_MAX_RV if settings.rule == "published" else 1)
+    if max_rv < 1:
+        rules += f" and ≤ {max_rv:g}"
+    if settings.rule == "guarded":
+        rules += " or a dipole outside the brain"
+    rules += f", ratio > {settings.ratio_threshold:g}"
+    rules += f", correlation > {settings.correlation_threshold:g}"
+    if settings.rule == "guarded" and settings.alpha < 1:
+        rules += f", edges locked to the sound at p ≤ {settings.alpha:g}"
+    rules += f", response window {settings.aep_window[0]:g} to {settings.aep_window[1]:g} s"
+    if settings.masks_offset:
+        rules += " without the offset window"
+    text = f"Cochlear implant artifacts were identified with CIAC (Viola et al. 2012; {rules})."
+    if settings.refit_maps:
+        text += (
+            " Their maps were estimated anew, by regressing the first difference of the channels' "
+            "averages on that of the components'."
+        )
+    return text
 
 
 def _selection(record: Record) -> str:
+    """Begin a sentence on which components a group analysis measured, and in which trials."""
     facts = record.facts(DesignFacts)
-    s = Design.stored(facts.design)
-    rules = [f"residual variance below {s.max_rv:g}"] + ["a dipole inside the brain"] * (
-        not s.keep_outside
-    )
-    rules = ["a place on a given list"] if s.components else rules * facts.has_dipoles
-    rules += [f"RELICA quality of {s.min_quality} or more"] * (s.min_quality is not None)
-    rules += [f"the ICLabel class {' or '.join(s.label)}"] * bool(s.label)
-    trials = f", in trials of {_joined(s.conditions)}" * bool(s.conditions)
-    trials += f" from {s.epoch[0]:g} to {s.epoch[1]:g} s" if s.epoch else ""
+    design = Design.stored(facts.design)
+    rules = []
+    if design.components:
+        rules.append("a place on a given list")
+    elif facts.has_dipoles:
+        rules.append(f"residual variance below {design.max_rv:g}")
+        if not design.keep_outside:
+            rules.append("a dipole inside the brain")
+    if design.min_quality is not None:
+        rules.append(f"RELICA quality of {design.min_quality} or more")
+    if design.label:
+        rules.append(f"the ICLabel class {' or '.join(design.label)}")
     who = f"Components with {' and '.join(rules)}" if rules else "All components"
-    left_out = ["eye components"] * s.leaves_out_eyes + ["those marked bad"] * s.leaves_out_bad
-    who += f", except {' and '.join(left_out)}," * bool(left_out)
+    left_out = []
+    if design.leaves_out_eyes:
+        left_out.append("eye components")
+    if design.leaves_out_bad:
+        left_out.append("those marked bad")
+    if left_out:
+        who += f", except {' and '.join(left_out)},"
     if parent := record.settings.get("parent"):
         who = f"The members of cluster {parent}"
-    return f"{who} were measured{trials}"
+    text = f"{who} were measured"
+    if design.conditions:
+        text += f", in trials of {_joined(design.conditions)}"
+    if design.epoch:
+        text += f" from {design.epoch[0]:g} to {design.epoch[1]:g} s"
+    return text
 
 
 def _precluster(record: Record) -> str:
+    """Say which components were clustered, and by which measures."""
     facts = record.facts(PreclusterFacts)
     return (
         f"{_selection(record)}, and described for clustering by "
-        f"{_joined([_measure(each, True) for each in facts.measures])}."
+        f"{_joined([_measure(measure, True) for measure in facts.measures])}."
     )
 
 
 def _cluster(record: Record) -> str:
-    s, facts = ClusterSettings.stored(record.settings), record.facts(ClusterFacts)
-    outliers = f", setting aside outliers beyond {s.outliers} SD" * bool(s.outliers)
-    edits = f", with {len(facts.edits)} manual edits" * bool(facts.edits)
-    count = "an automatically chosen number of" if s.clusters == "auto" else s.clusters
-    stability = (
-        f" Stability is the mean Jaccard overlap over {s.resamples} resamplings of subjects."
-        * bool(s.resamples)
-    )
-    how = (
-        "consensus of many k-means runs; Fred and Jain 2005"
-        if s.method == "consensus"
-        else s.method
-    )
-    if s.target:
+    """Say how components were clustered, and how the clusters were judged and named."""
+    settings, facts = ClusterSettings.stored(record.settings), record.facts(ClusterFacts)
+    count = "an automatically chosen number of"
+    if settings.clusters != "auto":
+        count = str(settings.clusters)
+    how = settings.method
+    if settings.target:
         how = (
-            f"of many {s.method.replace('consensus', 'kmeans')} solutions, that with the best "
-            f"cluster at MNI {listing(f'{each:g}' for each in s.target)}; Gramann et al. 2021"
+            f"of many {how.replace('consensus', 'kmeans')} solutions, that with the best cluster "
+            f"at MNI {listing(f'{mm:g}' for mm in settings.target)}; Gramann et al. 2021"
         )
-    named = " Regions are those of the Desikan-Killiany atlas (Desikan et al. 2006)." * bool(
-        facts.basis and not s.atlas
-    )
-    return f"They were grouped into {count} clusters ({how}){outliers}{edits}.{stability}{named}"
+    elif how == "consensus":
+        how = "consensus of many k-means runs; Fred and Jain 2005"
+    text = f"They were grouped into {count} clusters ({how})"
+    if settings.outliers:
+        text += f", setting aside outliers beyond {settings.outliers} SD"
+    if facts.edits:
+        text += f", with {len(facts.edits)} manual edits"
+    text += "."
+    if settings.resamples:
+        text += (
+            f" Stability is the mean Jaccard overlap over {settings.resamples} resamplings of "
+            "subjects."
+        )
+    if facts.basis and not settings.atlas:
+        text += " Regions are those of the Desikan-Killiany atlas (Desikan et al. 2006)."
+    return text
 
 
 def _tests(record: Record) -> str:
-    s, facts = Testing.stored(record.settings), record.facts(TestFacts)
-    correction = {"fdr": "FDR", "cluster": "cluster-based", "none": "no"}[s.correction]
+    """Say how conditions and groups were tested."""
+    settings, facts = Testing.stored(record.settings), record.facts(TestFacts)
+    correction = {"fdr": "FDR", "cluster": "cluster-based", "none": "no"}[settings.correction]
+    kind = f"{settings.method} tests"
+    if record.release > 1:
+        kind += " that allow for unequal variances"
     text = (
         f"Effects on {_measure(facts.measure)} were tested with the "
-        f"{record.settings.get('unit', 'subject')} as the unit ({s.method} tests"
-        + " that allow for unequal variances" * (record.release > 1)
-        + f", {correction} correction within each test, α = {s.alpha:g})."
+        f"{record.settings.get('unit', 'subject')} as the unit ({kind}, {correction} correction "
+        f"within each test, α = {settings.alpha:g})."
     )
     if facts.equalised:
         text += " Levels with more trials were measured in random subsets of the others' size."
     if facts.measure.startswith("itc"):
         text += " Differences in ITC are given as pairwise phase consistency."
-    return text + " The test is circular, as the same data defined its regions." * bool(
-        facts.circular
-    )
+    if facts.circular:
+        text += " The test is circular, as the same data defined its regions."
+    return text
 
 
 def _labels(record: Record) -> str:
+    """Say how components were classified."""
     methods = record.facts(LabelFacts).methods
-    detected = [DETECTORS[name] for name in methods if name in DETECTORS]
-    ways = ["ICLabel (Pion-Tonachini et al. 2019)"] * ("iclabel" in methods)
-    ways += [f"MNE-Python's {_joined(detected)} detection (Gramfort et al. 2013)"] * bool(detected)
+    ways = []
+    if "iclabel" in methods:
+        ways.append("ICLabel (Pion-Tonachini et al. 2019)")
+    if detected := [DETECTORS[name] for name in methods if name in DETECTORS]:
+        ways.append(f"MNE-Python's {_joined(detected)} detection (Gramfort et al. 2013)")
     return f"Components were classified with {_joined(ways)}."
 
 
 def _preprocess(record: Record) -> str:
+    """Say how bad channels and stretches were found."""
     return (
         "Flat, noisy, unrelated and bridged channels were marked automatically, and so were "
         "stretches whose whitened power lay over "
@@ -308,27 +360,37 @@ def _preprocess(record: Record) -> str:
 
 
 def _apply(record: Record) -> str:
+    """Say which components were removed from the recordings."""
     if not {"ExcludedComponents", "ExcludedByDesc"} & record.content.keys():
         return ""  # time courses of components
-    s = ApplySettings.stored(record.settings)
+    settings = ApplySettings.stored(record.settings)
     names = {"ciac": "of the implant", "table": "marked bad", "label": "classified as artifacts"}
-    ways = [names[each] for each in s.exclude_from] + ["chosen by number"] * bool(s.exclude)
-    text = f"Components {' or '.join(ways)} were subtracted from the unfiltered recordings."
-    return (text * bool(ways) + " Bad channels were then interpolated." * s.interpolate).strip()
+    ways = [names[source] for source in settings.exclude_from]
+    if settings.exclude:
+        ways.append("chosen by number")
+    sentences = []
+    if ways:
+        sentences.append(
+            f"Components {' or '.join(ways)} were subtracted from the unfiltered recordings."
+        )
+    if settings.interpolate:
+        sentences.append("Bad channels were then interpolated.")
+    return " ".join(sentences)
 
 
 def _project(record: Record) -> str:
-    s = ProjectSettings.stored(record.settings)
-    level = f"FDR {s.fdr:g}" if s.fdr else f"p ≤ {s.p:g}, uncorrected"
-    level += f", with {s.min_subjects:g} or more effective subjects" * bool(s.min_subjects)
+    """Say how a measure was projected, and how its convergence was tested."""
+    settings = ProjectSettings.stored(record.settings)
+    level = f"FDR {settings.fdr:g}" if settings.fdr else f"p ≤ {settings.p:g}, uncorrected"
+    if settings.min_subjects:
+        level += f", with {settings.min_subjects:g} or more effective subjects"
+    between = " between subjects" if record.release > 1 else ""
+    shuffled = " shuffled within subjects" if settings.null == "subjects" else ""
     return (
-        f"{_selection(record)}, and their {_measure(str(s.measure))} was projected "
-        "(Bigdely-Shamlo et "
-        "al. 2013) onto a grid of "
-        f"{s.spacing:g} mm with a Gaussian of {s.sigma:g} mm cut at {s.cutoff:g} "
-        f"σ. Convergence{' between subjects' * (record.release > 1)} was tested against "
-        f"{s.surrogates} "
-        f"surrogates{' shuffled within subjects' * (s.null == 'subjects')} ({level})."
+        f"{_selection(record)}, and their {_measure(str(settings.measure))} was projected "
+        f"(Bigdely-Shamlo et al. 2013) onto a grid of {settings.spacing:g} mm with a Gaussian of "
+        f"{settings.sigma:g} mm cut at {settings.cutoff:g} σ. Convergence{between} was tested "
+        f"against {settings.surrogates} surrogates{shuffled} ({level})."
     )
 
 
@@ -357,16 +419,19 @@ SENTENCES: dict[str, Callable[[Record], str]] = {
 
 
 def describe(records: Sequence[Record]) -> Methods:
-    """Where datasets were treated differently, each way is given with its count."""
+    """Write the methods paragraph of these results.
+
+    Where datasets were treated differently, each way is given with its count.
+    """
     sentences = []
     for step, write in SENTENCES.items():
         ways = Counter(write(record) for record in records if record.step == step)
         del ways[""]
-        counted = len(ways) > 1 and not step.startswith(("study", "mpa"))
-        sentences += [
-            text[:-1] + f" ({count} datasets)" * counted + "." for text, count in ways.items()
-        ]
-    versions = sorted({record.software["eegica"] for record in records})
-    sentences += [f"All analyses used eegica {listing(versions)}."] * bool(versions)
+        if len(ways) > 1 and not step.startswith(("study", "mpa")):
+            sentences += [f"{text[:-1]} ({count} datasets)." for text, count in ways.items()]
+        else:
+            sentences += ways
+    if versions := sorted({record.software["eegica"] for record in records}):
+        sentences.append(f"All analyses used eegica {listing(versions)}.")
     text = " ".join(sentences)
     return Methods(sentences, {key: title for key, title in REFERENCES.items() if key in text})

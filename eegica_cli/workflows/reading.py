@@ -23,7 +23,7 @@ def read_results(
     name: str | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> "Results":
-    """What the commands have stored for a dataset or a lone recording. It computes nothing.
+    """Open what the commands have stored for a dataset or a lone recording. It computes nothing.
 
     `subject`, `session`, `task`, `run` and `desc` choose decompositions, as on the command line.
     `name` and `task` choose group analyses. `output` is the folder of results, if the commands

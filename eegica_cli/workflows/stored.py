@@ -32,7 +32,7 @@ NAMES = {"subject", "session", "group", "condition", "label", "within", "compone
 
 
 def frame(path: Path) -> pd.DataFrame:
-    """A table, with numbers as numbers, `true` and `false` as booleans, and `n/a` as missing."""
+    """Read a table, with numbers as numbers, `true` and `false` as booleans, `n/a` as missing."""
     table, columns = read_table(path), dict[str, object]()
     for key, cells in table.columns.items():
         heading = table.headings[key]
@@ -68,7 +68,7 @@ class Stored:
 
     @property
     def entities(self) -> dict[str, str]:
-        """Such as `sub`, `task`, `measure` and `desc`."""
+        """The parts of its name, such as `sub`, `task`, `measure` and `desc`."""
         return parse_name(self.path.name)[0]
 
     @cached_property
@@ -82,12 +82,12 @@ class Stored:
         return self.read(self.path.stem.rpartition("_")[2])
 
     def read(self, suffix: str) -> pd.DataFrame:
-        """The table `<stem>_<suffix>.tsv` of this result, or of one that was made from it."""
+        """Read the table `<stem>_<suffix>.tsv` of this result, or of one that was made from it."""
         path = sibling(self.path, f"{suffix}.tsv")
         if not path.exists():
             start = sibling(self.path, "").name
-            there = [each.stem for each in entries(path.parent) if each.suffix == ".tsv"]
-            suffixes = [each.removeprefix(start) for each in there if each.startswith(start)]
+            there = [file.stem for file in entries(path.parent) if file.suffix == ".tsv"]
+            suffixes = [name.removeprefix(start) for name in there if name.startswith(start)]
             raise EegicaError(
                 f"{path}: is not there. Run the command that makes it. "
                 f"The tables there are: {listing(suffixes)}."
@@ -96,6 +96,7 @@ class Stored:
         return frame(path)
 
     def _warn_if_stale(self, file: Path) -> None:
+        """Warn if the result that this file belongs to no longer holds."""
         start = sibling(self.path, "").name
         for path in entries(file.parent):
             record = (
@@ -110,26 +111,30 @@ class Stored:
 
 
 class StoredDecomposition(Stored):
-    """Sources are `unmixing @ data`, for data (channels, samples) in volts or tesla."""
+    """A decomposition, with its matrices and the tables of its components.
+
+    Sources are `unmixing @ data`, for data (channels, samples) in volts or tesla.
+    """
 
     @cached_property
     def _matrices(self) -> Decomposition:
-        found = Decomposition.of(self.store, self.path, self.record)
-        self._warn_if_stale(self.path.with_name(found.facts.mat_file))
-        return found
+        decomposition = Decomposition.of(self.store, self.path, self.record)
+        self._warn_if_stale(self.path.with_name(decomposition.facts.mat_file))
+        return decomposition
 
     @property
     def unmixing(self) -> Array:
-        """(components, channels)."""
+        """The matrix (components, channels) that turns channels into sources."""
         return self._matrices.unmixing
 
     @property
     def mixing(self) -> Array:
-        """(channels, components): each column is a component's map."""
+        """The matrix (channels, components) whose columns are the components' maps."""
         return self._matrices.mixing
 
     @property
     def channels(self) -> list[str]:
+        """The names of the fitted channels, in the order of the matrices."""
         return self._matrices.channels
 
     @property
@@ -141,22 +146,26 @@ class StoredDecomposition(Stored):
 
     @property
     def dipoles(self) -> pd.DataFrame:
+        """The table of `eegica dipoles`: each component's position and residual variance."""
         return self.read("dipoles")
 
     @property
     def labels(self) -> pd.DataFrame:
+        """The table of `eegica label`: what kind of source each component is."""
         return self.read("labels")
 
     @property
     def reliability(self) -> pd.DataFrame:
+        """The table of `eegica relica run`: how well each component repeats."""
         return self.read("reliability")
 
     @property
     def ciac(self) -> pd.DataFrame:
+        """The table of `eegica ciac`: which components are of a cochlear implant."""
         return self.read("ciac")
 
     def to_mne(self) -> "mne.preprocessing.ICA":
-        """MNE's ICA object, whose `exclude` has the components that the table marks as bad."""
+        """Return MNE's ICA object, whose `exclude` has the components that are marked bad."""
         ica = mne.preprocessing.read_ica(self._matrices.file("ica.fif"), verbose="error")
         table = self._matrices.table()
         marks = zip(table.integers("component"), table.marked_bad())
@@ -165,10 +174,14 @@ class StoredDecomposition(Stored):
 
 
 class StoredClustering(Stored):
-    """`table` has one row a component, and `centroids` one a cluster. Both include the edits."""
+    """Components of many subjects, sorted into clusters.
+
+    `table` has one row a component, and `centroids` one a cluster. Both include the edits.
+    """
 
     @property
     def centroids(self) -> pd.DataFrame:
+        """The table of clusters: their size, position, stability and anatomy."""
         return self.read("centroids")
 
     @property
@@ -178,7 +191,10 @@ class StoredClustering(Stored):
 
 
 class StoredProjection(Stored):
-    """`table` has one row a voxel. `domains` and `centroids` need `mpa domains`."""
+    """A measure projected into the brain.
+
+    `table` has one row a voxel. `domains` and `centroids` need `mpa domains`.
+    """
 
     @property
     def values(self) -> Values:
@@ -193,7 +209,7 @@ class StoredProjection(Stored):
 
     @property
     def centroids(self) -> pd.DataFrame:
-        """One row a domain."""
+        """The table of domains: their size, position and anatomy."""
         return self.read("centroids")
 
 
@@ -209,24 +225,27 @@ class Results:
 
     def __repr__(self) -> str:
         kinds = ("decompositions", "clusterings", "projections", "statistics")
-        return f"<Results: {listing(f'{len(getattr(self, each))} {each}' for each in kinds)}>"
+        return f"<Results: {listing(f'{len(getattr(self, kind))} {kind}' for kind in kinds)}>"
 
     @cached_property
     def decompositions(self) -> list[StoredDecomposition]:
+        """The selected decompositions, in the order of their names."""
         context = self.context
-        found = stored(context, context.dataset.select(Selection.among(context.options)))
+        targets = stored(context, context.dataset.select(Selection.among(context.options)))
         return [
-            StoredDecomposition(context.store, each.path)
-            for each in sorted(found, key=lambda each: natural(each.stem))
-            if each.desc in (context.common.desc or [each.desc])
+            StoredDecomposition(context.store, target.path)
+            for target in sorted(targets, key=lambda target: natural(target.stem))
+            if target.desc in (context.common.desc or [target.desc])
         ]
 
     @property
     def clusterings(self) -> list[StoredClustering]:
+        """The results of `study cluster`."""
         return self._group(StoredClustering, "study cluster")
 
     @property
     def projections(self) -> list[StoredProjection]:
+        """The results of `mpa project`."""
         return self._group(StoredProjection, "mpa project")
 
     @property
@@ -241,19 +260,23 @@ class Results:
 
     @property
     def decomposition(self) -> StoredDecomposition:
+        """The only decomposition. With none or several, the error says how to choose."""
         return self._only(
             self.decompositions, "decomposition", "subject=, session=, task= or desc="
         )
 
     @property
     def clustering(self) -> StoredClustering:
+        """The only clustering. With none or several, the error says how to choose."""
         return self._only(self.clusterings, "clustering", "name= or task=")
 
     @property
     def projection(self) -> StoredProjection:
+        """The only projection. With none or several, the error says how to choose."""
         return self._only(self.projections, "projection", "name= or task=, or from `projections`")
 
     def _group(self, kind: type[Result], *steps: str) -> list[Result]:
+        """Open the group results of these steps, or of all, as objects of this kind."""
         store = self.context.store
         return [
             kind(store, path)
@@ -261,11 +284,12 @@ class Results:
             if (record := store.record(path)) and record.step in (steps or [record.step])
         ]
 
-    def _only(self, found: Sequence[Result], what: str, how: str) -> Result:
-        if len(found) == 1:
-            return found[0]
+    def _only(self, results: Sequence[Result], what: str, how: str) -> Result:
+        """Return the only one of `results`, or raise an error that says `how` to choose."""
+        if len(results) == 1:
+            return results[0]
         root = self.context.store.root
-        if not found:
+        if not results:
             raise EegicaError(f"{root}: has no such {what}. `eegica status` lists what is there.")
-        names = listing((each.path.stem for each in found), 6)
-        raise EegicaError(f"{root}: has {len(found)} {what}s ({names}). Choose with {how}.")
+        names = listing((result.path.stem for result in results), 6)
+        raise EegicaError(f"{root}: has {len(results)} {what}s ({names}). Choose with {how}.")

@@ -35,7 +35,9 @@ class _Choice(Plan):
     marked_in: Sequence[Path] = ()  # records of decompositions
 
     def fingerprint(self, inputs: Inputs) -> str:
-        marks = {path.name: sorted(own) for path in self.marked_in if (own := marked_bad(path))}
+        marks = {
+            path.name: sorted(marked) for path in self.marked_in if (marked := marked_bad(path))
+        }
         return digest(super().fingerprint(inputs), marks) if marks else super().fingerprint(inputs)
 
 
@@ -49,35 +51,39 @@ class Gathered:
 
     @classmethod
     def of(cls, measured: Measured, chosen: list[Target]) -> "Gathered":
+        """Measure the chosen sessions, and set aside those that fail."""
         if not measured.context.dataset.root:
             raise UsageError(
                 f"{measured.context.dataset.path}: a group analysis needs a BIDS dataset."
             )
         failures = measured.ensure(chosen)
         usable = [
-            target for target in chosen if target.stem not in {each.name for each in failures}
+            target for target in chosen if target.stem not in {failure.name for failure in failures}
         ]
         if not usable:
             raise EegicaError("No session can be used. See the failures above.")
         return cls(measured, usable, failures)
 
     def plan(self, path: Path, recorded: Options) -> Plan:
-        """Of a result that depends on the choice of components."""
+        """Return the plan of a result that depends on the choice of components."""
         context, design, paths = self.measured.context, self.measured.design, []
         for target in self.chosen:
             paths += [target.path] + [
                 path for path in [sibling(target.path, "dipoles.json")] if path.exists()
             ]
-            paths += [sibling(target.path, "reliability.json")] * (design.min_quality is not None)
-            paths += [sibling(target.path, "labels.json")] * bool(design.label)
+            if design.min_quality is not None:
+                paths.append(sibling(target.path, "reliability.json"))
+            if design.label:
+                paths.append(sibling(target.path, "labels.json"))
         descs = sorted({target.desc for target in self.chosen})
         recorded = recorded | {"desc": descs, "select": context.selection()}
-        marked_in = [target.path for target in self.chosen] * design.leaves_out_bad
+        marked_in = [target.path for target in self.chosen] if design.leaves_out_bad else []
         return _Choice(path, context.command, recorded, (), paths, marked_in=marked_in)
 
     def counts(self) -> tuple[int, int]:
-        """How many subjects and sessions there are, with or without a usable component."""
-        pairs = {(each.pool.entities["sub"], each.pool.entities.get("ses")) for each in self.chosen}
+        """Count the subjects and the sessions, with or without a usable component."""
+        entities = [target.pool.entities for target in self.chosen]
+        pairs = {(labels["sub"], labels.get("ses")) for labels in entities}
         return len({subject for subject, _ in pairs}), len(pairs)
 
     def select(self, table: Path) -> Members:
@@ -94,16 +100,14 @@ class Gathered:
             why = why if design.keep_bad else _with_marks(decomposition, why, design)
             lost = Counter(filter(None, why))
             text = f"{target.stem}: {why.count('')} of {len(why)} components kept"
-            text += (
-                f"; lost {listing(f'{count}: {reason}' for reason, count in lost.items())}"
-                * bool(lost)
-            )
+            if lost:
+                text += f"; lost {listing(f'{count}: {reason}' for reason, count in lost.items())}"
             (note if "" in why else warn)(text + ".")
             parts.append(members[np.array(why) == ""])
+            columns = members.columns() | {"decomposition": members.stems}
             reasons += [
                 {name: values[row] for name, values in columns.items()}
                 | {"selected": not why[row], "reason": why[row]}
-                for columns in [members.columns() | {"decomposition": members.stems}]
                 for row in range(len(why))
             ]
         for failure in self.failures:
@@ -117,13 +121,15 @@ class Gathered:
             )
         if unknown := [name for name in design.components if not members.matching(name).size]:
             raise UsageError(f"--components: there is no usable {listing(unknown)}.")
-        members.groups(
-            context.dataset, design.group_by
-        )  # a wrong column is an error now, not later
+        # So that a wrong column is an error now, and not in a later step.
+        members.groups(context.dataset, design.group_by)
         SelectionTable.of_rows(reasons).write(table)
-        return _with_gradients(members, {context.store.name(d.path): d for d in decompositions})
+        return _with_gradients(
+            members, {context.store.name(fit.path): fit for fit in decompositions}
+        )
 
     def _everyone(self, target: Target) -> tuple[Members, Array]:
+        """Return all components of a decomposition, and whether each lies inside the brain."""
         (images,) = self.measured.cache(target.path).arrays("images")
         count, path = len(images), sibling(target.path, "dipoles.tsv")
         positions, rv, inside = (
@@ -139,7 +145,7 @@ class Gathered:
         return Members(records, np.arange(count), positions, rv, images, gradients), inside
 
     def _reasons(self, target: Target, members: Members, inside: Array, located: bool) -> list[str]:
-        """For each component the first rule that it fails, or nothing."""
+        """Return for each component the first rule that it fails, or nothing."""
         design, context = self.measured.design, self.measured.context
         if unusable := self.measured.cache(target.path).facts.unusable:
             return [unusable] * len(members)
@@ -176,11 +182,13 @@ class Gathered:
 
 
 def _with_marks(decomposition: Decomposition, reasons: list[str], design: Design) -> list[str]:
-    """The last rule, so that a mark counts only where it decides."""
+    """Add "marked bad" to the reasons. It comes last, so a mark counts only where it decides."""
     decomposition.table()  # refuses the table of another fit
-    marked = sorted(each for each in marked_bad(decomposition.path) if not reasons[each])
+    marked = sorted(
+        component for component in marked_bad(decomposition.path) if not reasons[component]
+    )
     if design.leaves_out_bad:
-        return [MARKED if each in marked else why for each, why in enumerate(reasons)]
+        return [MARKED if component in marked else why for component, why in enumerate(reasons)]
     if marked:
         warn(
             f"{decomposition.stem}: components {listing(marked)} are marked bad, but are kept, as "
@@ -190,11 +198,12 @@ def _with_marks(decomposition: Decomposition, reasons: list[str], design: Design
 
 
 def _with_gradients(members: Members, decompositions: dict[str, Decomposition]) -> Members:
-    own = [decompositions[record] for record in members.records]
-    if any(each.modality != "grad" for each in own):
+    """Give components of gradiometers their signed maps, on the channels of all sessions."""
+    fits = [decompositions[record] for record in members.records]
+    if any(fit.modality != "grad" for fit in fits):
         return members
-    names = sorted({name for each in decompositions.values() for name in each.channels})
+    names = sorted({name for fit in decompositions.values() for name in fit.channels})
     gradients = np.zeros((len(members), len(names)))
-    for row, each, component in zip(gradients, own, members.components):
-        row[np.searchsorted(names, each.channels)] = each.mixing[:, component]
+    for row, fit, component in zip(gradients, fits, members.components):
+        row[np.searchsorted(names, fit.channels)] = fit.mixing[:, component]
     return replace(members, gradients=gradients)

@@ -25,56 +25,59 @@ from eegica_cli.settings.mpa import Projected
 def group_path(
     context: Context, chosen: Iterable[Target], name: str, suffix: str, measure: str = ""
 ) -> Path:
-    """`group/task-<t>[_measure-<m>]_desc-<name>_<suffix>`, with several tasks joined by `+`."""
+    """Return `group/task-<t>[_measure-<m>]_desc-<name>_<suffix>`, with tasks joined by `+`."""
     recordings = [recording for target in chosen for recording in target.pool.recordings]
-    tasks = sorted({each.entities["task"] for each in recordings if "task" in each.entities})
+    tasks = sorted({run.entities["task"] for run in recordings if "task" in run.entities})
     entities = {"task": "+".join(tasks)[:100], "measure": measure, "desc": name}
     stem = "_".join(f"{key}-{value}" for key, value in entities.items() if value)
     return context.store.root / "group" / f"{stem}_{suffix}"
 
 
 def stored_results(context: Context, suffix: str | None, **entities: str | None) -> list[Path]:
-    """The group records with this suffix (None is any), these entities and the selected task."""
+    """List the group records with this suffix (None is any), these entities and the chosen task."""
     tasks = {task.removeprefix("task-") for task in context.common.task}
-    found = []
+    paths = []
     for path in entries(context.store.root / "group"):
-        own, kind, extension = parse_name(path.name)
-        matching = all(own.get(key) == value for key, value in entities.items() if value)
-        of_task = not tasks or tasks == set(own.get("task", "").split("+"))
+        labels, kind, extension = parse_name(path.name)
+        matching = all(labels.get(key) == value for key, value in entities.items() if value)
+        of_task = not tasks or tasks == set(labels.get("task", "").split("+"))
         if (kind, extension) == (suffix or kind, ".json") and matching and of_task:
-            found.append(path)
-    return found
+            paths.append(path)
+    return paths
 
 
 def find_result(
     context: Context, suffix: str, command: str, name: str, measure: str | None = None
 ) -> tuple[Path, Record]:
-    """The one current group result that the options mean. `command` is the one that makes it."""
-    found = stored_results(context, suffix, desc=name, measure=measure)
-    if not found:
+    """Return the one current group result that the options mean. `command` makes it."""
+    paths = stored_results(context, suffix, desc=name, measure=measure)
+    if not paths:
         raise EegicaError(
             f"{context.store.root / 'group'}: has no {' '.join(filter(None, [measure, suffix]))} "
             f"of the analysis '{name}'. First run: {remedy(context, command, name, measure)}"
         )
-    if len(found) > 1:
+    if len(paths) > 1:
         raise UsageError(
-            f"Choose with --task or --measure among: {listing(p.stem for p in found)}."
+            f"Choose with --task or --measure among: {listing(path.stem for path in paths)}."
         )
-    record = context.store.current(found[0], remedy(context, command, name, measure))
-    _check_sessions(context, found[0])
-    return found[0], record
+    record = context.store.current(paths[0], remedy(context, command, name, measure))
+    _check_sessions(context, paths[0])
+    return paths[0], record
 
 
 def _check_sessions(context: Context, path: Path) -> None:
-    """An analysis's first step chose its sessions. Later ones can neither drop nor add any."""
+    """Refuse a selection that drops some of an analysis's sessions, and warn of new ones.
+
+    Its first step chose the sessions. Later ones can neither drop nor add any.
+    """
     store, record = context.store, context.store.read(path)
     while "select" not in record.settings:
         record = store.read(store.root / next(iter(record.inputs.results)))
     used = {store.root / name for name in record.inputs.results if name.endswith(SUFFIX)}
 
     def meant(dataset: Dataset, options: Options, descs: Sequence[str]) -> set[Path]:
-        found = stored(context, dataset.select(Selection.among(options)))
-        return {target.path for target in found if target.desc in descs}
+        targets = stored(context, dataset.select(Selection.among(options)))
+        return {target.path for target in targets if target.desc in descs}
 
     descs = record.settings["desc"]
     if context.selection() or context.common.desc or context.dataset.single:
@@ -91,11 +94,12 @@ def _check_sessions(context: Context, path: Path) -> None:
 
 
 def _stems(paths: set[Path]) -> str:
+    """Name the first few of these decompositions."""
     return listing(sorted(path.name.removesuffix(SUFFIX) for path in paths), 3)
 
 
 def following(context: Context, path: Path, suffix: str, command: str) -> tuple[Path, Record]:
-    """The current result of the same analysis with another suffix."""
+    """Return the current result of the same analysis with another suffix."""
     entities, other = parse_name(path.name)[0], sibling(path, f"{suffix}.json")
     return other, context.store.current(
         other, remedy(context, command, entities["desc"], entities.get("measure"))
@@ -103,26 +107,33 @@ def following(context: Context, path: Path, suffix: str, command: str) -> tuple[
 
 
 def remedy(context: Context, command: str, name: str, measure: str | None) -> str:
-    flags = ["--name", name] * (name != "main") + (["--measure", measure] if measure else [])
+    """Return the command line that makes a missing or stale result of this analysis."""
+    flags = [] if name == "main" else ["--name", name]
+    if measure:
+        flags += ["--measure", measure]
     flags += [word for task in context.common.task for word in ("--task", task)]
     return context.line(command, *flags)
 
 
 def find_clustering(context: Context, name: str) -> Analysis:
+    """Read the current clustering of this name."""
     return Analysis.read(context.store, find_result(context, "clusters", "study cluster", name)[0])
 
 
 def find_projection(context: Context, settings: Projected) -> Projection:
+    """Read the current projection that the settings mean."""
     measure = settings.measure.name if settings.measure else None
     path, record = find_result(context, "projection", "mpa project", settings.name, measure)
     return Projection(path, record, load_arrays(path))
 
 
 def with_centroids(outcome: Outcome, path: Path) -> Outcome:
+    """Give an outcome the table of its clusters, for the terminal."""
     if outcome.status != "planned":
         outcome.table = read_table(sibling(path, "centroids.tsv"), "cluster").rounded()
     return outcome
 
 
 def participant_files(context: Context, column: str | None) -> list[Path]:
-    return [context.dataset.base / "participants.tsv"] * bool(column)
+    """List participants.tsv as an input, if groups are taken from a column of it."""
+    return [context.dataset.base / "participants.tsv"] if column else []

@@ -24,6 +24,8 @@ LEAST_MASS = 0.05
 
 @dataclass(frozen=True)
 class Regions:
+    """Named parts of a projection's voxels, and the inputs that define them."""
+
     projection: Projection
     weights: dict[str, Array]  # by name: how much of each voxel belongs
     tag: str  # for file names
@@ -32,7 +34,7 @@ class Regions:
 
     @classmethod
     def of(cls, context: Context, settings: Region, whole_brain: bool = False) -> "Regions":
-        """The region that was asked for, or else each domain."""
+        """Return the region that was asked for, or else each domain."""
         projection = find_projection(context, settings)
         voxels, results = projection.voxels, [projection.path]
         if settings.roi:
@@ -52,7 +54,7 @@ class Regions:
             if settings.domain is not None and settings.domain >= len(exemplars):
                 raise UsageError(f"--domain: there are {len(exemplars)} domains, counted from 0.")
             numbers = range(len(exemplars)) if settings.domain is None else [settings.domain]
-            weights = {f"domain {each}": (labels == each).astype(float) for each in numbers}
+            weights = {f"domain {domain}": (labels == domain).astype(float) for domain in numbers}
             return cls(
                 projection,
                 weights,
@@ -70,6 +72,7 @@ class Regions:
     def plan(
         self, context: Context, suffix: str, settings: Region, files: Sequence[Path] = ()
     ) -> Plan:
+        """Return the plan of a result that is computed in these regions."""
         recorded = settings.recorded() | {
             "seed": context.common.seed,
             "measure": settings.values()["measure"],
@@ -78,13 +81,14 @@ class Regions:
         return Plan(path, context.command, recorded, [*self.files, *files], self.results)
 
     def nothing(self) -> list[Outcome]:
+        """Return the outcome of a command that has no domain to work on."""
         return [
             Outcome(self.projection.path.stem, "skipped", "has no domains. Give --roi or --sphere.")
         ]
 
 
 def stored_domains(context: Context, projection: Projection) -> tuple[Path, Array, Array]:
-    """The record's path, every voxel's domain (-1 for none), and each domain's exemplar voxel."""
+    """Return the record's path, every voxel's domain (-1 for none), and each domain's exemplar."""
     path, _ = following(context, projection.path, "domains", "mpa domains")
     arrays = load_arrays(path)
     return path, arrays["labels"], arrays["exemplars"]
@@ -93,7 +97,11 @@ def stored_domains(context: Context, projection: Projection) -> tuple[Path, Arra
 def contributors(
     projection: Projection, inside: Array, exemplar: int
 ) -> tuple[Array, Array, Array]:
-    """Every component's mass in a domain, the rows that matter by falling mass, and their r."""
+    """Find the components behind a domain.
+
+    Returns every component's mass in it, the rows that matter by falling mass, and their measures'
+    correlation with that of the exemplar voxel.
+    """
     masses = inside.astype(float) @ projection.spread
     order = np.argsort(-masses, kind="stable")
     rows = order[: max(1, (masses >= min(LEAST_MASS, masses.max() / 4)).sum())]

@@ -21,7 +21,7 @@ EVEN_UP_TO = 1.1  # a ratio of counts whose bias is under 2 % of one subject's n
 
 
 def equal_counts(effect: str, counts: Array, groups: Array) -> Array:
-    """How many of its trials `counts` (sessions, conditions) each cell takes for an effect.
+    """Return how many of its trials `counts` (sessions, conditions) each cell takes for an effect.
 
     A session's conditions all take its smallest count. Groups get the same distribution of counts:
     each session takes the smallest count that any group has at its own rank. So one poor session
@@ -31,12 +31,12 @@ def equal_counts(effect: str, counts: Array, groups: Array) -> Array:
     if effect == "condition":
         return sizes
     members, matched = [np.flatnonzero(groups == name) for name in np.unique(groups)], sizes.copy()
-    for own in members:
-        ranks = (sizes[own].argsort(axis=0, kind="stable").argsort(axis=0) + 0.5) / len(own)
+    for group in members:
+        ranks = (sizes[group].argsort(axis=0, kind="stable").argsort(axis=0) + 0.5) / len(group)
         for other in members:
             at_rank = (ranks * len(other)).astype(int)
             theirs = np.take_along_axis(np.sort(sizes[other], axis=0), at_rank, axis=0)
-            matched[own] = np.minimum(matched[own], theirs)
+            matched[group] = np.minimum(matched[group], theirs)
     return matched
 
 
@@ -46,7 +46,7 @@ def are_even(counts: Array, sizes: Array) -> bool:
 
 
 def angular(coherence: Array) -> Array:
-    """arcsin √ITC, which is nearly symmetric whether phases are random or locked.
+    """Return arcsin √ITC, which is nearly symmetric whether phases are random or locked.
 
     Phase consistency is as skewed as an exponential, and t tests of it reach a small p far too
     often unless the two levels' skews cancel.
@@ -73,6 +73,7 @@ class Trials:
     baseline: Array  # s, the times that an ERSP is relative to
 
     def coefficients(self, times: Array) -> Iterator[Array]:
+        """Yield the wavelet coefficients (trials, components, frequencies) at each of `times`."""
         return measures.wavelet_transform(
             self.data, self.sample_times, self.frequencies, times, self.cycles
         )
@@ -108,7 +109,7 @@ def subsampled(quantity: Quantity, trials: Trials, sizes: Sequence[int]) -> list
 
 
 def _subsets(count: int, size: int) -> Array:
-    """Weights (subsets, trials) that average `size` trials. They are the same at any --seed."""
+    """Return weights (subsets, trials) that average `size` trials, the same at any --seed."""
     weights = np.where(np.arange(count) < size, 1 / size, 0).astype(np.float32)
     if size == count:
         return weights[None]

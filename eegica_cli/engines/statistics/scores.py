@@ -28,12 +28,12 @@ class Scores:
     below: float | Array
 
     def p(self) -> Array:
-        """Two-sided for t."""
+        """Return the p-values of the F distribution, which are two-sided for t."""
         f = self.value**2 if self.signed else self.value
         return np.where(f > 0, special.fdtrc(self.above, self.below, f), 1)
 
     def strength(self) -> Array:
-        """The statistic on a scale that is the same at all points and in all relabellings.
+        """Return the statistic on a scale that is the same at all points and in all relabellings.
 
         A t with fixed degrees of freedom is on one. Else it is the normal deviate of nearly the
         same p: F becomes χ² as in Bartlett's test, and χ² becomes normal by its cube root.
@@ -48,7 +48,7 @@ class Scores:
         return (np.cbrt(chi2 / self.above) - 1 + variance) / np.sqrt(variance)
 
     def threshold(self, alpha: float) -> float:
-        """The strength at which p is `alpha`."""
+        """Return the strength at which p is `alpha`."""
         if np.isscalar(self.below):
             return -float(special.stdtrit(self.below, alpha / 2))
         return -float(special.ndtri(alpha / 2 if self.signed else alpha))
@@ -72,7 +72,7 @@ class Scorer:
 
     @cached_property
     def _contrasts(self) -> Array:
-        """(contrasts, observations, points)."""
+        """The orthonormal contrasts of the conditions: (contrasts, observations, points)."""
         samples, sizes = self.comparison.samples, self.comparison.sizes
         data = np.concatenate(samples, dtype=float).reshape(sum(sizes), samples[0].shape[1], -1)
         data = np.swapaxes(data, 0, 1)
@@ -83,9 +83,9 @@ class Scorer:
 
     @cached_property
     def variance_shares(self) -> Array:
-        """(families, samples): each mean's share of the variance, on average over the points."""
+        """Each mean's share (families, samples) of the variance, on average over the points."""
         parts = np.split(self._contrasts, np.cumsum(self.comparison.sizes)[:-1], axis=1)
-        errors = np.array([each.var(axis=1, ddof=1).sum(axis=0) / each.shape[1] for each in parts])
+        errors = np.array([part.var(axis=1, ddof=1).sum(axis=0) / part.shape[1] for part in parts])
         errors = errors / np.maximum(errors.sum(axis=0), TINY)
         return errors.reshape(len(parts), self.families, -1).mean(axis=2).T + 1e-6
 
@@ -99,36 +99,41 @@ class Scorer:
         means = (member / sizes).T @ data
         free = linalg.null_space(self.hypothesis, 1e-9)
         fits = np.array(
-            [free @ np.linalg.pinv(free / own) / own.T for own in usual[..., None] ** 0.5]
+            [free @ np.linalg.pinv(free / spread) / spread.T for spread in usual[..., None] ** 0.5]
         )
         by_family = means.reshape(*means.shape[:2], self.families, -1)
         return data - member @ np.einsum("fgh,chfp->cgfp", fits, by_family).reshape(means.shape)
 
     @cached_property
     def products(self) -> Array:
-        """Of each pair of contrasts j ≤ k: (pairs, observations, points)."""
+        """The product of each pair of contrasts j ≤ k: (pairs, observations, points)."""
         first, second = np.triu_indices(len(self.data))
         return self.data[first] * self.data[second]
 
     @cached_property
     def least_error(self) -> Array:
-        """(points,): a variance below this is rounding error, and there is nothing to test."""
+        """The variance (points,) below which all is rounding error, and nothing can be tested."""
         return np.maximum(1e-14 * np.square(self.data).mean(axis=(0, 1)), TINY)
 
     def comparable(self, labels: Array) -> Scores:
-        """For comparing relabellings. Two groups of one size have Student's t, and its scale."""
+        """Score relabellings so that they can be compared with each other.
+
+        Two groups of one size have Student's t, and its scale.
+        """
         scores, sizes = self(labels), self.comparison.sizes
         if scores.signed and len(sizes) == 2 and sizes[0] == sizes[1]:
             return replace(scores, below=float(sum(sizes) - 2))
         return scores
 
     def observed(self, guarded: bool) -> Scores:
+        """Score the comparison under its true labels."""
         return self(self.comparison.membership[None], guarded)
 
     def __call__(self, labels: Array, guarded: bool = True) -> Scores:
-        """`labels` (relabellings, observations) give each observation's sample, counted from 1.
+        """Score the comparison at every point, under each of some relabellings.
 
-        A negative label also changes the observation's sign.
+        `labels` (relabellings, observations) give each observation's sample, counted from 1. A
+        negative label also changes the observation's sign.
 
         Estimated degrees of freedom are right at p = 0.05, but too many far out in the tail, where
         corrections work: a point gets there when its noisiest level happens to vary little, and
@@ -163,21 +168,23 @@ class Scorer:
         return len(self.data) == 1 and self.comparison.crossed == 1
 
     def _moments(self, labels: Array) -> tuple[Array, Array]:
-        """m (samples, contrasts, …) and V (samples, pairs, …), by relabelling and point."""
+        """Return m (samples, contrasts, …) and V (samples, pairs, …), by relabelling and point."""
         sizes = self.comparison.sizes
         shape = (len(labels), self.data.shape[2])
-        means, errors = (np.empty((len(sizes), len(x), *shape)) for x in (self.data, self.products))
+        means, errors = (
+            np.empty((len(sizes), len(moment), *shape)) for moment in (self.data, self.products)
+        )
         for index, (size, mean, error) in enumerate(zip(sizes, means, errors), 1):
             weights = np.sign(labels) * (np.abs(labels) == index) / size
             np.matmul(weights, self.data, out=mean)
             np.matmul(np.abs(weights), self.products, out=error)
-            for own, j, k in zip(error, *np.triu_indices(len(mean))):
-                own -= mean[j] * mean[k]
+            for covariance, j, k in zip(error, *np.triu_indices(len(mean))):
+                covariance -= mean[j] * mean[k]
             error *= 1 / (size - 1)
         return means, errors
 
     def _freedoms(self, shares: Array) -> tuple[float | Array, float | Array]:
-        """The degrees of freedom, from V / tr(TV).
+        """Return the degrees of freedom above and below, from V / tr(TV).
 
         Welch's F has its own. All else is the ANOVA-type F = m′Tm / tr(TV), with Box's
         tr(TV)² / tr(TVTV) and tr(TV)² / Σ T_gg² tr(V_g²) / (n_g − 1) (Brunner et al. 1997). That is
@@ -192,21 +199,21 @@ class Scorer:
             unevenness = np.tensordot(1 / freedoms, (1 - weights / weights.sum(axis=0)) ** 2, 1)
             return len(shares) - 1, (len(shares) ** 2 - 1) / (3 * unevenness)
         twice = np.where(np.equal(*np.triu_indices(len(self.data))), 1, 2)
-        own = np.tensordot(twice, shares**2, (0, 1))  # tr(V_g²)
+        squared = np.tensordot(twice, shares**2, (0, 1))  # tr(V_g²)
         above = np.tensordot(twice, (np.tensordot(squares, shares, 1) * shares).sum(axis=0), 1)
         if len(self.data) > 1 and not self.comparison.paired:
             # The square of an estimate is too large, which would cost degrees of freedom.
             traces, n = shares[:, twice == 1].sum(axis=1), freedoms[:, None, None]
-            fair = n * (n * own - traces**2) / np.maximum((n - 1) * (n + 2), 1)
-            fair = np.maximum(fair, own * n / (n + len(self.data) + 1))
-            above, own = above - np.tensordot(squares.diagonal(), own - fair, 1), fair
-        below = np.tensordot(squares.diagonal() / freedoms, own, 1)
+            fair = n * (n * squared - traces**2) / np.maximum((n - 1) * (n + 2), 1)
+            fair = np.maximum(fair, squared * n / (n + len(self.data) + 1))
+            above, squared = above - np.tensordot(squares.diagonal(), squared - fair, 1), fair
+        below = np.tensordot(squares.diagonal() / freedoms, squared, 1)
         if self.comparison.signed:
             return 1, 1 / np.maximum(below, TINY)
         return 1 / np.maximum(above, 1e-6), 1 / np.maximum(below, TINY)
 
     def _most_freedoms(self, usual: Array) -> tuple[Array, Array]:
-        """The degrees of freedom that hold far out, from the mean V / tr(TV) of many points.
+        """Return the degrees of freedom that hold far out, from the mean V / tr(TV) of many points.
 
         An F gets there along its noisiest contrast: the pair of groups with the fewest degrees of
         freedom, or the largest eigenvalue. So those count, and not the average of all.
@@ -230,12 +237,15 @@ class Scorer:
 
 
 def _precisions(errors: Array) -> Array:
-    """A level without any spread, such as no dipoles at a voxel, has all of the weight."""
+    """Return the inverse of each variance.
+
+    A level without any spread, such as no dipoles at a voxel, has all of the weight.
+    """
     return 1 / np.maximum(errors, 1e-12)
 
 
 def _welch_f(means: Array, errors: Array, freedom: float | Array) -> Array:
-    """Welch's F (1951) of three or more means (levels, …), given their variances."""
+    """Return Welch's F (1951) of three or more means (levels, …), given their variances."""
     weights, levels = _precisions(errors), len(means)
     centre = (weights * means).sum(axis=0) / weights.sum(axis=0)
     effect = (weights * (means - centre) ** 2).sum(axis=0) / (levels - 1)
@@ -243,6 +253,6 @@ def _welch_f(means: Array, errors: Array, freedom: float | Array) -> Array:
 
 
 def _capped(values: float | Array, most: Array) -> Array:
-    """Values (relabellings, points), at most those (relabellings, families) of their family."""
+    """Cap values (relabellings, points) at those (relabellings, families) of their family."""
     by_family = np.reshape(values, (*most.shape, -1))
     return np.minimum(by_family, SLACK * most[..., None]).reshape(len(most), -1)

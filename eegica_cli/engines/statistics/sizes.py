@@ -15,6 +15,8 @@ Estimate = tuple[float, float, float]  # the value, and its interval's ends
 
 @dataclass(frozen=True)
 class EffectSize:
+    """The size of one contrast, in the measure's unit and in standard deviations."""
+
     contrast: str
     difference: Estimate  # in the measure's unit
     name: str  # dz or g
@@ -22,7 +24,9 @@ class EffectSize:
 
 
 def effect_size(comparison: Comparison) -> EffectSize | None:
-    """Of the mean over all points. A peak's would be too large, since it was picked for its size.
+    """Estimate the size of an effect in the mean over all points, with its interval.
+
+    A peak's would be too large, since it was picked for its size.
 
     Paired differences have Cohen's dz, and groups have Hedges' g over the root of their mean
     variance. The 95 % intervals are from the central and the noncentral t. Of more than two levels
@@ -31,31 +35,36 @@ def effect_size(comparison: Comparison) -> EffectSize | None:
     """
     if comparison.crossed > 1:
         return None
-    means = [each.reshape(*each.shape[:2], -1).mean(2, dtype=float) for each in comparison.samples]
-    inner = {"": [each[:, 0] for each in means]}
+    means = [
+        sample.reshape(*sample.shape[:2], -1).mean(2, dtype=float) for sample in comparison.samples
+    ]
+    inner = {"": [sample[:, 0] for sample in means]}
     if len(names := comparison.conditions) > 1:
         inner = {
-            f"{names[a]} − {names[b]}": [each[:, a] - each[:, b] for each in means]
+            f"{names[a]} − {names[b]}": [sample[:, a] - sample[:, b] for sample in means]
             for a, b in combinations(range(len(names)), 2)
         }
     contrasts = inner
     if not comparison.paired:
         names = comparison.levels
         contrasts = {
-            f"{names[a]} − {names[b]}" + f", in {text}" * bool(text): [own[a], -own[b]]
-            for text, own in inner.items()
+            f"{names[a]} − {names[b]}" + (f", in {text}" if text else ""): [
+                by_group[a],
+                -by_group[b],
+            ]
+            for text, by_group in inner.items()
             for a, b in combinations(range(len(names)), 2)
         }
-    contrast = max(contrasts, key=lambda each: abs(sum(map(np.mean, contrasts[each]))))
+    contrast = max(contrasts, key=lambda name: abs(sum(map(np.mean, contrasts[name]))))
     return _estimated(contrast, contrasts[contrast], MISSED / len(contrasts))
 
 
 def _estimated(contrast: str, terms: list[Array], missed: float) -> EffectSize | None:
-    """Of the sum of the means of one or two independent samples."""
+    """Estimate the sum of the means of one or two independent samples, with its interval."""
     from scipy import special
 
-    sizes = np.array([len(each) for each in terms])
-    variances = np.array([each.var(ddof=1) for each in terms])
+    sizes = np.array([len(term) for term in terms])
+    variances = np.array([term.var(ddof=1) for term in terms])
     if not variances.any():
         return None
     difference, error = sum(map(np.mean, terms)), np.sqrt((variances / sizes).sum())

@@ -11,6 +11,7 @@ from eegica_cli.settings.mpa import MpaPlotSettings
 
 
 def mpa_plot(context: Context, settings: MpaPlotSettings) -> list[Outcome]:
+    """Draw a projection, with those of its domains and tests that are current."""
     projection = find_projection(context, settings)
     if settings.domain or {"domains", "domain"} & set(settings.type):
         stored_domains(context, projection)

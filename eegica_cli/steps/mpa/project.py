@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 
 def mpa_project(context: Context, settings: ProjectSettings) -> list[Outcome]:
+    """Choose the components of a study, and project one of their measures into the brain."""
     chosen = targets(context)
     gathered = Gathered.of(Measured(context, settings, band_for([settings.measure])), chosen)
     path = group_path(context, chosen, settings.name, "projection.json", settings.measure.name)
@@ -48,7 +49,7 @@ def mpa_project(context: Context, settings: ProjectSettings) -> list[Outcome]:
 def _prepared(
     measured: Measured, members: Members, measure: Measure, spread: sparse.csc_array
 ) -> tuple[Values, Array, Array]:
-    """The measure as it is compared, what was subtracted from all, and the components' signs."""
+    """Return the measure as it is compared, what was subtracted from all, and each one's sign."""
     quantity, values = measure.quantity, measured.values(members, measure.with_default_band())
     data = replace(values, data=values.data.astype(float)).compared(quantity).clipped(quantity).data
     overlap = (spread.T @ spread).toarray()
@@ -62,6 +63,7 @@ def _prepared(
 def _project(
     context: Context, stage: Path, path: Path, gathered: Gathered, settings: ProjectSettings
 ) -> ProjectionFacts:
+    """Test every voxel for convergence, and stage the table, the volumes and the arrays."""
     from scipy import sparse
 
     from eegica_cli.io.heads.template import inner_skull
@@ -81,8 +83,8 @@ def _project(
     needed = (9 + 8 * threads) * len(voxels) * settings.surrogates + 30 * len(members) ** 2
     memory.require_room(needed, path.name, "Give a wider --spacing, or fewer --surrogates.")
     fits = {
-        n: context.store.facts(context.store.root / n, DecompositionFacts)
-        for n in set(members.records)
+        name: context.store.facts(context.store.root / name, DecompositionFacts)
+        for name in set(members.records)
     }
     shares = np.array([fits[name].share or 1.0 for name in members.records])
     spread = spread_of(voxels, members, settings, shares)
@@ -102,20 +104,20 @@ def _project(
     )
     with mapping(threads) as mapper:
         similar = engine.information(merge.T @ vectors)
-        found = engine.convergence(
+        convergence = engine.convergence(
             sparse.csc_array(spread @ merge), similar, draws, voxels, subjects, mapper
         )
-    significant = found.p <= settings.p
+    significant = convergence.p <= settings.p
     if settings.fdr:
         from scipy.stats import false_discovery_control
 
-        significant = false_discovery_control(found.p) <= settings.fdr
+        significant = false_discovery_control(convergence.p) <= settings.fdr
     effective = engine.effective_subjects(engine.by_subject(spread, members.subjects))
     significant &= effective >= settings.min_subjects - 1e-9
     columns = {
         "density": spread.sum(axis=1),
-        "convergence": found.value,
-        "p": found.p,
+        "convergence": convergence.value,
+        "p": convergence.p,
         "significant": significant,
     }
     VoxelTable(xyz=voxels, **columns, effective_subjects=effective).stage(stage, path)
@@ -140,7 +142,8 @@ def _project(
         | {"frequencies": values.frequencies, "times": values.times},
     )
     level = f"FDR {settings.fdr:g}" if settings.fdr else f"p ≤ {settings.p:g}"
-    level += f", {settings.min_subjects:g} subjects or more" * bool(settings.min_subjects)
+    if settings.min_subjects:
+        level += f", {settings.min_subjects:g} subjects or more"
     occupied = (engine.by_subject(spread, members.subjects).astype(bool).sum(axis=1) > 1).sum()
     summary = (
         f"{significant.sum() or 'none'} of {occupied} occupied voxels converge ({level}); "

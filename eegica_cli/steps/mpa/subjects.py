@@ -15,6 +15,7 @@ from eegica_cli.settings.mpa import SubjectsSettings
 
 
 def mpa_subjects(context: Context, settings: SubjectsSettings) -> list[Outcome]:
+    """Write how alike each pair of sessions is, and test whether a subject's own are more so."""
     regions = Regions.of(context, settings)
     if not regions.weights:
         return regions.nothing()

@@ -21,6 +21,7 @@ from eegica_cli.settings.mpa import Region
 
 
 def mpa_trials(context: Context, settings: Region) -> list[Outcome]:
+    """Write each region's single trials, with a column for each point of the measure."""
     regions = Regions.of(context, settings)
     projection, measure = (
         regions.projection,
@@ -67,7 +68,10 @@ def _session_trials(
     axes: Values,
     region: str,
 ) -> list[Json]:
-    """One row a trial. Decompositions of the same recordings are averaged by their mass."""
+    """Return a session's columns, with one row a trial.
+
+    Decompositions of the same recordings are averaged by their mass.
+    """
     totals: dict[tuple[str, float, str], tuple[Array, float]] = {}
     for cache, rows, values, labels in measured.trials(members, measure, masses * signs, axes):
         recordings, onsets = cache.arrays("trial_recordings", "trial_onsets")
@@ -88,7 +92,7 @@ def _session_trials(
 
 
 def _column_names(name: str, points: dict[str, Array]) -> list[str]:
-    """`ersp_10Hz_0.25s`, with four digits, or as many more as tell the points apart."""
+    """Name each point as `ersp_10Hz_0.25s`, with four digits or as many as tell them apart."""
     parts = []
     for axis, values in points.items():
         distinct = set(values)

@@ -28,6 +28,7 @@ CHOOSING = ("max-rv", "keep-outside", "keep-eyes", "keep-bad", "min-quality", "l
 
 
 def study_precluster(context: Context, settings: PreclusterSettings) -> list[Outcome]:
+    """Choose the components of a study, and write the array that they are clustered by."""
     if settings.parent:
         return [_of_parent(context, settings, settings.parent)]
     chosen = targets(context)
@@ -43,14 +44,15 @@ def study_precluster(context: Context, settings: PreclusterSettings) -> list[Out
 
 
 def _of_parent(context: Context, settings: PreclusterSettings, parent: str) -> Outcome:
+    """Precluster the members of one cluster, as a new analysis with the parent's design."""
     name, _, number = parent.rpartition(":")
     analysis = find_clustering(context, name or "main")
     members = analysis.members[analysis.rows_of(int(number))]
-    own = settings.name if settings.name != (name or "main") else f"{settings.name}Sub{number}"
-    if own != settings.name:
-        note(f"The parent's clusters stay as they are. Go on with: study cluster --name {own}")
+    new_name = settings.name if settings.name != (name or "main") else f"{settings.name}Sub{number}"
+    if new_name != settings.name:
+        note(f"The parent's clusters stay as they are. Go on with: study cluster --name {new_name}")
     path = analysis.path.with_name(
-        f"{analysis.path.name.rpartition('desc-')[0]}desc-{own}_precluster.json"
+        f"{analysis.path.name.rpartition('desc-')[0]}desc-{new_name}_precluster.json"
     )
     design, usual = Design.stored(analysis.facts.design).recorded(), Design().recorded()
     for key, value in Design.among(settings.values()).recorded().items():
@@ -67,14 +69,16 @@ def _of_parent(context: Context, settings: PreclusterSettings, parent: str) -> O
 
 
 def _defaults(measured: Measured, members: Members) -> list[Measure]:
-    located = members.located.all()
+    """List the measures that are taken unasked, as far as every member has them."""
     usual = [name for name, quantity in QUANTITIES.items() if quantity.by_default]
-    names = [name for name in usual if measured.has(members, name)]
-    return [Measure("dipoles", weight=10)] * bool(located) + [Measure(name) for name in names]
+    measures = [Measure(name) for name in usual if measured.has(members, name)]
+    if members.located.all():
+        measures.insert(0, Measure("dipoles", weight=10))
+    return measures
 
 
 def _vectors(measured: Measured, members: Members, measure: Measure) -> Array:
-    """(components, features), with the conditions end to end."""
+    """Return one measure as an array (components, features), with the conditions end to end."""
     if measure.name in ("dipoles", "map"):
         placed = members.images.any(axis=(1, 2)) if measure.name == "map" else members.located
         if not placed.all():
@@ -97,6 +101,7 @@ def _write(
     settings: PreclusterSettings,
     counts: tuple[int, int],
 ) -> PreclusterFacts:
+    """Reduce the members' measures to one array, and stage it with its table."""
     if len(members) < 3:
         raise EegicaError(f"{len(members)} components are too few to cluster.")
     wanted = settings.measure or _defaults(measured, members)
