@@ -15,11 +15,13 @@ ONE_THREAD["MNE_USE_NUMBA"] = "false"
 
 @dataclass(frozen=True)
 class Task:
+    """A piece of work that can run in this process, in a worker or on a cluster."""
+
     name: str
     function: Callable[[int], Any]  # takes the number of threads it may use; must pickle
     memory: float = 0.0  # bytes, roughly
 
 
 def cores() -> int:
-    """The cores that this process may use."""
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

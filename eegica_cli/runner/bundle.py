@@ -31,7 +31,10 @@ RESULT = re.compile(r"(?:.*/)?results/([0-9a-f]{20})/(\d{1,4})\.npz")
 
 
 def write(path: Path, job: str, requests: Iterable[Request]) -> list[str]:
-    """Write the zip, one request in memory at a time. Returns the requests' keys."""
+    """Write a zip of the requests' data and the code that fits them, and return their keys.
+
+    Only one request is in memory at a time. If there is none, no file is left.
+    """
     entries: list[Json] = []
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for request in requests:
@@ -44,11 +47,12 @@ def write(path: Path, job: str, requests: Iterable[Request]) -> list[str]:
                 member = f"{FOLDER}/data/{request.key}-{name}.npy"
                 with archive.open(member, "w", force_zip64=True) as file:
                     np.save(file, getattr(request, name))
-            own = {name: getattr(request, name) for name in ("key", "seed", "numbers", "mode")}
-            entries.append(own | {"settings": request.settings.values()})
-        for file_path in (each for pattern in SHIPPED.split() for each in PACKAGE.glob(pattern)):
-            name = file_path.relative_to(PACKAGE.parent).as_posix()
-            archive.writestr(f"{FOLDER}/{name}", file_path.read_bytes())
+            entry = {name: getattr(request, name) for name in ("key", "seed", "numbers", "mode")}
+            entries.append(entry | {"settings": request.settings.values()})
+        for pattern in SHIPPED.split():
+            for module in PACKAGE.glob(pattern):
+                name = module.relative_to(PACKAGE.parent).as_posix()
+                archive.writestr(f"{FOLDER}/{name}", module.read_bytes())
         archive.writestr(f"{FOLDER}/input.py", (PACKAGE / "runner/portable.py").read_bytes())
         archive.writestr(f"{FOLDER}/job.json", json.dumps({"id": job, "requests": entries}))
     if not entries:
@@ -57,20 +61,23 @@ def write(path: Path, job: str, requests: Iterable[Request]) -> list[str]:
 
 
 def fit_path(store: Store, key: str, number: int) -> Path:
+    """Return where the store keeps fit `number` of the request with this `key`."""
     return store.private("fits", key, f"{number}.npz")
 
 
 def store_fit(store: Store, key: str, number: int, fit: Fit) -> None:
+    """Save fit `number` of the request with this `key` in the store, whole or not at all."""
     with replacing(fit_path(store, key, number)) as temporary:
         save_fit(temporary, fit)
 
 
 def stored_fit(store: Store, key: str, number: int) -> Fit | None:
+    """Return fit `number` of the request with this `key`; None if it is absent or damaged."""
     return load_fit(fit_path(store, key, number))
 
 
 def load_fit(path: Path) -> Fit | None:
-    """A saved fit; None if it is absent or damaged."""
+    """Read a fit that `save_fit` wrote; None if the file is absent, damaged or too large."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > LARGEST_MEMBER:
@@ -82,7 +89,7 @@ def load_fit(path: Path) -> Fit | None:
                 return fit
             return replace(
                 fit,
-                models=Models(*(saved[f"models_{each.name}"] for each in fields(Models))),
+                models=Models(*(saved[f"models_{field.name}"] for field in fields(Models))),
                 log_likelihood=float(saved["log_likelihood"]),
                 rejected=int(saved["rejected"]),
             )
@@ -91,16 +98,18 @@ def load_fit(path: Path) -> Fit | None:
 
 
 def read_results(path: Path, store: Store) -> str:
-    """Take in the fits of a returned zip or tar, and give the id of their job.
+    """Store the fits of a returned zip or tar, and return the id of their job.
 
     Nothing is unpacked under a name from the archive: a fit is stored by its key and number.
     """
     require(path)
-    job, total, fits = "", 0, {}
+    job = ""
+    total_bytes = 0
+    fits = {}
     try:
         for count, (name, size, file) in enumerate(_members(path)):
-            total += size
-            if total > LARGEST_TOTAL or count > MOST_MEMBERS:
+            total_bytes += size
+            if total_bytes > LARGEST_TOTAL or count > MOST_MEMBERS:
                 raise EegicaError(f"{path}: is far larger than a job's results. Check the file.")
             if size <= LARGEST_MEMBER and (match := RESULT.fullmatch(name)):
                 fits[match[1], int(match[2])] = file.read(LARGEST_MEMBER)
@@ -129,6 +138,7 @@ def read_results(path: Path, store: Store) -> str:
 
 
 def _members(path: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
+    """Yield the name, the size in bytes and the open content of each file in a zip or tar."""
     with path.open("rb") as start:
         zipped = start.read(2) == b"PK"
     if zipped:

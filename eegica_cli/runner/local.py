@@ -23,22 +23,31 @@ MOST_THREADS = 8  # beyond this they mostly wait for the interpreter
 
 @dataclass(frozen=True)
 class Died:
+    """Stands for the result of a task whose worker process was killed or has crashed."""
+
     reason: str
 
 
 def worker_count(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> int:
+    """Return how many tasks to run at once: at most `jobs`, and no more than fit in memory.
+
+    `allowed` is the user's `--memory`, if any.
+    """
     wanted = min(jobs, len(tasks))
     if wanted < 2:
         return 1
-    each = memory.PROCESS_BYTES + max(task.memory for task in tasks)
-    fitting = max(1, int(memory.available(allowed) / each))
+    worker_bytes = memory.PROCESS_BYTES + max(task.memory for task in tasks)
+    fitting = max(1, int(memory.available(allowed) / worker_bytes))
     if fitting < wanted:
         note(f"Running {fitting} at a time and not {wanted}, to fit in memory.")
     return min(wanted, fitting)
 
 
 def run(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> Iterator[tuple[int, Any]]:
-    """Each task's index and its result, or `Died`, as they finish."""
+    """Run the tasks on `jobs` cores, and yield each one's index and result as it finishes.
+
+    The result is `Died` if the task's worker was lost. `allowed` is the user's `--memory`, if any.
+    """
     count = worker_count(tasks, jobs, allowed)
     threads = min(MOST_THREADS, max(1, jobs // count))
     if count == 1:
@@ -67,7 +76,8 @@ def run(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> Iterato
                 try:
                     result = future.result()
                 except BrokenProcessPool as error:
-                    result, idle[-1] = Died(_cause(str(error))), new_worker()
+                    result = Died(_cause(str(error)))
+                    idle[-1] = new_worker()
                 yield index, result
     finally:
         for worker in [*idle, *(worker for _, worker in busy.values())]:
@@ -76,7 +86,10 @@ def run(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> Iterato
 
 @contextmanager
 def _interrupt_held() -> Iterator[None]:
-    """A worker that starts now inherits this, and so cannot be interrupted while it imports."""
+    """Hold back Ctrl-C during the block.
+
+    A worker that starts in it inherits the hold, and so cannot be interrupted while it imports.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -89,6 +102,7 @@ def _interrupt_held() -> Iterator[None]:
 
 
 def _cause(text: str) -> str:
+    """Say why a worker died and what to do, from the text of its pool's error."""
     if "SIGKILL" in text:
         return (
             "its worker was killed, most likely for lack of memory. "
@@ -98,6 +112,7 @@ def _cause(text: str) -> str:
 
 
 def _start(parent: int) -> None:
+    """Set up a new worker, which ignores Ctrl-C and ends when the process `parent` does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops us
 
     os.dup2(2, 1)  # standard output is for the summary alone

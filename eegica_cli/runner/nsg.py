@@ -27,15 +27,21 @@ COPIES = 4  # of its data that a fit holds, with a bootstrap's
 
 
 def random_job_id() -> str:
+    """Return a new job id, such as `relicansg_004217`."""
     return f"relicansg_{secrets.randbelow(10**6):06d}"
 
 
 def poll_seconds() -> float:
+    """Return how long to wait between two questions about a job: NSG_POLL_SECONDS, or a minute."""
     return float(os.environ.get("NSG_POLL_SECONDS", 60))
 
 
 def gigabytes(memory: str | None, bundle: Path, cores: int) -> int:
-    """`--memory`, which as on Slurm is in MB if it has no unit; or what the largest fits need."""
+    """Return the gigabytes of memory to ask the gateway for.
+
+    That is `--memory`, which as on Slurm is in MB if it has no unit. Without it, it is what the
+    bundle's largest fit needs on each of the cores.
+    """
     if memory:
         return max(1, math.ceil(bytes_of(memory) / 2**30))
     with zipfile.ZipFile(bundle) as archive:
@@ -44,6 +50,8 @@ def gigabytes(memory: str | None, bundle: Path, cores: int) -> int:
 
 
 class Gateway:
+    """The user's account at the Neuroscience Gateway, with credentials from the environment."""
+
     def __init__(self) -> None:
         if unset := [name for name in CREDENTIALS if not os.environ.get(name)]:
             raise EegicaError(f"--on nsg: set {', '.join(unset)} in the environment.")
@@ -52,10 +60,12 @@ class Gateway:
         if urlsplit(self._base).scheme != "https" or "@" in self._base:
             raise EegicaError("NSG_URL must start with https:// and hold no password.")
         self._jobs = f"{self._base}/job/{quote(user, safe='')}"
-        self._auth, self._headers = (user, password), {"cipres-appkey": key}
+        self._auth = (user, password)
+        self._headers = {"cipres-appkey": key}
 
     def submit(self, job: str, bundle: Path, placement: Placement, cores: int) -> None:
-        """A job gets one core and 1 GB unless the form asks for more."""
+        """Upload a bundle, and start it as a job with this id."""
+        # A job gets one core and 1 GB unless the form asks for more.
         form = {
             "tool": os.environ.get("NSG_TOOL", "PY_EXPANSE"),
             "metadata.clientJobId": job,
@@ -70,7 +80,7 @@ class Gateway:
             self._xml("POST", self._jobs, data=form, files={"input.infile_": (f"{job}.zip", file)})
 
     def state(self, job: str) -> str:
-        """`completed`, `failed`, or the stage that the job is in."""
+        """Return `completed`, `failed`, or the stage that the job is in."""
         status = self._xml("GET", self._url_of(job))
         stages = [stage.text or "" for stage in status.iterfind("messages/message/stage")]
         stage = (stages[-1] if stages else status.findtext("jobStage", "queued")).strip().lower()
@@ -79,7 +89,7 @@ class Gateway:
         return "completed" if status.findtext("terminalStage", "").strip() == "true" else stage
 
     def download(self, job: str, target: Path) -> None:
-        """The archive of the job's folder. If it left none, `target` is empty."""
+        """Download the archive of the job's folder to `target`, which is empty if it left none."""
         target.touch()
         for file in self._files(job):
             if file.findtext("parameterName", "").strip() == "outputfile":
@@ -87,25 +97,28 @@ class Gateway:
 
     def cause(self, job: str, folder: Path) -> str:
         """Fetch the logs of a job that has failed into `folder`, and say how they end."""
-        said = []
+        endings = []
         with suppress(EegicaError):  # a job that never started has no files to list
             for file in self._files(job):
                 names = (file.findtext(key, "").strip() for key in ("filename", "parameterName"))
-                if name := next((each for each in names if each in LOGS), None):
-                    with replacing(log := folder / f"{job}_{name}") as temporary:
+                if log_name := next((name for name in names if name in LOGS), None):
+                    log = folder / f"{job}_{log_name}"
+                    with replacing(log) as temporary:
                         self._fetch(file, temporary)
                     if lines := log.read_text("utf-8", "replace").strip().splitlines():
-                        said.append(f"{log} ends: {self._shown(' | '.join(lines[-3:]))}")
-        if said:
-            return "\n".join(said)
-        texts = self._xml("GET", self._url_of(job)).iterfind("messages/message/text")
-        last = [self._shown(each.text or "") for each in texts][-1:]
+                        endings.append(f"{log} ends: {self._shown(' | '.join(lines[-3:]))}")
+        if endings:
+            return "\n".join(endings)
+        messages = self._xml("GET", self._url_of(job)).iterfind("messages/message/text")
+        last = [self._shown(message.text or "") for message in messages][-1:]
         return " ".join([*last, "It has no log. See the NSG portal."])
 
     def _files(self, job: str) -> list[Any]:
+        """Return the XML elements that describe the job's output files."""
         return list(self._xml("GET", f"{self._url_of(job)}/output").iter("jobfile"))
 
     def _fetch(self, file: Any, target: Path) -> None:
+        """Download one of the `_files` to `target`, and refuse one that is far too large."""
         reply = self._ask("GET", file.findtext("downloadUri/url", "").strip(), stream=True)
         with reply, target.open("wb") as output:
             for chunk in reply.iter_content(2**20):
@@ -114,6 +127,7 @@ class Gateway:
                 output.write(chunk)
 
     def _url_of(self, job: str) -> str:
+        """Look up the address of the latest job with this id."""
         listed = self._xml("GET", self._jobs, params={"expand": "true"})
         for status in reversed(list(listed.iter("jobstatus"))):
             for entry in status.iterfind("metadata/entry"):
@@ -122,12 +136,17 @@ class Gateway:
         raise EegicaError(f"The gateway knows no job {job}. It may have been deleted.")
 
     def _xml(self, method: str, url: str, **options: Any) -> Any:
+        """Send a request, and return the root element of its XML reply."""
         try:
             return ElementTree.fromstring(self._ask(method, url, **options).content)
         except (ElementTree.ParseError, DefusedXmlException):
             raise EegicaError("The gateway's reply is not plain XML. Try again later.") from None
 
     def _ask(self, method: str, url: str, **options: Any) -> requests.Response:
+        """Send a request with the credentials, to the gateway alone, and return its reply.
+
+        Any failure becomes an `EegicaError` with a remedy.
+        """
         if urlsplit(url)[:2] != urlsplit(self._base)[:2]:
             raise EegicaError("The gateway pointed to another server, which gets no credentials.")
         try:
@@ -159,18 +178,21 @@ class Gateway:
         raise EegicaError(f"The gateway answered HTTP {reply.status_code}{reason}. {remedy}")
 
     def _reason(self, reply: requests.Response) -> str:
-        """What a refusal says, in brackets, or nothing."""
+        """Return the reason that a refusal gives, in brackets, or "" if it gives none."""
         parts = []
         with suppress(ElementTree.ParseError, DefusedXmlException):
             error = ElementTree.fromstring(reply.content)
             parts.append(error.findtext("displayMessage", ""))
-            for each in error.iter("paramError"):
-                parts.append(f"{each.findtext('param', '')}: {each.findtext('error', '')}")
+            for fault in error.iter("paramError"):
+                parts.append(f"{fault.findtext('param', '')}: {fault.findtext('error', '')}")
         text = self._shown("; ".join(part.strip().rstrip(".") for part in parts if part.strip()))
         return f" ({text})" if text else ""
 
     def _shown(self, text: str) -> str:
-        """The server's text on one line. It may quote our request, and failures are stored."""
+        """Return the server's text on one line, with the password and the key masked.
+
+        The text may quote our request, and failures are stored.
+        """
         for secret in (self._auth[1], self._headers["cipres-appkey"]):
             text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
         return " ".join(text.split())[-1000:]

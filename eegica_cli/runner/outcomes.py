@@ -27,23 +27,29 @@ class Outcome:
 
 @dataclass
 class Summary:
+    """What a command returns: an outcome for each input and each group result."""
+
     command: str
     outcomes: list[Outcome]
 
     @property
     def failed(self) -> list[Outcome]:
+        """The outcomes of the inputs that failed."""
         return [outcome for outcome in self.outcomes if outcome.status == "failed"]
 
     @property
     def ok(self) -> bool:
+        """Whether no input failed."""
         return not self.failed
 
     @property
     def files(self) -> list[Path]:
+        """The files of all outcomes, in order."""
         return [file for outcome in self.outcomes for file in outcome.files]
 
 
 def _log(outcome: Outcome) -> None:
+    """Log an outcome and its warnings, for callers that have no display."""
     for warning in outcome.warnings:
         log.warning("%s: %s", outcome.name, warning)
     if outcome.status:

@@ -38,6 +38,7 @@ class Request:
     mode: str = "frame"
 
     def solve(self, number: int, threads: int = 1) -> Fit:
+        """Compute one fit: the plain one for `number` 0, or else that bootstrap."""
         return solve_numbered(
             self.data,
             self.lengths,
@@ -51,6 +52,7 @@ class Request:
 
 
 def save_fit(path: Path, fit: Fit) -> None:
+    """Write a fit as a NumPy `.npz` file, which `bundle.load_fit` reads."""
     arrays = {name: value for name, value in asdict(fit).items() if value is not None}
     arrays |= {f"models_{name}": value for name, value in arrays.pop("models", {}).items()}
     with path.open("wb") as file:
@@ -58,6 +60,7 @@ def save_fit(path: Path, fit: Fit) -> None:
 
 
 def _solve_and_save(entry: dict[str, Any], number: int) -> Path:
+    """Compute one fit of a request in `job.json`, unless it is saved already; return its file."""
     path = HERE / "results" / entry["key"] / f"{number}.npz"
     if not path.exists():
         arrays = {
@@ -74,11 +77,17 @@ def _solve_and_save(entry: dict[str, Any], number: int) -> Path:
 
 
 def main() -> None:
+    """Compute all fits of the unzipped bundle, and pack them into `results.zip`.
+
+    The script's one optional argument is the number of processes; else there is one for each core.
+    """
     job = json.loads((HERE / "job.json").read_text())
     work = [(entry, number) for entry in job["requests"] for number in entry["numbers"]]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = int(sys.argv[1]) if sys.argv[1:] else min(cores or 1, len(work))
-    with ProcessPoolExecutor(min(workers, 61) if os.name == "nt" else workers) as pool:
+    if os.name == "nt":
+        workers = min(workers, 61)  # the most that a pool may have on Windows
+    with ProcessPoolExecutor(workers) as pool:
         paths = list(pool.map(_solve_and_save, *zip(*work)))
     with zipfile.ZipFile(HERE / "results.zip", "w") as archive:
         for path in [HERE / "job.json", *paths]:

@@ -29,7 +29,7 @@ def place(
     parts: Iterable[Task],
     requests: Iterable[Request],
 ) -> list[Outcome]:
-    """Do a command's work where the user wants it.
+    """Do a command's work here, on Slurm, on the gateway or in a bundle, as `placement` says.
 
     `whole` does everything here. `parts` are the tasks still to do, for machines that share our
     files; `requests` are the fits still to do, for machines that do not. Both are lazy.
@@ -65,10 +65,12 @@ def place(
 
 
 def _job_file(context: Context, job: str) -> Path:
+    """Return the JSON file in which the store remembers a job."""
     return context.store.private("jobs", f"{job}.json")
 
 
 def _save_job(context: Context, job: str, **fields: object) -> None:
+    """Remember a job with its command, input and options, so that `collect` can finish it."""
     declared = COMMANDS[context.command].declarations()
     options = {
         name: plain(declared[name].parse(value))
@@ -82,56 +84,65 @@ def _save_job(context: Context, job: str, **fields: object) -> None:
 
 
 def queued(context: Context) -> dict[str, str]:
-    """The job of each task that Slurm has not finished, by the task's name."""
-    found = {}
+    """Return the job id of each task that Slurm has not finished, by "<command> <task's name>"."""
+    jobs = {}
     for path in entries(context.store.private("jobs")):
         record = read_json(path) if path.suffix == ".json" else {}
         if record.get("On") == "slurm" and not all(
-            _report(context, t).exists() for t in record["Tasks"]
+            _report(context, task).exists() for task in record["Tasks"]
         ):
             states = _states(record["Tasks"])
             for task in record["Tasks"]:
                 if slurm.is_active(states.get(task["Id"])):
-                    found[f"{record['Command']} {task['Name']}"] = path.stem
-    return found
+                    jobs[f"{record['Command']} {task['Name']}"] = path.stem
+    return jobs
 
 
 def _states(tasks: list[Json]) -> dict[str, str]:
+    """Return Slurm's state of each of a job file's tasks, by the task's id."""
     return slurm.states(task["Id"] for task in tasks)
 
 
 def _report(context: Context, task: Json) -> Path:
+    """Return the file in which a Slurm task leaves its status and message."""
     return context.store.private("jobs", "reports", f"{task['Token']}.json")
 
 
 def _run_and_report(work: Callable[[int], Outcome], report: Path, threads: int) -> None:
+    """Do a task's work on a Slurm node, and write how it ended to `report`."""
     outcome = work(threads)
     replace_text(report, json_text({"Status": outcome.status, "Message": outcome.message}))
 
 
 def _submit_to_slurm(context: Context, placement: Placement, parts: list[Task]) -> list[str]:
+    """Submit the parts that are not queued already, and return the ids of all parts' jobs."""
     waiting = queued(context)
     jobs = [
         waiting[name] for part in parts if (name := f"{context.command} {part.name}") in waiting
     ]
     parts = [part for part in parts if f"{context.command} {part.name}" not in waiting]
-    logs, submitted = context.store.private("jobs", "logs"), list[Json]()
+    logs = context.store.private("jobs", "logs")
+    submitted: list[Json] = []
     # However many arrays it takes, they are one job to the user, with the id of the first.
     for first in range(0, len(parts), slurm.LARGEST_ARRAY):
-        some = parts[first : first + slurm.LARGEST_ARRAY]
-        tasks = [{"Name": part.name, "Token": uuid.uuid4().hex} for part in some]
+        batch = parts[first : first + slurm.LARGEST_ARRAY]
+        tasks = [{"Name": part.name, "Token": uuid.uuid4().hex} for part in batch]
         reporting = [
             Task(part.name, partial(_run_and_report, part.function, _report(context, task)))
-            for part, task in zip(some, tasks)
+            for part, task in zip(batch, tasks)
         ]
         ids = slurm.submit(reporting, placement, context.common.jobs or 1, logs)
-        submitted += [task | {"Id": each} for task, each in zip(tasks, ids)]
+        submitted += [task | {"Id": slurm_id} for task, slurm_id in zip(tasks, ids)]
         jobs.append(slurm.array_of(submitted[0]["Id"]))
         _save_job(context, jobs[-1], On="slurm", Tasks=submitted)
     return list(dict.fromkeys(jobs))
 
 
 def _send_bundle(context: Context, placement: Placement, requests: Iterable[Request]) -> list[str]:
+    """Zip the requests, and upload them to the gateway unless `--bundle` names a file to keep.
+
+    Returns the job's id in a list, which is empty if no fit is missing.
+    """
     from eegica_cli.runner import nsg
 
     gateway = None if placement.bundle else nsg.Gateway()
@@ -149,7 +160,7 @@ def _send_bundle(context: Context, placement: Placement, requests: Iterable[Requ
 
 
 def take_in(context: Context, settings: CollectSettings) -> list[Outcome]:
-    """Finish the command whose fits a job or a results file has brought."""
+    """Collect the job of `--job` or the results of `--file`, and finish the command behind it."""
     if settings.file:
         return _finish(context, bundle.read_results(Path(settings.file), context.store))
     if not settings.job or not _job_file(context, settings.job).exists():
@@ -161,6 +172,7 @@ def take_in(context: Context, settings: CollectSettings) -> list[Outcome]:
 
 
 def _collect(context: Context, job: str, wait: bool) -> list[Outcome]:
+    """Finish the command of a Slurm or gateway job; without `wait`, only if the job has ended."""
     record = read_json(_job_file(context, job))
     if record["On"] == "bundle":
         raise UsageError(f"Job {job} is a bundle. Give its results.zip with --file.")
@@ -188,10 +200,15 @@ def _collect(context: Context, job: str, wait: bool) -> list[Outcome]:
 
 
 def _collect_from_slurm(context: Context, job: str, tasks: list[Json], wait: bool) -> list[Outcome]:
-    pause, told = slurm.POLL_SECONDS, False
+    """Finish the command of a Slurm job, or return each task's outcome if one has failed.
+
+    Without `wait`, a job that is still active only gives its state.
+    """
+    pause = slurm.POLL_SECONDS
+    told_of_hold = False
     while True:
         states = _states(tasks)
-        active = [states[t["Id"]] for t in tasks if slurm.is_active(states.get(t["Id"]))]
+        active = [states[task["Id"]] for task in tasks if slurm.is_active(states.get(task["Id"]))]
         if not active:
             break
         counts = [f"{active.count(state)} {state.lower()}" for state in sorted(set(active))]
@@ -199,9 +216,9 @@ def _collect_from_slurm(context: Context, job: str, tasks: list[Json], wait: boo
         if held := [task["Id"] for task in tasks if states.get(task["Id"]) in slurm.HELD]:
             arrays = ",".join(dict.fromkeys(map(slurm.array_of, held)))
             text += f". A held task waits for: scontrol release {arrays}"
-        if wait and held and not told:
+        if wait and held and not told_of_hold:
             announce(Outcome(job, "submitted", text, job=job), context.command)
-            told = True
+            told_of_hold = True
         if not wait:
             return [Outcome(job, "submitted", text, job=job)]
         time.sleep(pause)
@@ -221,7 +238,9 @@ def _collect_from_slurm(context: Context, job: str, tasks: list[Json], wait: boo
             outcomes.append(Outcome(task["Name"], "failed", text, job=job))
         else:
             outcomes.append(Outcome(task["Name"], "done", report["Message"], job=job))
-    return outcomes if any(each.status == "failed" for each in outcomes) else _finish(context, job)
+    if any(outcome.status == "failed" for outcome in outcomes):
+        return outcomes
+    return _finish(context, job)
 
 
 def _finish(context: Context, job: str) -> list[Outcome]:

@@ -34,7 +34,7 @@ OWN_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SBATCH_")  # a us
 
 
 def submit(tasks: Sequence[Task], placement: Placement, threads: int, logs: Path) -> list[str]:
-    """Slurm's id of each task."""
+    """Submit the tasks as one job array with `threads` cores each, and return each task's id."""
     try:
         import submitit
         from submitit.core.utils import FailedJobError, FailedSubmissionError
@@ -59,11 +59,13 @@ def submit(tasks: Sequence[Task], placement: Placement, threads: int, logs: Path
         setup=[f"export {name}={value}" for name, value in ONE_THREAD.items()],
         **{name: value for name, value in chosen.items() if value},
     )
-    own = {name: value for name, value in os.environ.items() if name.startswith(OWN_VARIABLES)}
+    user_variables = {
+        name: value for name, value in os.environ.items() if name.startswith(OWN_VARIABLES)
+    }
     try:
         # Submitted from within a job, the tasks would take that job's ids and sizes for theirs.
         with warnings.catch_warnings(action="ignore"), submitit.helpers.clean_env():
-            os.environ.update(own)
+            os.environ.update(user_variables)
             with executor.batch():
                 jobs = [executor.submit(task.function, threads) for task in tasks]
     except (FailedJobError, FailedSubmissionError) as error:
@@ -75,11 +77,15 @@ def submit(tasks: Sequence[Task], placement: Placement, threads: int, logs: Path
 
 
 def array_of(task: str) -> str:
+    """Return the id of a task's job array: "123" for "123_4"."""
     return task.partition("_")[0]
 
 
 def states(tasks: Iterable[str]) -> dict[str, str]:
-    """The state of each task that Slurm still knows of. Many sites have no `sacct`."""
+    """Return the state of each task that Slurm still knows of in these tasks' arrays, by id.
+
+    It asks `squeue`, since many sites have no `sacct`.
+    """
     ids = ",".join(dict.fromkeys(map(array_of, tasks)))
     command = [
         "squeue",
@@ -103,5 +109,8 @@ def states(tasks: Iterable[str]) -> dict[str, str]:
 
 
 def is_active(state: str | None) -> bool:
-    """None is the state of a task that Slurm has forgotten, some minutes after its end."""
+    """Tell whether a task in this state may still deliver its result.
+
+    None is the state of a task that Slurm has forgotten, some minutes after its end.
+    """
     return state is not None and state not in ENDED

@@ -10,6 +10,7 @@ from eegica_cli.settings.solver import ALGORITHMS, SolverSettings
 
 
 def solve(problem: Problem, settings: SolverSettings) -> Fit:
+    """Decompose whitened data with the algorithm that `settings` names."""
     module = import_module(f"{__name__}.{ALGORITHMS[settings.algorithm].module}")
     return module.fit(problem, settings)
 
@@ -24,17 +25,20 @@ def solve_numbered(
     mode: str = "frame",
     threads: int = 1,
 ) -> Fit:
-    """Fit 0 takes the data as they are; any other is the bootstrap of that number.
+    """Decompose whitened data (k, samples) as they are (`number` 0), or one bootstrap of them.
 
-    A bootstrap depends on the seed and its number alone, and starts from its own random point.
+    Fit 0 starts from the rotation `start` (k, k), nudged by the seed. A bootstrap depends on the
+    seed and its number alone, and starts from its own random rotation. It draws samples with
+    replacement, or whole trials of these `lengths` if `mode` is "trial". The draws become weights,
+    so the data are not copied.
     """
     rng = np.random.default_rng([seed, number])
     if number == 0:
         nudge = 0.1 * rng.standard_normal(start.shape) / np.sqrt(len(start))
         left, _, right = np.linalg.svd(start + nudge)
         return solve(Problem(data, lengths, left @ right, threads=threads), settings)
-    units = len(lengths) if mode == "trial" else data.shape[1]
-    counts = np.bincount(rng.integers(units, size=units), minlength=units)
+    draws = len(lengths) if mode == "trial" else data.shape[1]
+    counts = np.bincount(rng.integers(draws, size=draws), minlength=draws)
     weights = np.repeat(counts, lengths) if mode == "trial" else counts
     random_start = np.linalg.qr(rng.standard_normal(start.shape))[0]
     return solve(Problem(data, lengths, random_start, weights, threads), settings)

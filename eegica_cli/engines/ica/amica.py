@@ -38,7 +38,12 @@ ROUND_ITERATIONS, REJECT_BELOW = 5, 3.0  # standard deviations
 
 
 def fit(problem: Problem, settings: SolverSettings) -> Fit:
-    """The fit's `unmixing` is that of the commonest model."""
+    """Fit AMICA's unmixing matrices and source densities together (Palmer et al. 2008).
+
+    The result's `unmixing` (k, k) is that of the commonest model, and its `models` holds all. The
+    fit has converged when an iteration gains less than the tolerance, in nats of log-likelihood for
+    each sample and source.
+    """
     unmixing, centres = _start(problem, settings.models)
     data, weights = problem.data, problem.weights
     if weights is not None:
@@ -69,38 +74,49 @@ def fit(problem: Problem, settings: SolverSettings) -> Fit:
 
 
 def _start(problem: Problem, count: int) -> tuple[Array, Array]:
-    """Each model's unmixing (count, k, k) and centre (count, k), from its own stretches."""
+    """Return each model's first unmixing (count, k, k) and centre (count, k).
+
+    Several models start apart, each from its own windows of time.
+    """
     if count == 1:
         return _separate(problem)[None], np.zeros((1, len(problem.data)))
     groups = grouping.groups(problem, count)
-    centres = np.array([each.data.mean(axis=1) for each in groups])
-    centred = (replace(each, data=each.data - at[:, None]) for each, at in zip(groups, centres))
-    return np.array([_separate(each) for each in centred]), centres.astype(float)
+    centres = np.array([group.data.mean(axis=1) for group in groups])
+    unmixings = [
+        _separate(replace(group, data=group.data - centre[:, None]))
+        for group, centre in zip(groups, centres)
+    ]
+    return np.array(unmixings), centres.astype(float)
 
 
 def _separate(problem: Problem) -> Array:
-    """A rough solution (k, k), whose sources have a mean size of about 1."""
+    """Return a rough unmixing (k, k) by Infomax and cumulants; sources have a mean size near 1."""
     draw = problem.data[:, :: 1 + problem.data.shape[1] // MOST_FOR_CUMULANTS]
     return untangle(infomax.fit(problem, START).unmixing, np.ascontiguousarray(draw))
 
 
 def _untangled(models: Models, data: Array, mapper: Mapper) -> tuple[Array, Array]:
-    """As `_start`, now that single samples can be given to their models.
+    """Separate each model's light-tailed sources again, on the samples that it explains best.
 
-    A stretch that spans a change brings a few samples of another model into the start. Those pass
-    for heavy tails, and hide the light-tailed sources from the cumulants.
+    Returns unmixing matrices and centres, as `_start` does. There, a stretch that spans a change
+    brings in a few samples of another model. Those pass for heavy tails, and hide the light-tailed
+    sources from the cumulants.
     """
     draw = np.ascontiguousarray(data[:, :: 1 + data.shape[1] // (2 * MOST_FOR_CUMULANTS)])
     owners = joint_log_likelihood(models, draw, mapper).argmax(axis=0)
-    found = [
-        untangle(unmixing, own) if (own := draw[:, owners == at]).shape[1] > len(own) else unmixing
-        for at, unmixing in enumerate(models.unmixing)
-    ]
-    return np.array(found), models.centres
+    unmixings = []
+    for model, unmixing in enumerate(models.unmixing):
+        samples = draw[:, owners == model]
+        enough = samples.shape[1] > len(samples)
+        unmixings.append(untangle(unmixing, samples) if enough else unmixing)
+    return np.array(unmixings), models.centres
 
 
 def _extent(histograms: Array) -> tuple[Array, Array]:
-    """Each source's middle, the mean between its quartiles; and its mean distance from that."""
+    """Return each source's middle and size (sources,), from histograms (sources, cells).
+
+    The middle is the mean between the quartiles, and the size is the mean distance from it.
+    """
     shares = histograms / histograms.sum(axis=1, keepdims=True)
     middles = 2 * np.diff(shares.cumsum(axis=1).clip(0.25, 0.75), prepend=0.25) @ bins.CENTRES
     return middles, (shares * np.abs(bins.CENTRES - middles[:, None])).sum(axis=1)
@@ -112,21 +128,27 @@ class _Search:
     def __init__(
         self, likelihood: MixtureLikelihood, unmixing: Array, settings: SolverSettings
     ) -> None:
-        self.likelihood, self.unmixing, self.limit = likelihood, unmixing, settings.iteration_limit
-        self.count, self.k = unmixing.shape[:2]
-        self.priors, self.iterations = np.full(self.count, 1 / self.count), 0
+        self.likelihood = likelihood
+        self.unmixing = unmixing
+        self.limit = settings.iteration_limit
+        self.count, self.k = unmixing.shape[:2]  # models, and sources of each
+        self.priors = np.full(self.count, 1 / self.count)
+        self.iterations = 0
         laplace = np.tile(np.abs(bins.CENTRES), (self.count, self.k, 1))
         histograms = self._histograms(likelihood(unmixing, laplace, self.priors))
         self.learner = Learner(first_guess(histograms, settings.mixtures))
         self.rescale(FIRST_DENSITY_STEPS)
 
     def _tables(self) -> Array:
+        """Return −log p of each source at the cells' centres, (models, k, cells)."""
         return self.learner.table.reshape(self.count, self.k, -1)
 
     def _pass(self, unmixing: Array, curvature: bool = False) -> Pass:
+        """Evaluate the likelihood at `unmixing`, with the present densities and priors."""
         return self.likelihood(unmixing, self._tables(), self.priors, curvature)
 
     def _histograms(self, point: Pass) -> Array:
+        """Return a pass's histograms (models · k, cells), or refuse if a model has run empty."""
         if self.count > 1 and point.shares.min() * self.likelihood.weights.sum() <= 2 * self.k:
             raise EegicaError(
                 f"The data do not support {self.count} models: one is left with next to no "
@@ -146,17 +168,22 @@ class _Search:
             self.learner.improve(histograms)
 
     def reject(self) -> None:
-        """Count out the samples that are far less likely than the others."""
+        """Give weight 0 to samples whose log-likelihood is over 3 SD below the mean."""
         weights = self.likelihood.weights
         values = self.likelihood.of_samples(self.unmixing, self._tables(), self.priors)
         values -= np.average(values, weights=weights)
         weights[values < -REJECT_BELOW * np.sqrt(np.average(values**2, weights=weights))] = 0
 
     def run(self, tolerance: float, iterations: int) -> float:
-        """Step W and the densities together. Returns the last gain, for each sample and source."""
+        """Improve W and the densities in turn, for at most `iterations`, and return the last gain.
+
+        The gain is the rise in log-likelihood for each iteration, sample and source, as a mean over
+        the last `GAIN_OVER` iterations. The search stops when it is below `tolerance`.
+        """
         history: History = deque(maxlen=MEMORY)
         point = self._pass(self.unmixing, True)
-        losses, gain = deque([point.loss], maxlen=GAIN_OVER + 1), 1.0
+        losses = deque([point.loss], maxlen=GAIN_OVER + 1)
+        gain = 1.0
         for _ in range(min(iterations, self.limit - self.iterations)):
             self.iterations += 1
             middles, sizes = _extent(self._histograms(point))
@@ -164,7 +191,7 @@ class _Search:
                 self.rescale()
                 point = self._pass(self.unmixing, True)
                 history.clear()
-                losses.clear()  # other cells blur otherwise
+                losses.clear()  # the samples are in other cells now, so losses are not comparable
                 losses.append(point.loss)
             self.learner.improve(self._histograms(point))
             self.priors = point.shares / point.shares.sum()
@@ -183,8 +210,9 @@ class _Search:
                     self.unmixing, point = moved, trial
                     break
                 step = step / 3
-            else:
-                stuck, point = not history, self._pass(self.unmixing, True)
+            else:  # no step led downhill
+                stuck = not history
+                point = self._pass(self.unmixing, True)
                 history.clear()
                 if stuck and (gain := abs(losses[-1] - point.loss) / self.k) < tolerance:
                     break
@@ -195,6 +223,7 @@ class _Search:
         return gain
 
     def models(self) -> Models:
+        """Return the models as they are now, the commonest first."""
         order = np.argsort(-self.priors, kind="stable")
         densities = self.learner.densities.reshape(self.count, self.k, 4, -1)
         parts = (self.unmixing, self.likelihood.centres, densities, self.priors)

@@ -7,7 +7,11 @@ from eegica_cli.settings.solver import SolverSettings
 
 
 def fit(problem: Problem, settings: SolverSettings) -> Fit:
-    """Components come by falling autocorrelation, so muscle comes last."""
+    """Unmix by canonical correlation of x(t) with x(t + lag): BSS-CCA (De Clercq et al. 2006).
+
+    The filters are the singular vectors of the whitened lagged covariance. Components come by
+    falling autocorrelation, so muscle comes last.
+    """
     whitener = inverse_root(problem.lagged(0))
     _, _, directions = np.linalg.svd(whitener @ problem.lagged(settings.cca_lag) @ whitener)
     return Fit(directions @ whitener)

@@ -19,7 +19,7 @@ PIECE = 512  # samples that are located at once, by vector instructions
 
 @intrinsic
 def _add_row(typing: Any, target: Any, row: Any, source: Any, at: Any) -> Any:
-    """target[row] += source[at], for rows of four float32, as one instruction and not four."""
+    """Add source[at] to target[row], for rows of four float32, in one instruction and not four."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         four = ir.VectorType(ir.FloatType(), 4)
@@ -36,6 +36,7 @@ def _add_row(typing: Any, target: Any, row: Any, source: Any, at: Any) -> Any:
 
 @numba.njit(inline="always")
 def _locate(values: Array, centre: np.float32, cells: Array, offsets: Array) -> None:
+    """Write the cell of each value less `centre`, and its distance from the cell's lower edge."""
     for at in range(len(values)):
         value = values[at] - centre
         size = abs(value)
@@ -49,34 +50,38 @@ def _locate(values: Array, centre: np.float32, cells: Array, offsets: Array) -> 
 
 @kernel("void(f4[:, ::1], f4[::1], f4[:, :, ::1], f4[::1])")
 def sum_costs(sources: Array, centres: Array, splines: Array, costs: Array) -> None:
+    """Add each sample's −log p, summed over the sources, to `costs`, as `bins.sum_costs` does."""
     cells, offsets = np.empty(PIECE, np.uint32), np.empty(PIECE, np.float32)
     for source in range(len(sources)):
         polynomials = splines[source]
         for start in range(0, len(costs), PIECE):
-            values, own = sources[source, start : start + PIECE], costs[start : start + PIECE]
+            values = sources[source, start : start + PIECE]
+            piece_costs = costs[start : start + PIECE]
             _locate(values, centres[source], cells, offsets)
             for at in range(len(values)):
                 cell, offset = cells[at], offsets[at]
                 slope = polynomials[cell, 1] + offset * polynomials[cell, 2]
-                own[at] += polynomials[cell, 0] + offset * slope
+                piece_costs[at] += polynomials[cell, 0] + offset * slope
 
 
 @kernel("void(f4[:, ::1], f4[::1], f4[:, :, ::1], f4[::1], f4[:, :, ::1])")
 def score(sources: Array, centres: Array, splines: Array, weights: Array, moments: Array) -> None:
+    """Replace `sources` by their weighted scores and add to `moments`, as `bins.score` does."""
     cells, offsets = np.empty(PIECE, np.uint32), np.empty(PIECE, np.float32)
     powers = np.zeros(4 * PIECE, np.float32)
     for source in range(len(sources)):
         polynomials, sums = splines[source].ravel(), moments[source]
         for start in range(0, len(weights), PIECE):
-            values, own = sources[source, start : start + PIECE], weights[start : start + PIECE]
+            values = sources[source, start : start + PIECE]
+            weight = weights[start : start + PIECE]
             _locate(values, centres[source], cells, offsets)
             for at in range(len(values)):
-                powers[4 * at] = own[at]
-                powers[4 * at + 1] = own[at] * offsets[at]
-                powers[4 * at + 2] = own[at] * offsets[at] * offsets[at]
+                powers[4 * at] = weight[at]
+                powers[4 * at + 1] = weight[at] * offsets[at]
+                powers[4 * at + 2] = weight[at] * offsets[at] * offsets[at]
                 powers[4 * at + 3] = 0
             for at in range(len(values)):
                 cell = np.int64(cells[at])
                 _add_row(sums, cell, powers, at)
                 linear, square = polynomials[3 * cell + 1], polynomials[3 * cell + 2]
-                values[at] = own[at] * linear + np.float32(2) * powers[4 * at + 1] * square
+                values[at] = weight[at] * linear + np.float32(2) * powers[4 * at + 1] * square

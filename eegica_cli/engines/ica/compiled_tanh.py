@@ -1,4 +1,4 @@
-"""tanh in single precision. NumPy's takes as long as a matrix product, unless it has AVX-512."""
+"""A fast float32 tanh. NumPy's takes as long as a matrix product, unless it has AVX-512."""
 
 import numpy as np
 
@@ -13,10 +13,11 @@ Q1, Q2, Q3, Q4 = np.array([0.462636121, 0.023835799, 0.000239315397, 2.47324403e
 
 @kernel("void(f4[:, ::1], f4[:, ::1])")
 def tanh(sources: Array, out: Array) -> None:
+    """Write the tanh of `sources` (k, n) into `out` (k, n), both contiguous float32."""
     values, results = sources.ravel(), out.ravel()
     for at in range(len(values)):
         y = values[at]
         y = FLAT_FROM if y > FLAT_FROM else -FLAT_FROM if y < -FLAT_FROM else y
         u = y * y
-        above = P0 + u * (P1 + u * (P2 + u * P3))
-        results[at] = y * above / (P0 + u * (Q1 + u * (Q2 + u * (Q3 + u * Q4))))
+        numerator = P0 + u * (P1 + u * (P2 + u * P3))
+        results[at] = y * numerator / (P0 + u * (Q1 + u * (Q2 + u * (Q3 + u * Q4))))

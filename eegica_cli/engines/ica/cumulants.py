@@ -15,9 +15,10 @@ ANGLES = np.linspace(-np.pi / 4, np.pi / 4, 32, endpoint=False)
 
 
 def untangle(unmixing: Array, data: Array) -> Array:
-    """`unmixing` (k, k) of data (k, samples), with pairs of light-tailed sources turned.
+    """Return `unmixing` (k, k) with its light-tailed sources rotated apart, pair by pair.
 
-    Each turn raises Σ κ₃²/12 + κ₄²/48, which approximates negentropy (Comon 1994).
+    The sources are those of `data` (k, samples). Each turn raises Σ κ₃²/12 + κ₄²/48 of their
+    cumulants κ, which approximates negentropy (Comon 1994).
     """
     sources = unmixing.astype("f4") @ data
     sources -= sources.mean(axis=1, keepdims=True)
@@ -27,20 +28,25 @@ def untangle(unmixing: Array, data: Array) -> Array:
         return unmixing
     sources = sources[light].astype(float)
     transform = inverse_root(sources @ sources.T / data.shape[1])
-    result = unmixing.copy()
+    untangled = unmixing.copy()
     for _ in range(MOST_ROUNDS):
         rotation = _best_turns(transform @ sources)
         if rotation is None:
             break
         transform = rotation @ transform
-        result[light] = transform @ unmixing[light]
-    return result
+        untangled[light] = transform @ unmixing[light]
+    return untangled
 
 
 def _best_turns(white: Array) -> Array | None:
-    """A rotation of the disjoint pairs that gain most; None if none gains more than by chance."""
+    """Return a rotation (n, n) that turns disjoint pairs of white sources (n, samples).
+
+    The pairs that gain most negentropy go first, each by its best angle. Returns None if no pair
+    gains more than by chance.
+    """
     count, samples = white.shape
     squares = np.square(white)
+    # mab[i, j] is the moment E[yᵢᵃ yⱼᵇ].
     m21, m22, m31 = (
         (left @ right.T / samples)[..., None]
         for left, right in ((squares, white), (squares, squares), (squares * white, white))
@@ -49,7 +55,7 @@ def _best_turns(white: Array) -> Array | None:
     m3, m4 = m21.diagonal().T, m22.diagonal().T
 
     def contrast(c: Array, s: Array) -> Array:
-        """Of c·yᵢ + s·yⱼ, (i, j, angles)."""
+        """Return the negentropy of c·yᵢ + s·yⱼ for each pair and angle, (i, j, angles)."""
         third = c**3 * m3[:, None] + 3 * c * s * (c * m21 + s * m12) + s**3 * m3
         mixed = c * s * (4 * c**2 * m31 + 6 * c * s * m22 + 4 * s**2 * m13)
         return third**2 / 12 + (c**4 * m4[:, None] + mixed + s**4 * m4 - 3) ** 2 / 48
@@ -57,7 +63,8 @@ def _best_turns(white: Array) -> Array | None:
     cos, sin = np.cos(ANGLES), np.sin(ANGLES)
     totals = contrast(cos, sin) + contrast(-sin, cos)
     gains = np.triu(totals.max(axis=2) - totals[..., len(ANGLES) // 2], 1)
-    rotation, turned = np.eye(count), False
+    rotation = np.eye(count)
+    turned = False
     while gains.max() > LEAST_GAIN + 5 / samples:
         pair = list(np.unravel_index(gains.argmax(), gains.shape))
         best = totals[pair[0], pair[1]].argmax()

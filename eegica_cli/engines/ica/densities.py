@@ -19,15 +19,24 @@ LEAST_DAMPING, MOST_DAMPING = 1e-5, 1e3
 
 
 def log_density(densities: Array, values: Array) -> Array:
-    """log p (…, n) at values (…, n), by the exact formula, in the values' precision."""
+    """Return log p (…, n) of densities (…, 4, terms) at values (…, n).
+
+    It uses the exact formula and no table, in the precision of the values.
+    """
     return _terms(densities, values)[0]
 
 
 def _terms(densities: Array, values: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """log p, and for each term (…, terms, n): its share of p, y − μ, log |z| and |z|^ρ."""
+    """Return log p (…, n) at values y, and the parts of each term that its slopes need.
+
+    The parts are (…, terms, n): the term's share of p, y − μ, log |z| and |z|^ρ, with z = β
+    (y − μ).
+    """
     alpha, mu, beta, rho = np.moveaxis(densities, -2, 0)[..., None]
     height = np.log(alpha * beta / 2) - gammaln(1 + 1 / rho)
-    mu, beta, rho, height = (each.astype(values.dtype) for each in (mu, beta, rho, height))
+    mu, beta, rho, height = (
+        parameter.astype(values.dtype) for parameter in (mu, beta, rho, height)
+    )
     distance = values[..., None, :] - mu
     log_size = np.log(np.abs(distance) * beta + 1e-12)
     power = np.exp(rho * log_size)
@@ -41,14 +50,20 @@ def _terms(densities: Array, values: Array) -> tuple[Array, Array, Array, Array,
 
 
 def rescaled(densities: Array, factors: Array, shifts: Array | float = 0.0) -> Array:
-    """The densities (…, 4, terms) of factors · y + shifts, each (…,)."""
+    """Return the densities (…, 4, terms) of factors · y + shifts, given those of y.
+
+    `factors` and `shifts` hold one number for each density, (…,).
+    """
     alpha, mu, beta, rho = np.moveaxis(densities, -2, 0)
     factors, shifts = factors[..., None], np.asarray(shifts)[..., None]
     return np.stack([alpha, mu * factors + shifts, beta / np.abs(factors), rho], axis=-2)
 
 
 def first_guess(histograms: Array, terms: int) -> Array:
-    """Equal terms (n, 4, terms) at evenly spaced quantiles of histograms (n, cells)."""
+    """Return densities (n, 4, terms) to start from, given the sources' histograms (n, cells).
+
+    The terms weigh the same, and sit at evenly spaced quantiles.
+    """
     below = histograms.cumsum(axis=1) / histograms.sum(axis=1, keepdims=True)
     centres = CENTRES[(below[:, None] < (np.arange(terms)[:, None] + 0.5) / terms).sum(axis=2)]
     ones = np.ones_like(centres)
@@ -60,17 +75,21 @@ class Learner:
 
     def __init__(self, densities: Array) -> None:
         free = densities.copy()
-        free[:, ::2] = np.log(free[:, ::2])
+        free[:, ::2] = np.log(free[:, ::2])  # α and β are fitted as logarithms, to stay positive
         self._free = free.clip(LOWEST, HIGHEST)
         self._damping = np.full(len(free), 1e-2)
         self.table, self._parts = _tabulate(self.densities)  # (n, cells) of −log p
 
     @property
     def densities(self) -> Array:
+        """The densities (n, 4, terms) as they are now: α, μ, β and ρ of each term."""
         return _bound(self._free)
 
     def improve(self, histograms: Array) -> None:
-        """One step for each source, which is taken only if it makes the histogram likelier."""
+        """Move each density one step toward its histogram (n, cells), if that makes it likelier.
+
+        A source whose step fails stays as it was, and is damped more the next time.
+        """
         shares = histograms / np.maximum(histograms.sum(axis=1, keepdims=True), 1e-300)
         trial = (self._free + self._step(shares)).clip(LOWEST, HIGHEST)
         table, parts = _tabulate(_bound(trial))
@@ -82,6 +101,11 @@ class Learner:
         self._damping = self._damping.clip(LEAST_DAMPING, MOST_DAMPING)
 
     def _step(self, shares: Array) -> Array:
+        """Return the Fisher-scoring step (n, 4, terms) in log α, μ, log β and ρ.
+
+        `shares` (n, cells) are histograms that sum to 1. A parameter at its bound is not moved
+        further out.
+        """
         count = len(shares)
         occupied = np.flatnonzero(shares.max(axis=0) > 0)
         span = slice(max(occupied[0] - 16, 0), occupied[-1] + 17)
@@ -110,6 +134,7 @@ class Learner:
 
 
 def _bound(free: Array) -> Array:
+    """Turn the fitted parameters (log α, μ, log β, ρ) into densities, whose α sum to 1."""
     densities = free.copy()
     densities[:, ::2] = np.exp(free[:, ::2])
     densities[:, 0] /= densities[:, 0].sum(axis=1, keepdims=True)
@@ -117,9 +142,9 @@ def _bound(free: Array) -> Array:
 
 
 def _tabulate(densities: Array) -> tuple[Array, list[Array]]:
-    """−log p at the cells' centres, and the terms there.
+    """Return −log p (n, cells) at the cells' centres, and the parts that `_terms` gives there.
 
-    It is normalised over the cells. Else a narrow term would gain by sitting on a centre.
+    p is normalised over the cells. Else a narrow term would gain by sitting on a centre.
     """
     log_p, *parts = _terms(densities, CENTRES.astype(np.float32))
     log_p = log_p.astype(float)

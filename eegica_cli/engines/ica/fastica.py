@@ -10,6 +10,11 @@ from eegica_cli.settings.solver import SolverSettings
 
 
 def fit(problem: Problem, settings: SolverSettings) -> Fit:
+    """Fit the unmixing matrix (k, k) by symmetric FastICA (Hyvärinen 1999).
+
+    Its fixed-point steps make all sources as far from Gaussian as `settings.contrast` can tell, and
+    keep them uncorrelated. The samples are held in memory, in float64.
+    """
     data = problem.repeated()
     whitener = inverse_root(data @ data.T / data.shape[1])  # a bootstrap is not quite white
     data = whitener @ data

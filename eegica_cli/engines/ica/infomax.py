@@ -25,18 +25,27 @@ CENTRING_STEPS, MOST_FOR_CENTRES = 4, 50_000  # samples
 
 
 def fit(problem: Problem, settings: SolverSettings) -> Fit:
+    """Fit the unmixing matrix W (k, k) by Infomax, or by extended Infomax.
+
+    Both minimise −log|det W| − Σᵢ E[log p(yᵢ)] of the sources y = W x. Infomax
+    (Bell and Sejnowski 1995) takes p as logistic. Extended Infomax (Lee et al. 1999) chooses a
+    super- or a sub-Gaussian p for each source. Given enough samples, a coarse fit on a part of them
+    comes first.
+    """
     extended = settings.algorithm == "extended-infomax"
     geometry = Geometry(lambda point: point.gradient, _preconditioner)
     data, weights = problem.data, problem.weights
-    unmixing, history, spent = problem.start, new_history(), 0
+    unmixing = problem.start
+    history = new_history()
+    coarse_iterations = 0
     origin = None
     with mapping(problem.threads) as mapper:
         if data.shape[1] >= COARSE_STRIDE * 100 * len(data):
             stride = max(COARSE_STRIDE, len(data) * data.shape[1] // COARSE_VALUES)
-            few = np.asfortranarray(data[:, ::stride])
-            thinned = None if weights is None else weights[::stride]
+            coarse_data = np.asfortranarray(data[:, ::stride])
+            coarse_weights = None if weights is None else weights[::stride]
             coarse = minimise(
-                Likelihood(few, thinned, mapper),
+                Likelihood(coarse_data, coarse_weights, mapper),
                 geometry,
                 unmixing,
                 extended,
@@ -44,42 +53,46 @@ def fit(problem: Problem, settings: SolverSettings) -> Fit:
                 min(COARSE_LIMIT, settings.iteration_limit // 2),
                 history,
             )
-            spent = coarse.iterations
+            coarse_iterations = coarse.iterations
             if coarse.converged:
                 unmixing = coarse.unmixing
                 if not extended:
-                    origin = _origin(unmixing, few, thinned)
+                    origin = _origin(unmixing, coarse_data, coarse_weights)
             else:
                 history.clear()
-            del few
+            del coarse_data
         likelihood = Likelihood(data, weights, mapper, origin)
-        result = minimise(
+        fine = minimise(
             likelihood,
             geometry,
             unmixing,
             extended,
             settings.stop_at,
-            settings.iteration_limit - spent,
+            settings.iteration_limit - coarse_iterations,
             history,
         )
-    return replace(result, iterations=result.iterations + spent)
+    return replace(fine, iterations=fine.iterations + coarse_iterations)
 
 
 def _origin(unmixing: Array, data: Array, weights: Array | None) -> Array:
-    """The likeliest centre (k,): Infomax's bias. A skewed source does not peak at its mean."""
+    """Return the likeliest centre (k,) of the data (k, samples), which is Infomax's bias.
+
+    A skewed source does not peak at its mean. Newton steps find where E[tanh(y − centre)] is 0.
+    """
     centres = np.zeros(len(unmixing))
     step = 1 + data.shape[1] // MOST_FOR_CENTRES
     weights = None if weights is None else weights[::step]
-    for index, source in enumerate(
-        unmixing.astype(np.float32) @ np.asfortranarray(data[:, ::step])
-    ):
+    sources = unmixing.astype(np.float32) @ np.asfortranarray(data[:, ::step])
+    for index, source in enumerate(sources):
         for _ in range(CENTRING_STEPS):
             tanh = np.tanh(source - np.float32(centres[index]))
-            pull, power = (np.average(each, weights=weights) for each in (tanh, tanh**2))
+            pull = np.average(tanh, weights=weights)
+            power = np.average(tanh**2, weights=weights)
             centres[index] += pull / max(1 - power, 0.5)
     return np.linalg.solve(unmixing, centres)
 
 
 def _preconditioner(point: Evaluation) -> Preconditioner:
+    """Return the function that applies the approximate inverse Hessian at `point`."""
     assert point.curvature is not None
     return pairwise_inverse(point.curvature, LEAST_CURVATURE)

@@ -8,7 +8,7 @@ Kernel = Callable[..., None]
 
 
 def kernel(signature: str) -> Callable[[Kernel], Kernel]:
-    """Compile a function at once, or load it from numba's cache."""
+    """Return a decorator that compiles a function at once, or loads it from numba's cache."""
 
     def compile_(function: Kernel) -> Kernel:
         options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}

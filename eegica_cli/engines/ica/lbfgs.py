@@ -19,28 +19,31 @@ LOSS_ABOVE = 0.02
 # Nearly Gaussian sources can change their sign for ever. Either model suits them.
 MOST_SIGN_CHANGES = 8
 
+# Each of the latest steps, the change of the gradient over it, and 1 / (step · change).
 History = deque[tuple[Array, Array, float]]
 Preconditioner = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """The set of matrices that is searched."""
+    """How to search a set of matrices, such as all or only rotations: its gradient and Hessian."""
 
     gradient: Callable[[Evaluation], Array]
     preconditioner: Callable[[Evaluation], Preconditioner]
 
 
 def moved_by(unmixing: Array, step: Array) -> Array:
-    """The Cayley transform, which is exp(step) to second order, and a rotation if step is skew.
+    """Return the unmixing matrices W (…, k, k) after a relative step S: (I − S/2)⁻¹ (I + S/2) W.
 
-    Most of a search turns nearly Gaussian sources into each other. A straight step would leave that
-    narrow valley of the loss.
+    This Cayley transform is exp(S) to second order, and a rotation if S is skew. Most of a search
+    turns nearly Gaussian sources into each other. A straight step would leave that narrow valley of
+    the loss.
     """
     return np.linalg.solve(np.eye(step.shape[-1]) - step / 2, unmixing + step @ unmixing / 2)
 
 
 def new_history() -> History:
+    """Return an empty memory for the latest L-BFGS steps."""
     return deque(maxlen=MEMORY)
 
 
@@ -53,17 +56,23 @@ def minimise(
     limit: int,
     history: History,
 ) -> Fit:
-    """With `switching`, each source takes the super- or sub-Gaussian model that suits it."""
+    """Fit the unmixing matrix (k, k) by preconditioned L-BFGS (Ablin et al. 2018).
+
+    The search starts at `unmixing`. It stops when no entry of the relative gradient reaches
+    `tolerance`, after `limit` iterations, or when no step leads downhill. With `switching`, each
+    source takes the super- or sub-Gaussian model that suits it. `history` is updated in place, so
+    that another search can go on from it.
+    """
     signs = np.ones(len(unmixing)) if switching else None
-    changes = np.zeros(len(unmixing))
+    sign_changes = np.zeros(len(unmixing))
     point = likelihood(unmixing, signs, True)
     precondition = geometry.preconditioner(point)
     iteration = 0
     while True:
         if signs is not None:
-            changed = (point.signs != signs) & (changes < MOST_SIGN_CHANGES)
+            changed = (point.signs != signs) & (sign_changes < MOST_SIGN_CHANGES)
             if changed.any():
-                changes += changed
+                sign_changes += changed
                 signs = np.where(changed, -signs, signs)
                 point = likelihood(unmixing, signs, True)
                 history.clear()
@@ -88,7 +97,7 @@ def minimise(
             if rise < 0 or (rise < 1e-6 and slope < 0):
                 break
             step = step / 2
-        else:
+        else:  # no step led downhill: try once more, without what the history suggests
             if not history:
                 break
             history.clear()
@@ -100,22 +109,35 @@ def minimise(
 
 
 def pairwise_inverse(curvature: Array, least: float, scale: Array | float = 1.0) -> Preconditioner:
-    """Inverse of `scale` times the Hessian that independent sources would give.
+    """Return a function that applies an approximate inverse Hessian to a gradient (…, k, k).
 
+    The Hessian is `scale` times the one that independent sources would give (Ablin et al. 2018).
     That couples each weight (i, j) with (j, i) alone, by the block [[hᵢⱼ, 1], [1, hⱼᵢ]] of the
     curvature h (…, k, k). No eigenvalue of a block is left below `least`.
     """
-    own, mirrored = np.eye(curvature.shape[-1], dtype=bool), curvature.swapaxes(-1, -2)
-    smaller = (curvature + mirrored - np.sqrt((curvature - mirrored) ** 2 + 4)) / 2
-    h = curvature + np.maximum(least - smaller, 0)
+    diagonal = np.eye(curvature.shape[-1], dtype=bool)
+    mirrored = curvature.swapaxes(-1, -2)
+    smaller_eigenvalue = (curvature + mirrored - np.sqrt((curvature - mirrored) ** 2 + 4)) / 2
+    h = curvature + np.maximum(least - smaller_eigenvalue, 0)
     mirrored = h.swapaxes(-1, -2)
-    divisor = scale * np.where(own, 1 + curvature, h * mirrored - 1)
-    return lambda m: np.where(own, m, mirrored * m - m.swapaxes(-1, -2)) / divisor
+    divisor = scale * np.where(diagonal, 1 + curvature, h * mirrored - 1)
+
+    def precondition(gradient: Array) -> Array:
+        return (
+            np.where(diagonal, gradient, mirrored * gradient - gradient.swapaxes(-1, -2)) / divisor
+        )
+
+    return precondition
 
 
 def two_loops(gradient: Array, precondition: Preconditioner, history: History) -> Array:
-    """The gradient times the inverse Hessian that the history of steps suggests."""
-    rest, amounts = gradient.copy(), []
+    """Return the gradient (…, k, k) times the inverse Hessian that the latest steps suggest.
+
+    This is the two-loop recursion of L-BFGS, with `precondition` as its first guess of that
+    inverse. The step downhill is the negative of the result.
+    """
+    rest = gradient.copy()
+    amounts = []
     for step, change, inverse in reversed(history):
         amounts.append(inverse * np.vdot(step, rest))
         rest -= amounts[-1] * change

@@ -28,7 +28,7 @@ Block = tuple[Array, Array | None]
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What one pass finds, for sources y = W x."""
+    """The loss of one unmixing matrix W and its derivatives, for sources y = W x."""
 
     loss: float | None
     gradient: Array  # (k, k), E[psi(y) y'] - I
@@ -37,7 +37,7 @@ class Evaluation:
 
 
 def tanh_by_exp(values: Array, out: Array) -> None:
-    """1 − 2 / (exp 2y + 1), to within 2e-7."""
+    """Write tanh of `values` into `out`, as 1 − 2 / (exp 2y + 1), to within 2e-7."""
     with np.errstate(over="ignore", under="ignore"):
         np.exp(np.add(values, values, out=out), out=out)
         np.subtract(1, np.divide(2, np.add(out, 1, out=out), out=out), out=out)
@@ -45,7 +45,10 @@ def tanh_by_exp(values: Array, out: Array) -> None:
 
 @cache
 def _numpy_tanh() -> Tanh:
-    """With AVX2 and no AVX-512, NumPy's own takes nearly twice as long as the way through exp."""
+    """Return the fastest tanh that NumPy offers on this processor.
+
+    With AVX2 and no AVX-512, NumPy's own takes nearly twice as long as the way through exp.
+    """
     try:
         from numpy.lib.introspect import opt_func_info
     except ImportError:  # a bundle may meet NumPy 1
@@ -56,7 +59,7 @@ def _numpy_tanh() -> Tanh:
 
 
 def _compiled_tanh() -> Tanh:
-    """Or NumPy's, where a bundle runs on a machine without numba."""
+    """Return the compiled tanh, or NumPy's where a bundle runs on a machine without numba."""
     try:
         from eegica_cli.engines.ica.compiled_tanh import tanh
     except ImportError:
@@ -78,8 +81,14 @@ class Likelihood:
         mapper: Mapper = map,
         origin: Array | None = None,
     ) -> None:
-        """The data is measured from `origin` (k,), if that is given, and not from its mean."""
-        self.size, self._data, self._map, self._origin = len(data), data, mapper, origin
+        """Deal the samples into blocks. `weights` (samples,) say how often each counts.
+
+        The data are measured from `origin` (k,), if that is given, and not from their mean.
+        """
+        self.size = len(data)
+        self._data = data
+        self._map = mapper
+        self._origin = origin
         self._width = width = max(512, BLOCK_VALUES // self.size)
         self._weights = None if weights is None else weights.astype(np.float32)
         self._visited = None if weights is None else np.flatnonzero(weights)
@@ -94,11 +103,12 @@ class Likelihood:
             self._kept = {start: self._block(start) for start in starts}
 
     def _block(self, start: int) -> Block:
-        """Samples (k, width) that count, and their weights."""
+        """Return a block of the samples that count (k, width), and their weights or None."""
         if start in self._kept:
             return self._kept[start]
         if self._visited is None or self._weights is None:
-            block, weight = self._data[:, start : start + self._width], None
+            block = self._data[:, start : start + self._width]
+            weight = None
         else:
             picks = self._visited[start : start + self._width]
             block = self._data[:, picks[0] : picks[-1] + 1].T[picks - picks[0]].T
@@ -108,7 +118,7 @@ class Likelihood:
         return block.astype(np.float32, copy=False), weight
 
     def covariance(self) -> Array:
-        """E[x x'], (k, k)."""
+        """Return the weighted covariance E[x x'], (k, k), which is computed only once."""
         if self._covariance is None:
             total = np.zeros((self.size, self.size))
             for block, weight in map(self._block, chain(*self._lanes)):
@@ -119,13 +129,19 @@ class Likelihood:
     def __call__(
         self, unmixing: Array, signs: Array | None, curvature: bool, loss: bool = True
     ) -> Evaluation:
-        k, single = self.size, unmixing.astype(np.float32)
+        """Evaluate the gradient at `unmixing` (k, k), and the curvature and the loss if asked.
 
-        def of_lane(lane: range) -> Array:
+        The loss is −log|det W| − Σᵢ E[log p(yᵢ)], up to a constant. `signs` (k,) are +1 for a
+        super-Gaussian source and −1 for a sub-Gaussian one; None gives the logistic model.
+        """
+        k = self.size
+        unmixing32 = unmixing.astype(np.float32)
+
+        def lane_sums(lane: range) -> Array:
             blocks = map(self._block, lane)
-            return _lane_sums(blocks, self._width, self._tanh, single, signs, curvature, loss)
+            return _lane_sums(blocks, self._width, self._tanh, unmixing32, signs, curvature, loss)
 
-        mean = np.sum(list(self._map(of_lane, self._lanes)), axis=0) / self.total
+        mean = np.sum(list(self._map(lane_sums, self._lanes)), axis=0) / self.total
         score, bend, squares, log_cosh = mean[:k], mean[k : 2 * k], mean[-2], mean[-1, 0]
         volume = np.linalg.slogdet(unmixing)[1]
         if signs is None:
@@ -155,7 +171,11 @@ def _lane_sums(
     curvature: bool,
     loss: bool,
 ) -> Array:
-    """Stacked sums: tanh(y) y' (k rows), sech²(y) y²' (k rows), tanh² y (1), log cosh y (1)."""
+    """Sum over one lane's blocks what the gradient, the curvature and the loss are made of.
+
+    The sums are stacked as (2k + 2, k): tanh(y) y' in k rows, sech²(y) y²' in k rows, tanh² y in
+    one row, and log cosh y in the first place of the last row.
+    """
     k = len(unmixing)
     sums = np.zeros((2 * k + 2, k))
     row_signs = np.ones(k, np.float32) if signs is None else signs.astype(np.float32)

@@ -21,7 +21,7 @@ LEAST_SHARE = 1e-6  # of a sample; smaller ones would become denormal numbers, w
 
 @cache
 def kernels() -> ModuleType:
-    """The compiled loops; or NumPy's, where a bundle runs on a machine without numba."""
+    """Return the module of compiled loops, or NumPy's where a bundle runs without numba."""
     try:
         return import_module(f"{__package__}.compiled")
     except ImportError:
@@ -30,7 +30,10 @@ def kernels() -> ModuleType:
 
 @dataclass(frozen=True)
 class Pass:
-    """What one pass finds. All are means over the samples, weighted by each model's share."""
+    """The loss of AMICA's models and its derivatives, from one pass over the data.
+
+    All are means over the samples, weighted by each model's share of a sample.
+    """
 
     loss: float  # −log-likelihood of a sample
     gradient: Array  # (models, k, k) E[ψ(y) y'], without its diagonal
@@ -39,14 +42,20 @@ class Pass:
 
     @property
     def shares(self) -> Array:
+        """The share of the samples that each model explains, (models,)."""
         return self.histograms[:, 0].sum(axis=1)
 
 
 class MixtureLikelihood:
-    """Of whitened data (k, samples), where model h has the sources y = Wₕ (x − cₕ)."""
+    """AMICA's weighted negative log-likelihood of whitened data x (k, samples).
+
+    Model h has the sources y = Wₕ (x − cₕ), with `centres` c (models, k).
+    """
 
     def __init__(self, data: Array, weights: Array | None, centres: Array, mapper: Mapper) -> None:
-        self.data, self.centres, self._map = data, centres, mapper
+        self.data = data
+        self.centres = centres
+        self._map = mapper
         self.weights = np.ones(data.shape[1], "f4") if weights is None else weights.astype("f4")
         self._chunks = [slice(at, at + CHUNK) for at in range(0, data.shape[1], CHUNK)]
         self._kernels = kernels()
@@ -54,34 +63,40 @@ class MixtureLikelihood:
     def __call__(
         self, unmixing: Array, tables: Array, priors: Array, curvature: bool = False
     ) -> Pass:
-        """`tables` (models, k, cells) hold −log p."""
-        count, k = unmixing.shape[:2]
-        single, shifts, splines, offsets = self._prepared(unmixing, tables, priors)
+        """Evaluate the loss, the gradient and the histograms at `unmixing` (models, k, k).
 
-        def of_chunk(chunk: slice) -> list[Array]:
+        `tables` (models, k, cells) hold each source's −log p, and `priors` (models,) the γₕ.
+        """
+        count, k = unmixing.shape[:2]
+        unmixing32, shifts, splines, offsets = self._prepared(unmixing, tables, priors)
+
+        def chunk_sums(chunk: slice) -> list[Array]:
+            # First ψ x' with Σ ψ as a last column, for the gradient; then ψ² y²', the curvature.
             products = np.zeros((2, count, k, k + 1))
-            moments, loss = np.zeros((count, k, bins.CELLS, 4), "f4"), np.zeros(1)
+            moments = np.zeros((count, k, bins.CELLS, 4), "f4")
+            loss = np.zeros(1)
             data, weights = self.data[:, chunk], self.weights[chunk]
             for start in range(0, len(weights), BLOCK):
                 block, weight = data[:, start : start + BLOCK], weights[start : start + BLOCK]
-                sources, shared = single @ block, weight[None]
+                sources = unmixing32 @ block
+                by_model = weight[None]
                 if count > 1:
                     costs = self._costs(sources, shifts, splines, offsets)
                     shares, likelihood = posterior(-costs)
-                    shared = (weight * shares * (shares > LEAST_SHARE)).astype("f4")
+                    by_model = (weight * shares * (shares > LEAST_SHARE)).astype("f4")
                     loss -= likelihood @ weight
                 for h, scores in enumerate(sources):
                     squares = np.square(scores - shifts[h, :, None]) if curvature else None
-                    self._kernels.score(scores, shifts[h], splines[h], shared[h], moments[h])
+                    self._kernels.score(scores, shifts[h], splines[h], by_model[h], moments[h])
                     products[0, h, :, :k] += scores @ block.T
                     products[0, h, :, k] += scores.sum(axis=1)
                     if squares is not None:
-                        scores *= scores / np.maximum(shared[h], LEAST_SHARE)
+                        scores *= scores / np.maximum(by_model[h], LEAST_SHARE)
                         products[1, h, :, :k] += scores @ squares.T
             return [products, moments, loss]
 
         sums = [np.zeros((2, count, k, k + 1)), np.zeros((count, k, bins.CELLS, 4)), np.zeros(1)]
-        for parts in self._map(of_chunk, self._chunks):
+        for parts in self._map(chunk_sums, self._chunks):
             for total, part in zip(sums, parts):
                 total += part
         weight = self.weights.sum(dtype=float)
@@ -94,18 +109,21 @@ class MixtureLikelihood:
         return Pass(float(loss), gradient, second[..., :k] if curvature else None, histograms)
 
     def of_samples(self, unmixing: Array, tables: Array, priors: Array) -> Array:
-        """Each sample's log-likelihood (samples,), from the tables."""
-        single, *others = self._prepared(unmixing, tables, priors)
-        costs = self._map(lambda at: self._costs(single @ self.data[:, at], *others), self._chunks)
-        return np.concatenate([np.logaddexp.reduce(-each) for each in costs])
+        """Return each sample's log-likelihood (samples,), with −log p read from `tables`."""
+        unmixing32, *others = self._prepared(unmixing, tables, priors)
+        costs = self._map(
+            lambda chunk: self._costs(unmixing32 @ self.data[:, chunk], *others), self._chunks
+        )
+        return np.concatenate([np.logaddexp.reduce(-chunk_costs) for chunk_costs in costs])
 
     def _prepared(self, unmixing: Array, tables: Array, priors: Array) -> tuple[Array, ...]:
+        """Return what the loops take: W and W c in float32, the splines, and −log(γ |det W|)."""
         shifts = np.einsum("hij,hj->hi", unmixing, self.centres).astype("f4")
         offsets = -np.log(priors) - np.linalg.slogdet(unmixing)[1]
         return unmixing.astype("f4"), shifts, bins.spline(tables), offsets
 
     def _costs(self, sources: Array, shifts: Array, splines: Array, offsets: Array) -> Array:
-        """−log γₕ pₕ(x), (models, samples)."""
+        """Return −log γₕ pₕ(x), (models, samples), of uncentred sources (models, k, samples)."""
         costs = np.zeros(sources.shape[::2], "f4")
         for arguments in zip(sources, shifts, splines, costs):
             self._kernels.sum_costs(*arguments)
@@ -113,7 +131,10 @@ class MixtureLikelihood:
 
 
 def posterior(joint: Array) -> tuple[Array, Array]:
-    """From log γₕ pₕ(x), (models, samples): each model's probability, and log p(x)."""
+    """Return each model's probability (models, samples), and each sample's log p(x).
+
+    `joint` (models, samples) is log γₕ pₕ(x). By Bayes' rule a probability is γₕ pₕ(x) / p(x).
+    """
     largest = joint.max(axis=0)
     odds = np.exp(joint - largest)
     total = odds.sum(axis=0)
@@ -121,12 +142,14 @@ def posterior(joint: Array) -> tuple[Array, Array]:
 
 
 def local_shares(probabilities: Array, priors: Array, groups: Array, count: int) -> Array:
-    """The likeliest shares (models, count) within each group of samples; NaN for an empty one.
+    """Estimate the models' shares (models, count) within each group of samples, such as a second.
 
-    `probabilities` (models, samples) are under `priors`. Their plain mean would stay near the
-    priors wherever one sample says little, so EM estimates each group's own.
+    `groups` (samples,) number the groups below `count`; an empty one gets NaN. `probabilities`
+    (models, samples) are under `priors`. Their plain mean would stay near the priors wherever one
+    sample says little, so EM estimates each group's own.
     """
-    ratios, sizes = probabilities / priors[:, None], np.bincount(groups, minlength=count)
+    ratios = probabilities / priors[:, None]
+    sizes = np.bincount(groups, minlength=count)
     for _ in range(LOCAL_STEPS):
         shares = np.array([np.bincount(groups, row, count) for row in probabilities])
         probabilities = ratios * shares[:, groups]
@@ -135,7 +158,10 @@ def local_shares(probabilities: Array, priors: Array, groups: Array, count: int)
 
 
 def joint_log_likelihood(models: Models, data: Array, mapper: Mapper = map) -> Array:
-    """log γₕ pₕ(x), (models, samples), of data (k, samples), by the exact formula."""
+    """Return log γₕ pₕ(x), (models, samples), of each model h and whitened sample x (k, samples).
+
+    It is log γₕ + log|det Wₕ| + Σᵢ log pₕᵢ(yᵢ), by the exact densities and no table.
+    """
     offsets = np.log(models.shares) + np.linalg.slogdet(models.unmixing)[1]
     width = max(64, 32_768 // len(data))
 

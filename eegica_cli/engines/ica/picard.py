@@ -12,7 +12,12 @@ LEAST_CURVATURE = 0.02
 
 
 def fit(problem: Problem, settings: SolverSettings) -> Fit:
-    geometry = Geometry(lambda at: (at.gradient - at.gradient.T) / 2, _preconditioner)
+    """Fit the unmixing matrix (k, k) by Picard-O (Ablin et al. 2018).
+
+    It maximises extended Infomax's likelihood over rotations of the white data, so the sources stay
+    uncorrelated. Over rotations, only the skew part (G − G') / 2 of the gradient G counts.
+    """
+    geometry = Geometry(lambda point: (point.gradient - point.gradient.T) / 2, _preconditioner)
     with mapping(problem.threads) as mapper:
         likelihood = Likelihood(problem.data, problem.weights, mapper)
         start = problem.start @ inverse_root(likelihood.covariance())
@@ -21,6 +26,7 @@ def fit(problem: Problem, settings: SolverSettings) -> Fit:
 
 
 def _preconditioner(point: Evaluation) -> Preconditioner:
+    """Return the function that divides a skew gradient by the curvature of each pair's turn."""
     assert point.curvature is not None
     excess = point.curvature - (1 + np.diag(point.gradient))[:, None]
     curvature = np.maximum((excess + excess.T) / 2, LEAST_CURVATURE)

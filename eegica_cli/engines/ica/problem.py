@@ -13,7 +13,10 @@ CHUNK = 16_384
 
 @dataclass(frozen=True)
 class Models:
-    """What AMICA learns. Model h has the sources y = unmixing[h] @ (x − centres[h])."""
+    """The models that AMICA has learnt, the commonest first.
+
+    Model h has the sources y = unmixing[h] @ (x − centres[h]), of whitened data x.
+    """
 
     unmixing: Array  # (models, k, k)
     centres: Array  # (models, k)
@@ -23,6 +26,8 @@ class Models:
 
 @dataclass(frozen=True)
 class Fit:
+    """An algorithm's result: the unmixing matrix of k components, and how the search ended."""
+
     unmixing: Array  # (k, k), applies to the whitened data
     iterations: int = 0
     converged: bool = True
@@ -35,6 +40,8 @@ class Fit:
 
 @dataclass(frozen=True)
 class Problem:
+    """An algorithm's input: whitened data of k dimensions, and the matrix to start from."""
+
     data: Array  # (k, samples) float32, centred and white. It may only hand out ranges of samples
     lengths: Array  # samples in each unbroken stretch or trial, in order
     start: Array  # (k, k) orthogonal starting point
@@ -42,15 +49,19 @@ class Problem:
     threads: int = 1
 
     def stretches(self) -> Iterator[tuple[int, int, float]]:
-        """Each unbroken stretch that counts: its first sample, its end and its weight."""
+        """Yield each unbroken stretch's first sample, end and weight, unless its weight is 0."""
         for stop, length in zip(np.cumsum(self.lengths), self.lengths):
             weight = 1.0 if self.weights is None else float(self.weights[stop - length])
             if weight:
                 yield stop - length, stop, weight
 
     def lagged(self, lag: int) -> Array:
-        """E[x(t + lag) x(t)'], (k, k), over pairs of samples that share a stretch."""
-        total, pairs = np.zeros((len(self.data),) * 2), 0.0
+        """Return the covariance E[x(t + lag) x(t)'], (k, k), at a lag in samples.
+
+        Only pairs of samples within one stretch count, by that stretch's weight.
+        """
+        total = np.zeros((len(self.data), len(self.data)))
+        pairs = 0.0
         for first, stop, weight in self.stretches():
             for start in range(first, stop - lag, CHUNK):
                 block = self.data[:, start : min(start + CHUNK + lag, stop)]
@@ -61,11 +72,15 @@ class Problem:
         return total / pairs
 
     def repeated(self) -> Array:
-        """The samples in float64, each as often as it counts, for solvers without weights."""
+        """Return the samples in float64, repeated by their weights, for solvers that take none."""
         data = np.asarray(self.data, np.float64)
         return data if self.weights is None else np.repeat(data, self.weights, axis=1)
 
 
 def inverse_root(covariance: Array) -> Array:
+    """Return C^(−1/2), the symmetric matrix (k, k) that whitens data of covariance C.
+
+    Eigenvalues are raised to 1e-10 of the largest, so that a singular C gives finite values.
+    """
     values, vectors = np.linalg.eigh(covariance)
     return (vectors / np.sqrt(np.maximum(values, 1e-10 * values[-1]))) @ vectors.T

@@ -9,10 +9,16 @@ from eegica_cli.settings.solver import SolverSettings
 
 
 def fit(problem: Problem, settings: SolverSettings) -> Fit:
-    count = min(settings.lags, -(-int(problem.lengths.max()) // 3))
+    """Unmix by making the covariances at many lags diagonal: SOBI (Belouchrani et al. 1997).
+
+    The lags run from 1 sample to `settings.lags`, or to a third of the longest stretch. Each
+    whitened covariance is made symmetric and weighted by its norm. One rotation then minimises the
+    sum of all their squared off-diagonal entries.
+    """
+    lag_count = min(settings.lags, -(-int(problem.lengths.max()) // 3))
     whitener = inverse_root(problem.lagged(0))
     with mapping(problem.threads) as mapper:
-        lagged = np.stack(list(mapper(problem.lagged, range(1, count + 1))))
+        lagged = np.stack(list(mapper(problem.lagged, range(1, lag_count + 1))))
     lagged = whitener @ (lagged + lagged.transpose(0, 2, 1)) @ whitener / 2
     lagged *= np.linalg.norm(lagged, axis=(1, 2), keepdims=True)
     rotation, sweeps, residual = _diagonalise(
@@ -22,14 +28,21 @@ def fit(problem: Problem, settings: SolverSettings) -> Fit:
 
 
 def _compress(matrices: Array) -> Array:
-    """Fewer matrices with the same criterion, which no rotation among the matrices changes."""
+    """Replace matrices (n, k, k) by fewer that have the same best diagonalising rotation.
+
+    No rotation among the matrices changes the criterion, so their principal components serve.
+    """
     flat = matrices.reshape(len(matrices), -1)
     values, vectors = np.linalg.eigh(flat @ flat.T)
     return (vectors[:, values > 1e-9 * values[-1]].T @ flat).reshape(-1, *matrices.shape[1:])
 
 
 def _diagonalise(matrices: Array, tolerance: float, limit: int) -> tuple[Array, int, float]:
-    """Jacobi sweeps over symmetric (n, k, k) matrices. Disjoint pairs turn at once."""
+    """Diagonalise symmetric matrices (n, k, k) jointly, by Jacobi sweeps.
+
+    Returns the rotation (k, k), the number of sweeps, and the last sweep's largest angle in
+    radians. Disjoint pairs turn at once.
+    """
     k = matrices.shape[1]
     rotation = np.linalg.eigh(matrices[-1])[1].T
     stack = np.ascontiguousarray((rotation @ matrices @ rotation.T).transpose(1, 2, 0))
@@ -57,7 +70,7 @@ def _diagonalise(matrices: Array, tolerance: float, limit: int) -> tuple[Array, 
 
 
 def _rounds(k: int) -> list[Array]:
-    """Every pair of 0..k-1 once, in rounds of disjoint pairs, as in a tournament."""
+    """List every pair of 0..k-1 once, in rounds of disjoint pairs, as in a tournament."""
     seats = np.arange(k + k % 2)
     rounds = []
     for _ in range(len(seats) - 1):
