@@ -201,7 +201,7 @@ def test_the_study_opens_with_findings_and_marks_outliers(planted, visit):
 
 
 def test_every_result_of_release_1_is_shown(tmp_path, visit):
-    with zipfile.ZipFile(Path(__file__).parents[1] / "release1/study.zip") as archive:
+    with zipfile.ZipFile(Path(__file__).parents[1] / "releases/1/study.zip") as archive:
         archive.extractall(tmp_path)
     output = tmp_path / "study/derivatives/eegica"
     eegica("report", tmp_path / "study", "--subject 01")

@@ -171,7 +171,7 @@ def test_edits_are_not_carried_to_components_of_another_fit(root):
 
 
 def test_edits_of_release_1_outlast_a_new_choice(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parents[1] / "release1/study.zip") as archive:
+    with zipfile.ZipFile(Path(__file__).parents[1] / "releases/1/study.zip") as archive:
         archive.extractall(tmp_path)
     root = tmp_path / "study"
     before, design = cluster_of(root), record(root, "*_precluster.json")["Design"]
