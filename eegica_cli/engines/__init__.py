@@ -11,7 +11,8 @@ class Samples(Protocol):
     """An array (rows, samples), or whatever reads a range of its columns when it is asked."""
 
     @property
-    def shape(self) -> tuple[int, ...]: ...
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of rows and of samples."""
 
     def __len__(self) -> int: ...
 

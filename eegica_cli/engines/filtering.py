@@ -11,9 +11,13 @@ LONGEST_KERNEL = 2_000_000
 
 
 def design(rate: float, highpass: float, lowpass: float, notch: float) -> Array:
-    """The kernel of all three filters together; frequencies in Hz, 0 for off."""
+    """Return one symmetric kernel (taps,) for the high-pass, low-pass and notch filters together.
+
+    The sampling rate and the frequencies are in Hz. A frequency of 0 turns its filter off.
+    """
     for name, frequency in (("highpass", highpass), ("lowpass", lowpass), ("notch", notch)):
-        if frequency + (name == "notch") * 1.5 * NOTCH_WIDTH >= rate / 2:
+        margin = 1.5 * NOTCH_WIDTH if name == "notch" else 0.0
+        if frequency + margin >= rate / 2:
             raise EegicaError(
                 f"--{name} {frequency:g} is too high for a rate of {rate:g} Hz. "
                 f"Choose a value below {rate / 2:g} Hz."
@@ -40,12 +44,17 @@ def design(rate: float, highpass: float, lowpass: float, notch: float) -> Array:
 
 
 def filter_in_place(stretch: Array, kernel: Array, remove_mean: bool) -> None:
-    """Filter (channels, samples), continuing each end by its point reflection."""
+    """Convolve a stretch (channels, samples) with a symmetric kernel, in place and without delay.
+
+    Each end is continued by its point reflection. `remove_mean` first subtracts each channel's
+    mean.
+    """
     from scipy import fft
 
     if remove_mean:
         stretch -= stretch.mean(axis=1, keepdims=True)
-    half, length = len(kernel) // 2, stretch.shape[1]
+    half = len(kernel) // 2
+    length = stretch.shape[1]
     if half == 0:
         return
     mirrored = min(half, length - 1)
@@ -60,7 +69,11 @@ def filter_in_place(stretch: Array, kernel: Array, remove_mean: bool) -> None:
 
 
 def decimation(rate: float, lowpass: float, request: int | str) -> tuple[int, float]:
-    """The factor, and the low-pass edge (Hz) that keeps it free of aliasing."""
+    """Return the decimation factor, and the low-pass edge (Hz) that keeps it free of aliasing.
+
+    `request` is a factor or "auto", which leaves a rate of at least four times `lowpass`, or of at
+    least 250 Hz if `lowpass` is 0. The edge is at most a third of the new rate.
+    """
     if request == "auto":
         request = max(1, int(rate / (4 * lowpass) if lowpass else rate / 250))
     factor = int(request)

@@ -12,25 +12,32 @@ PROJECTION_EPOCHS, MOST_PROJECTION_STEPS = 75, 40_000
 
 @dataclass(frozen=True)
 class Reliability:
-    labels: (
-        Array  # (runs, k): each component's cluster, -1 in a dropped run. Run 0 is the reference
-    )
+    """The clusters of all runs' components, and their quality. Run 0 is the reference."""
+
+    labels: Array  # (runs, k): each component's cluster, -1 in a dropped run
     quality: Array  # (clusters,), NaN for a cluster of one
     exemplars: Array  # (clusters, 2): run and component
     reasons: list[str]  # for each run: why it was dropped, or nothing
 
 
 def similarity(unmixing: Array, covariance: Array) -> Array:
-    """|Correlation| between the time courses of unmixing rows (…, channels), on the same data."""
+    """Return the absolute correlation (n, n) between the time courses of n unmixing rows.
+
+    The rows (…, channels) are applied to the same data, of covariance C (channels, channels). So
+    for rows a and b it is |a C b'| / √(a C a' · b C b').
+    """
     rows = unmixing.reshape(-1, unmixing.shape[-1])
     weighted = rows @ covariance
     spread = np.sqrt((weighted * rows).sum(axis=1, keepdims=True))
-    result = (weighted / spread) @ (rows / spread).T
-    return np.minimum(np.abs(result, out=result), 1, out=result)
+    correlation = (weighted / spread) @ (rows / spread).T
+    return np.minimum(np.abs(correlation, out=correlation), 1, out=correlation)
 
 
 def _cluster(similar: Array, count: int) -> Array:
-    """Average linkage. Clusters are numbered in the order of their first members."""
+    """Return the labels (n,) of `count` clusters, by average linkage of similarities (n, n).
+
+    Clusters are numbered in the order of their first members.
+    """
     from scipy.cluster.hierarchy import fcluster, linkage
     from scipy.spatial.distance import squareform
 
@@ -41,7 +48,16 @@ def _cluster(similar: Array, count: int) -> Array:
 
 
 def assess(unmixing: Array, covariance: Array, converged: Array, drop: str) -> Reliability:
-    """Cluster runs (runs, k, channels), drop those that `drop` names, and cluster the rest."""
+    """Cluster the components of all runs, and rate each cluster (RELICA; Artoni et al. 2014).
+
+    `unmixing` is (runs, k, channels), with the reference as run 0, and `converged` is (runs,).
+    There are k clusters. A cluster's quality is the mean `similarity` of its members to each other,
+    less that to all other components. Its exemplar is the member most like the rest.
+
+    Unless `drop` is "none", a bootstrap is dropped if it did not converge, or if it puts two
+    components in one cluster: in "any" cluster, or in a "stable" one, where `STABLE_SHARE` of the
+    runs have exactly one. The rest are then clustered again.
+    """
     runs, k = unmixing.shape[:2]
     reasons = ["" if done or drop == "none" else "did not converge" for done in converged]
     reasons[0] = ""
@@ -52,40 +68,49 @@ def assess(unmixing: Array, covariance: Array, converged: Array, drop: str) -> R
         counts = np.array([np.bincount(row, minlength=k) for row in labels.reshape(-1, k)])
         watched = (counts == 1).mean(axis=0) >= (STABLE_SHARE if drop == "stable" else 0)
         colliding = (counts[:, watched] > 1).any(axis=1) & (kept > 0)
+        where = "stable cluster" if drop == "stable" else "cluster"
         for run in kept[colliding]:
-            reasons[run] = f"put two components in one {'stable ' * (drop == 'stable')}cluster"
+            reasons[run] = f"put two components in one {where}"
         if colliding.any():
-            kept, rows = kept[~colliding], np.repeat(~colliding, k)
+            kept = kept[~colliding]
+            rows = np.repeat(~colliding, k)
             similar = similar[np.ix_(rows, rows)]
             labels = _cluster(similar, k)
-    quality, exemplars = np.full(k, np.nan), np.zeros((k, 2), int)
+    quality = np.full(k, np.nan)
+    exemplars = np.zeros((k, 2), int)
     for cluster in range(k):
         members = np.flatnonzero(labels == cluster)
-        size, own = len(members), similar[np.ix_(members, members)]
-        run, component = divmod(members[own.sum(axis=1).round(9).argmax()], k)
+        size = len(members)
+        among_members = similar[np.ix_(members, members)]
+        run, component = divmod(members[among_members.sum(axis=1).round(9).argmax()], k)
         exemplars[cluster] = kept[run], component
         if size > 1:
-            within = (own.sum() - own.trace()) / (size * (size - 1))
-            quality[cluster] = within - (similar[members].sum() - own.sum()) / (
-                size * (len(labels) - size)
-            )
+            within = (among_members.sum() - among_members.trace()) / (size * (size - 1))
+            outside = (similar[members].sum() - among_members.sum()) / (size * (len(labels) - size))
+            quality[cluster] = within - outside
     by_run = np.full((runs, k), -1)
     by_run[kept] = labels.reshape(-1, k)
     return Reliability(by_run, quality, exemplars, reasons)
 
 
 def curvilinear_projection(similar: Array, seed: int) -> Array:
-    """Points (n, 2) whose short distances follow √(1 - similarity) (Demartines and Hérault)."""
+    """Lay out n components as points (n, 2), so that similar ones lie together.
+
+    Short distances follow √(1 − similarity), of `similar` (n, n). The method is curvilinear
+    component analysis (Demartines and Hérault), started from classical multidimensional scaling.
+    """
     from scipy.sparse.linalg import eigsh
 
-    count, rng = len(similar), np.random.default_rng(seed)
+    count = len(similar)
+    rng = np.random.default_rng(seed)
     centred = similar - similar.mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
     values, vectors = eigsh(centred / 2, 2, which="LA", v0=rng.standard_normal(count))
-    points = (vectors * np.sqrt(np.abs(values))) @ [1, 1j]
+    points = (vectors * np.sqrt(np.abs(values))) @ [1, 1j]  # each point as one complex number
     wanted = np.sqrt(1 - similar)
     steps = min(PROJECTION_EPOCHS * count, MOST_PROJECTION_STEPS)
-    rates, radii = np.geomspace(0.7, 0.007, steps), np.geomspace(max(count / 20, 10), 0.01, steps)
+    rates = np.geomspace(0.7, 0.007, steps)
+    radii = np.geomspace(max(count / 20, 10), 0.01, steps)
     for pivot, rate, radius in zip(rng.integers(count, size=steps), rates, radii):
         offsets = points - points[pivot]
         distances = np.abs(offsets)

@@ -15,7 +15,10 @@ RADII = np.hypot(*np.meshgrid(AXIS, AXIS))
 
 
 def flatten(offsets: Array) -> Array:
-    """Offsets (n, 3) from the head's centre, seen from above: radius 1 is 90° from the vertex."""
+    """Project offsets (n, 3) from the head's centre to points (n, 2) on a disc, seen from above.
+
+    A point's radius is its angle from the vertex, with 1 for 90°.
+    """
     sideways = np.hypot(offsets[:, 0], offsets[:, 1])
     radius = np.arctan2(sideways, offsets[:, 2]) / (np.pi / 2)
     return offsets[:, :2] * (radius / np.maximum(sideways, 1e-12))[:, None]
@@ -31,7 +34,7 @@ class Layout:
 
     @cached_property
     def _sites(self) -> tuple[Array, Array]:
-        """Distinct places (sites, 2), and the matrix that averages channels at each."""
+        """The channels' distinct places (sites, 2), and the matrix that averages those at each."""
         assert self.points is not None
         known = np.flatnonzero(np.isfinite(self.points[:, 0]))
         sites, site = np.unique(self.points[known].round(3), axis=0, return_inverse=True)
@@ -41,6 +44,7 @@ class Layout:
 
     @cached_property
     def _interpolation(self) -> Array:
+        """The matrix (pixels, sites) that interpolates values at the sites into an image."""
         from scipy.interpolate import RBFInterpolator
 
         sites = self._sites[0]
@@ -51,7 +55,7 @@ class Layout:
         return RBFInterpolator(sites, np.eye(len(sites)), smoothing=1e-5)(pixels)
 
     def images(self, maps: Array) -> Array:
-        """(channels, n) -> (n, PIXELS, PIXELS), rows from back to front.
+        """Interpolate maps (channels, n) into images (n, PIXELS, PIXELS), rows from back to front.
 
         EEG is average-referenced. A pair of planar gradiometers shows its RMS.
         """
@@ -63,17 +67,22 @@ class Layout:
 
 
 def on_head(images: Array) -> Array:
-    """The pixels within the outline (n, pixels), centred and of RMS 1."""
+    """Return the pixels (n, pixels) of images within the head's outline, centred and of RMS 1."""
     pixels = images[:, RADII <= 1]
     pixels = pixels - pixels.mean(axis=1, keepdims=True)
     return pixels / np.maximum(pixels.std(axis=1, keepdims=True), 1e-300)
 
 
 def polarities(vectors: Array) -> Array:
-    """Signs (n,) that make rows (n, features) most alike, whatever signs they came with."""
+    """Return the signs (n,) that make rows (n, features) most alike, whatever signs they had.
+
+    They start as those of the first singular vector, and a row is flipped while it opposes the sum
+    of the others. The largest value of the signed rows' sum is made positive.
+    """
     signs = np.where(np.linalg.svd(vectors, full_matrices=False)[0][:, 0] < 0, -1.0, 1.0)
-    total, own = signs @ vectors, (vectors**2).sum(axis=1)
-    while (agreement := signs * (vectors @ total) - own).min() < -1e-9 * own.max():
+    total = signs @ vectors
+    squares = (vectors**2).sum(axis=1)
+    while (agreement := signs * (vectors @ total) - squares).min() < -1e-9 * squares.max():
         worst = agreement.argmin()
         total -= 2 * signs[worst] * vectors[worst]
         signs[worst] *= -1
@@ -81,9 +90,10 @@ def polarities(vectors: Array) -> Array:
 
 
 def local_polarities(vectors: Array, nearness: Array) -> Array:
-    """Signs (n,) that make rows (n, features) most like those near them; `nearness` is (n, n).
+    """Return the signs (n,) that make rows (n, features) most like the rows near them.
 
-    One sum over the whole brain would leave to chance the sign of a map unlike that sum.
+    `nearness` (n, n) weighs each pair. One sum over the whole brain, as in `polarities`, would
+    leave to chance the sign of a map unlike that sum.
     """
     bonds = (vectors @ vectors.T) * (nearness + 1e-6)  # so that a lone row has a sign too
     np.fill_diagonal(bonds, 0)
@@ -94,7 +104,8 @@ def local_polarities(vectors: Array, nearness: Array) -> Array:
         row = np.where(signs == 0, np.abs(pull), -1).argmax()
         signs[row] = -1 if pull[row] < 0 else 1
         pull += signs[row] * bonds[row]
-    pull, least = bonds @ signs, -1e-9 * np.abs(bonds).max()
+    pull = bonds @ signs
+    least = -1e-9 * np.abs(bonds).max()
     while (agreement := signs * pull).min() < least:
         row = agreement.argmin()
         signs[row] *= -1

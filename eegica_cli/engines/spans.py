@@ -11,14 +11,18 @@ Span = tuple[int, int]  # first sample, and one past the last
 
 
 def spans_of(mask: Array, joins: Iterable[int] = ()) -> list[Span]:
-    """The runs of true values, cut at each join."""
+    """Return the spans in which `mask` (samples,) is true, each cut at the samples in `joins`."""
     changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     cuts = np.unique(np.concatenate([changes, np.fromiter(joins, int)]).clip(0, len(mask)))
     return [(int(start), int(stop)) for start, stop in pairwise(cuts) if mask[start]]
 
 
 def padding_of(still: Array, rate: float) -> Array:
-    """Samples in which nothing moves for 0.1 s, given which steps (samples − 1,) have no change."""
+    """Return a mask (samples,) of padding: runs of 0.1 s or more in which nothing changes.
+
+    `still` (samples − 1,) tells which steps from one sample to the next have no change, and `rate`
+    is in Hz. At any rate, a run needs 8 such steps.
+    """
     padding = np.zeros(len(still) + 1, bool)
     for start, stop in spans_of(still):
         padding[start : stop + 1] = stop - start >= max(8, 0.1 * rate)
@@ -26,7 +30,10 @@ def padding_of(still: Array, rate: float) -> Array:
 
 
 def rounding_variance(sample: Array) -> float:
-    """Variance of the rounding error in some values of a channel; 0 unless they were integers."""
+    """Return the variance of the rounding error in some values (n,) of one channel.
+
+    It is step² / 12 if the values lie on a grid, as those stored as integers do, and else 0.
+    """
     steps = np.diff(np.unique(sample[np.isfinite(sample)]))
     if len(steps) < 32:
         return 0.0

@@ -11,7 +11,7 @@ Mapper = Callable[..., Iterable[Array]]
 
 @contextmanager
 def mapping(threads: int) -> Iterator[Mapper]:
-    """A `map` that uses so many threads, and keeps the order."""
+    """Provide a `map` that spreads its calls over `threads` threads, and keeps their order."""
     if threads == 1:
         yield map
     else:

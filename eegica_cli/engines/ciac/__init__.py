@@ -18,11 +18,13 @@ class Sounds:
 
     @property
     def rate(self) -> float:
+        """The sampling rate in Hz."""
         return 1 / float(self.times[1] - self.times[0])
 
     def through(self, matrix: Array) -> "Sounds":
-        """With `matrix` (rows, channels) applied to each trial."""
+        """Return the sounds with a spatial filter, `matrix` (rows, channels), applied to each."""
         return Sounds(matrix @ self.trials, self.times, self.durations)
 
     def only(self, kept: Array) -> "Sounds":
+        """Return the trials that `kept`, a mask or indices, selects."""
         return Sounds(self.trials[kept], self.times, self.durations[kept])

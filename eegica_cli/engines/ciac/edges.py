@@ -21,54 +21,77 @@ FLIPS = 999
 
 
 def window_at(sounds: Sounds, at: Array | float) -> Array:
-    """Samples (trials, channels, window) around a time, or one for each trial, within the epoch."""
+    """Cut each trial from `BEFORE` a time to `AFTER` it, as (trials, channels, window).
+
+    `at` is in seconds: one time, or one for each trial. A window that would leave the epoch is
+    moved into it.
+    """
     count = len(sounds.times)
     length = min(round((BEFORE + AFTER) * sounds.rate) + 1, count)
     first = np.round((at - BEFORE - sounds.times[0]) * sounds.rate).astype(int)
     starts = np.broadcast_to(first.clip(0, count - length), len(sounds.trials))
-    return np.array([trial[:, own : own + length] for trial, own in zip(sounds.trials, starts)])
+    return np.array(
+        [trial[:, start : start + length] for trial, start in zip(sounds.trials, starts)]
+    )
 
 
 def around_edges(sounds: Sounds) -> Array:
-    """(trials, channels, edges, window): each trial at its sound's onset, and at its offset."""
-    ends: list[Array | float] = [0.0, sounds.durations] if sounds.durations.max() > CLICK else [0.0]
+    """Cut each trial at its sound's onset and offset, as (trials, channels, edges, window).
+
+    Clicks have one edge only, since the window at the onset holds their offset too.
+    """
+    ends: list[Array | float] = [0.0]
+    if sounds.durations.max() > CLICK:
+        ends.append(sounds.durations)
     return np.stack([window_at(sounds, end) for end in ends], axis=2)
 
 
 def _polynomials(windows: Array) -> Array:
+    """Return orthonormal polynomials (samples, degrees) over the last axis of `windows`."""
     places = np.linspace(-1, 1, windows.shape[-1])
     degree = min(HIGHEST_DEGREE, len(places) - 1)
     return np.linalg.qr(np.polynomial.legendre.legvander(places, degree))[0]
 
 
 def sharp_part(windows: Array) -> Array:
-    """The coefficients (..., degrees) of windows (..., samples) that no smooth course has."""
+    """Return the part of windows (..., samples) that is too sharp for a response of the brain.
+
+    It is given as the coefficients (..., degrees) of orthonormal polynomials above `SMOOTH_DEGREE`.
+    """
     basis = _polynomials(windows)
     return np.tensordot(windows, basis[:, min(SMOOTH_DEGREE + 1, basis.shape[1] - 1) :], 1)
 
 
 def is_sharp(windows: Array) -> Array:
-    """Which of (..., edges, window) have more of their variance in the sharp part than an N1."""
+    """Tell which of windows (..., edges, window) have more of a sharp part than an N1 has.
+
+    That is more than the share `LEAST_SHARPNESS` of their variance, over all edges together.
+    """
     variation = (windows.var(axis=-1) * windows.shape[-1]).sum(axis=-1)
     return (sharp_part(windows) ** 2).sum(axis=(-2, -1)) > LEAST_SHARPNESS * variation
 
 
 def moment(features: Array) -> Array:
-    """The second moment (rows, rows) of (trials, rows, ...)."""
+    """Return the second moment about zero (rows, rows) of features (trials, rows, ...)."""
     rows = features.swapaxes(0, 1).reshape(features.shape[1], -1)
     return rows @ rows.T / rows.shape[1]
 
 
 def whitener(second_moment: Array, floor: float = 1e-12) -> Array:
+    """Return M^(−1/2), the symmetric matrix that whitens data of second moment M (rows, rows).
+
+    Eigenvalues are raised to the share `floor` of the largest.
+    """
     values, vectors = np.linalg.eigh(second_moment)
     return (vectors / np.sqrt(np.maximum(values, floor * values[-1]))) @ vectors.T
 
 
 def features_of(windows: Array) -> Array:
-    """(trials, rows, features): the sharp part of `around_edges`, made white in time.
+    """Return what the tests work on: each trial's sharp part, whitened in time and weighted.
 
-    Each trial is divided by its power, which is the least-variance weight in an average. So a burst
-    of muscle activity counts for little, and no trial need be rejected.
+    It turns the windows of `around_edges` into (trials, rows, features). Each trial is divided by
+    its power, which is the least-variance weight in an average. So a burst of muscle activity
+    counts for little, and no trial need be rejected.
     """
     sharp = sharp_part(windows)
     shape = (*sharp.shape[:2], -1)
@@ -80,23 +103,37 @@ def features_of(windows: Array) -> Array:
 
 
 def flipped_sums(features: Array) -> Array:
-    """(FLIPS, rows, features): sums over trials with random signs, the same in every run."""
+    """Sum features (trials, rows, features) over trials with random signs, `FLIPS` times.
+
+    The sums (FLIPS, rows, features) are what chance would give. The signs are the same in every
+    run.
+    """
     signs = np.random.default_rng(0).choice([-1, 1], (FLIPS, len(features)))
     return np.tensordot(signs.astype(np.float32), features.astype(np.float32), 1)
 
 
 def p_values(observed: Array, null: Array) -> Array:
-    """The share of a null (FLIPS,) that reaches each observed value, which counts as one flip."""
+    """Return the p of each observed value (n,): the share of the null (FLIPS,) that reaches it.
+
+    The observed value counts as one more flip, so p = (1 + reached) / (1 + FLIPS).
+    """
     return (1 + (null >= observed[:, None] * (1 - 1e-5)).sum(axis=1)) / (1 + len(null))
 
 
 def fewest_trials(alpha: float) -> int:
-    """With fewer, flips that leave all signs alike are too common for a p to reach `alpha`."""
+    """Return how many trials a test by flipped signs needs for its p to reach `alpha`.
+
+    With fewer, flips that leave all signs alike are too common.
+    """
     return 2 + int(np.ceil(-np.log2(alpha)))
 
 
 def locking(sources: Sounds) -> Array:
-    """For each component, the chance of such edges in any component if none were locked."""
+    """Test whether each component's edges are locked to the sound, and return p (components,).
+
+    p is the chance of such edges in any component if none were locked, so it needs no further
+    correction for their number.
+    """
     features = features_of(around_edges(sources))
     features /= np.sqrt((features**2).mean(axis=(0, 2), keepdims=True))
     null = (flipped_sums(features) ** 2).sum(axis=2).max(axis=1)

@@ -16,7 +16,7 @@ FEWEST_SAMPLES = 3  # of the response window
 
 @dataclass(frozen=True)
 class Windows:
-    """Masks over an epoch's samples."""
+    """Masks (times,) of an epoch: after the sound's onset, after its offset, and the response."""
 
     onset: Array
     offset: Array
@@ -25,7 +25,7 @@ class Windows:
 
 @dataclass(frozen=True)
 class Selection:
-    """All arrays are (components,)."""
+    """The components that CIAC takes for the implant's, and why. Arrays are (components,)."""
 
     correlation: Array  # with the template; NaN without one
     selected: Array
@@ -34,7 +34,11 @@ class Selection:
 
 
 def windows(times: Array, duration: float, settings: CiacSettings) -> Windows:
-    """The original's windows, to the sample; `times` and `duration` in seconds."""
+    """Return the onset, offset and response windows of a sound; `times` and `duration` are in s.
+
+    They are those of the original CIAC, to the sample. If the settings say so, the offset window is
+    taken out of the response window, provided that enough of that is left.
+    """
 
     def first_from(time: float) -> int:
         return int(np.searchsorted(times, time - SLACK))
@@ -49,12 +53,17 @@ def windows(times: Array, duration: float, settings: CiacSettings) -> Windows:
     offset = between(last_to(duration), last_to(duration + EDGE))
     response = between(first_from(start), last_to(stop))
     onset = between(first_from(0), first_from(EDGE))
-    masked = settings.masks_offset and (response & ~offset).sum() >= FEWEST_SAMPLES
-    return Windows(onset, offset, response & ~offset if masked else response)
+    if settings.masks_offset and (response & ~offset).sum() >= FEWEST_SAMPLES:
+        response = response & ~offset
+    return Windows(onset, offset, response)
 
 
 def improbable_trials(trials: Array) -> Array:
-    """Which of (trials, channels, times) are joint-probability outliers, in a channel or all."""
+    """Return a mask (trials,) of the joint-probability outliers among (trials, channels, times).
+
+    A trial's improbability is −Σ log p of its samples, with p from a histogram of all trials. An
+    outlier is `IMPROBABLE_SD` standard deviations from the mean, in one channel or in all together.
+    """
 
     def outliers(values: Array) -> Array:
         bins = ((values - values.min()) * ((BINS - 1) / (np.ptp(values) or 1))).astype(int)
@@ -66,20 +75,31 @@ def improbable_trials(trials: Array) -> Array:
 
 
 def ratios(sounds: Sounds, settings: CiacSettings, against_all: bool = False) -> Array:
-    """(2, rows): the RMS slope of the average at the onset and the offset, over the response's.
+    """Return CIAC's scores (2, rows): how steep the average is at the sounds' onset and offset.
 
-    With `against_all` it is over that of all the epoch but the edges. Sounds of several durations
-    are aligned at their offsets for the one, and each is masked by its own for the other.
+    Each is the RMS slope in that edge's window over the RMS slope in the response window. With
+    `against_all` it is over that of all the epoch but the edges. Sounds of several durations are
+    aligned at their offsets for the numerator. For the denominator, each has the windows of its own
+    duration.
     """
     durations, groups, counts = np.unique(sounds.durations, return_inverse=True, return_counts=True)
-    sums = [np.gradient(sounds.trials[groups == g].sum(axis=0), axis=1) for g in range(len(counts))]
-    each = [windows(sounds.times, duration, settings) for duration in durations]
-    length = min(at.offset.sum() for at in each)
-    onset = np.sum(sums, axis=0)[:, each[0].onset] / len(groups)
-    offset = np.sum([own[:, at.offset][:, :length] for own, at in zip(sums, each)], axis=0)
-    masks = np.array([~(at.onset | at.offset) if against_all else at.response for at in each])
+    # For each duration, the slope (rows, times) of the sum of its trials, and its windows.
+    slopes = [
+        np.gradient(sounds.trials[groups == group].sum(axis=0), axis=1)
+        for group in range(len(counts))
+    ]
+    by_duration = [windows(sounds.times, duration, settings) for duration in durations]
+    length = min(at.offset.sum() for at in by_duration)
+    onset = np.sum(slopes, axis=0)[:, by_duration[0].onset] / len(groups)
+    offset = np.sum(
+        [slope[:, at.offset][:, :length] for slope, at in zip(slopes, by_duration)], axis=0
+    )
+    if against_all:
+        masks = np.array([~(at.onset | at.offset) for at in by_duration])
+    else:
+        masks = np.array([at.response for at in by_duration])
     used = masks.any(axis=0)
-    rest = np.einsum("grt,gt->rt", sums, masks)[:, used] / (counts @ masks)[used]
+    rest = np.einsum("grt,gt->rt", slopes, masks)[:, used] / (counts @ masks)[used]
     edges = np.array([(edge**2).mean(axis=1) for edge in (onset, offset / len(groups))])
     return np.sqrt(edges / np.maximum((rest**2).mean(axis=1), 1e-24 * edges.max() + 1e-300))
 
@@ -87,10 +107,21 @@ def ratios(sounds: Sounds, settings: CiacSettings, against_all: bool = False) ->
 def select(
     scores: Array, p: Array, maps: Array, rv: Array, inside: Array, settings: CiacSettings
 ) -> Selection:
-    """From `ratios`, the p of the edges, maps (channels, components) and dipole fits."""
+    """Select the implant's components by CIAC's rule (Viola et al. 2012), with a reason for each.
+
+    The candidates are those whose residual variance is within the bounds. The one with the largest
+    ratio is the template. A candidate is selected if its ratio, or its map's correlation with the
+    template's, is above the threshold. The guarded rule also asks that edges are beyond chance and
+    that the template passes the ratio, and it admits dipoles outside the brain.
+
+    `scores` (2, components) come from `ratios`, and `p` from `edges.locking`. `maps` are
+    (channels, components). `rv` and `inside` (components,) are of the components' dipoles.
+    """
     onset, offset = scores
     published = settings.rule == "published"
-    upper = settings.max_rv if settings.max_rv is not None else PUBLISHED_MAX_RV if published else 1
+    upper = settings.max_rv
+    if upper is None:
+        upper = PUBLISHED_MAX_RV if published else 1
     reasons = np.full(len(rv), "", object)
     # The threshold is there to spare brain sources, and a dipole outside the brain is none.
     reasons[(rv < settings.rv_threshold) & (inside | published)] = (
@@ -98,10 +129,11 @@ def select(
     )
     reasons[rv > upper] = "residual variance above the upper bound"
     reasons[list(settings.exclude)] = "excluded beforehand"
-    reasons[(p > settings.alpha) & (reasons == "") & (not published)] = "edges within chance"
-    candidates, none = np.flatnonzero(reasons == ""), np.zeros(len(rv), bool)
+    if not published:
+        reasons[(p > settings.alpha) & (reasons == "")] = "edges within chance"
+    candidates = np.flatnonzero(reasons == "")
     if not candidates.size:
-        return Selection(np.full(len(rv), np.nan), none, None, list(reasons))
+        return Selection(np.full(len(rv), np.nan), np.zeros(len(rv), bool), None, list(reasons))
     winning = onset if onset[candidates].max() > offset[candidates].max() else offset
     template = int(candidates[winning[candidates].argmax()])
     correlation = np.abs(correlations(maps.T, maps.T[[template]])[:, 0])
@@ -112,7 +144,8 @@ def select(
         if selected[index]:
             passed = {"ratio": sharp[index], "correlation": alike[index]}
             why = " and ".join(name for name, holds in passed.items() if holds)
-            reasons[index] = "template; " * bool(index == template) + f"{why} above the threshold"
+            role = "template; " if index == template else ""
+            reasons[index] = f"{role}{why} above the threshold"
         elif alike[index]:
             reasons[index] = "the template's ratio is below the threshold"
         else:
@@ -121,9 +154,10 @@ def select(
 
 
 def refitted_maps(average: Array, filters: Array) -> Array:
-    """Maps (channels, n) of unmixing rows (n, channels), from an average (channels, times).
+    """Estimate the maps (channels, n) of unmixing rows (n, channels) anew from an average's slope.
 
-    A decomposition's map takes in all EEG that happens to follow the artifact's slow course. In the
+    The slope of `average` (channels, times) is regressed on that of the components. A
+    decomposition's map takes in all EEG that happens to follow the artifact's slow course. In the
     slope the artifact's edges stand out, and little else does.
     """
     slopes = np.diff(average, axis=1)
@@ -131,6 +165,9 @@ def refitted_maps(average: Array, filters: Array) -> Array:
 
 
 def edge_ratio(sounds: Sounds, settings: CiacSettings) -> float:
-    """The sharpest channel's slope at the edges over its slope elsewhere."""
+    """Return the largest ratio, in any channel, of the average's slope at an edge to elsewhere.
+
+    The channels are average-referenced first.
+    """
     centring = np.eye(sounds.trials.shape[1]) - 1 / sounds.trials.shape[1]
     return float(ratios(sounds.through(centring), settings, against_all=True).max())

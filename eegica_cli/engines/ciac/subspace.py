@@ -35,7 +35,7 @@ AUDITORY = "has the map of the auditory response"
 
 @dataclass(frozen=True)
 class Subspace:
-    """A whole decomposition, in the order of its components' edges."""
+    """A whole decomposition, sorted by the strength of edges, with the artifact's part selected."""
 
     unmixing: Array  # (components, channels)
     mixing: Array  # (channels, components)
@@ -47,9 +47,10 @@ class Subspace:
 
 
 def auditory_map(positions: Array) -> Array:
-    """A typical N1 at electrodes (channels, 3) in MNI mm: two dipoles in a uniform medium.
+    """Return the map (channels,) of a typical N1, at electrodes (channels, 3) in MNI mm.
 
-    It has mean zero, and is zero where a position is NaN.
+    It is the field of a dipole in each auditory cortex, in a uniform medium and in no unit. It has
+    mean zero, and is zero where a position is NaN.
     """
     apart = positions[:, None] - AUDITORY_CORTEX
     field = (apart @ AUDITORY_MOMENT / ((apart**2).sum(axis=2) + BLUR**2) ** 1.5).sum(axis=1)
@@ -57,20 +58,33 @@ def auditory_map(positions: Array) -> Array:
 
 
 def removed_share(maps: Array, filters: Array, field: Array) -> float:
-    """The RMS of what is subtracted from a field (channels,) of mean zero, over its own."""
+    """Return the share of a field (channels,) that cleaning subtracts, as a ratio of RMS.
+
+    Cleaning subtracts maps @ filters @ field, with maps (channels, n) and filters (n, channels).
+    Both RMS are about the mean over the channels.
+    """
     return float((maps @ (filters @ field)).std() / field.std())
 
 
 def fewest_trials(sounds: Sounds, rank: int, alpha: float) -> int:
-    """Enough for the test, and for a covariance of three values a dimension."""
+    """Return how many trials `find` needs, for data of this rank and a test at `alpha`.
+
+    They must be enough for the test, and give the covariance three values for each dimension.
+    """
     values = edges.sharp_part(edges.around_edges(sounds)[0, 0]).size
     return max(edges.fewest_trials(alpha), -(-3 * rank // values))
 
 
 def find(sounds: Sounds, span: Array, auditory: Array | None, alpha: float) -> Subspace:
-    """`span` (channels, rank) is an orthonormal basis of the data, `auditory` a typical N1 map."""
+    """Find the artifact's maps and filters in trials (V), by the four steps that this module lists.
+
+    `span` (channels, rank) is an orthonormal basis of the data. `auditory` (channels,) is a typical
+    N1 map, by which a response of the brain is spared. `alpha` is the largest p of a selected
+    component.
+    """
     features, unmixing, averages = _candidates(edges.around_edges(sounds.through(span.T)))
-    unmixing, mixing = unmixing @ span.T, span @ np.linalg.inv(unmixing)
+    mixing = span @ np.linalg.inv(unmixing)
+    unmixing = unmixing @ span.T
 
     held_out = _held_out(features)
     p, size = _step_down(features, held_out > REPEATS_FROM, alpha)
@@ -88,7 +102,8 @@ def find(sounds: Sounds, span: Array, auditory: Array | None, alpha: float) -> S
     observed = np.eye(len(p))[:, selected] * strengths
     maps, uncertainty = _shrunk(observed, noise, unmixing)
     broad = _is_broad(mixing @ maps)  # the prior suits a map that is focal
-    maps[:, broad], uncertainty[broad] = observed[:, broad], noise
+    maps[:, broad] = observed[:, broad]
+    uncertainty[broad] = noise
     filters = _least_variance(maps, noise)
     basis = np.eye(len(p)) - maps @ filters
     basis[:, selected] = maps
@@ -104,7 +119,11 @@ def find(sounds: Sounds, span: Array, auditory: Array | None, alpha: float) -> S
 
 
 def _candidates(windows: Array) -> tuple[Array, Array, Array]:
-    """From (trials, channels, edges, window): the components' features, filters and averages."""
+    """Decompose windows (trials, channels, edges, window), with the most repeatable edges first.
+
+    Returns the components' features (trials, components, features), filters (components, channels)
+    and averages (components, edges, window).
+    """
     features = edges.features_of(windows)
     white = edges.whitener(edges.moment(features))
     unmixing = np.linalg.svd(white @ features.sum(axis=0))[0].T @ white
@@ -112,7 +131,11 @@ def _candidates(windows: Array) -> tuple[Array, Array, Array]:
 
 
 def _origins(maps: Array, averages: Array, auditory: Array | None) -> Array:
-    """What each component is, if it is locked to the sound: the artifact, or perhaps the brain."""
+    """Say what each component would be if it were locked to the sound: artifact, or perhaps brain.
+
+    Returns `LOCKED` (the artifact), `SMOOTH` or `AUDITORY` for each, from maps
+    (channels, components) and averages (components, edges, window).
+    """
     reasons = np.full(len(averages), LOCKED, object)
     reasons[~edges.is_sharp(averages)] = SMOOTH
     if auditory is not None:
@@ -125,19 +148,23 @@ def _origins(maps: Array, averages: Array, auditory: Array | None) -> Array:
 
 
 def _is_broad(maps: Array) -> Array:
-    """Which maps (channels, n) reach a quarter of their peak in a quarter of the channels."""
+    """Tell which maps (channels, n) reach a quarter of their peak in a quarter of the channels."""
     sizes = np.abs(maps - np.median(maps, axis=0))
     return (sizes > sizes.max(axis=0) / 4).mean(axis=0) >= 1 / 4
 
 
 def _least_variance(maps: Array, covariance: Array) -> Array:
+    """Return the filters (F' C⁻¹ F)⁻¹ F' C⁻¹, which pass maps F whole and least of background C."""
     ridge = 1e-12 * np.trace(covariance) * np.eye(len(maps))
     weighted = np.linalg.solve(covariance + ridge, maps)
     return np.linalg.solve(maps.T @ weighted, weighted.T)
 
 
 def _step_down(features: Array, repeats: Array, alpha: float) -> tuple[Array, int]:
-    """Each component's p, and how many lead the first that fails. They are in falling order."""
+    """Test the components in order, until one is within chance or is not among `repeats`.
+
+    Returns each component's p, and how many passed. They must come by falling strength.
+    """
     observed, flipped = (features.sum(axis=0) ** 2).sum(axis=1), edges.flipped_sums(features)
     p = np.zeros(len(observed))
     for size in range(len(p)):
@@ -151,23 +178,31 @@ def _step_down(features: Array, repeats: Array, alpha: float) -> tuple[Array, in
 
 
 def _held_out(features: Array) -> Array:
-    """The t of each trial's likeness to the nth singular pair of the other folds' average."""
-    scores, total = np.zeros(features.shape[:2]), features.sum(axis=0)
+    """Return each component's t (components,) for edges that repeat in held-out trials.
+
+    For component n, a trial is scored by its likeness to the nth singular pair of the other folds'
+    average. t is the mean of these scores over its standard error.
+    """
+    scores = np.zeros(features.shape[:2])
+    total = features.sum(axis=0)
     for fold in range(min(FOLDS, len(features))):
-        own = features[fold::FOLDS]
-        left, _, right = np.linalg.svd(total - own.sum(axis=0), full_matrices=False)
-        scores[fold::FOLDS, : len(right)] = (left.T @ own * right).sum(axis=2)
+        held = features[fold::FOLDS]
+        left, _, right = np.linalg.svd(total - held.sum(axis=0), full_matrices=False)
+        scores[fold::FOLDS, : len(right)] = (left.T @ held * right).sum(axis=2)
     errors = scores.std(axis=0, ddof=1) / np.sqrt(len(scores))
     return scores.mean(axis=0) / np.maximum(errors, 1e-300)
 
 
 def _shrunk(observed: Array, noise: Array, unmixing: Array) -> tuple[Array, Array]:
-    """The posterior mean (components, maps) of noisy maps, and covariance (maps, ·, ·).
+    """Shrink noisy maps toward zero at the channels where they are within their noise.
 
-    A map's error has the background's broad patterns, and would carry the artifact to the vertex.
-    Its prior is Gaussian: a variance for each channel, which the maps share up to a factor, and one
-    for what the reference adds to all. These are learned by expectation-maximisation (Tipping
-    2001), so a map that is broad beyond its noise stays broad.
+    Returns the posterior mean (components, maps) of `observed`, and its covariance
+    (maps, components, components). `noise` is the covariance of an observed map's error.
+
+    That error has the background's broad patterns, and would carry the artifact to the vertex. A
+    map's prior is Gaussian: a variance for each channel, which the maps share up to a factor, and
+    one for what the reference adds to all. These are learned by expectation-maximisation
+    (Tipping 2001), so a map that is broad beyond its noise stays broad.
     """
     parts = np.column_stack([unmixing, unmixing.sum(axis=1)])
     sizes = ((np.linalg.pinv(unmixing) @ observed) ** 2).mean(axis=0)
@@ -178,25 +213,31 @@ def _shrunk(observed: Array, noise: Array, unmixing: Array) -> tuple[Array, Arra
         means = variances * np.einsum("mcp,cm->mp", gains, observed)
         squares = means**2 + variances - variances**2 * (gains * parts).sum(axis=1)
         variances = np.maximum(squares, 1e-12 * sizes[:, None])
-        own = variances[:, :-1]
-        profile = (own / own.mean(axis=1, keepdims=True)).mean(axis=0)
-        own[:] = np.outer((own / profile).mean(axis=1), profile)
+        of_channels = variances[:, :-1]
+        profile = (of_channels / of_channels.mean(axis=1, keepdims=True)).mean(axis=0)
+        of_channels[:] = np.outer((of_channels / profile).mean(axis=1), profile)
     return parts @ means.T, priors @ np.linalg.solve(priors + noise, noise[None])
 
 
-def expected_error(sounds: Sounds, found: Subspace, auditory: Array | None, window: Array) -> float:
-    """The RMS error of the cleaned average in a window (times,), over the average's noise.
+def expected_error(
+    sounds: Sounds, subspace: Subspace, auditory: Array | None, window: Array
+) -> float:
+    """Estimate the RMS error that cleaning leaves in the average, as a multiple of its noise.
 
-    It has three parts: the artifact that the maps' errors leave, and the background and the
-    response that go with the artifact. The last is known only with a typical map, `auditory`.
+    `window` (times,) masks the samples that count. The error has three parts: the artifact that the
+    maps' errors leave, and the background and the response that go with the artifact. The last is
+    known only with a typical map, `auditory` (channels,).
     """
-    maps, filters = found.mixing[:, found.selected], found.unmixing[found.selected]
-    trials, kept = sounds.trials, np.eye(len(maps)) - maps @ filters
-    average, cleaned = trials[:, :, window].mean(axis=0), kept @ trials[:, :, window]
-    spread = np.trace(kept @ found.uncertainty @ kept.T, axis1=1, axis2=2)
+    maps, filters = subspace.mixing[:, subspace.selected], subspace.unmixing[subspace.selected]
+    trials = sounds.trials
+    kept = np.eye(len(maps)) - maps @ filters
+    average = trials[:, :, window].mean(axis=0)
+    cleaned = kept @ trials[:, :, window]
+    spread = np.trace(kept @ subspace.uncertainty @ kept.T, axis1=1, axis2=2)
     error = spread @ ((filters @ average) ** 2).mean(axis=1)
     # The artifact varies between trials too, but not in its changes over the stillest moments.
-    taken, lag = np.linalg.qr(maps)[1] @ filters @ trials, max(1, round(EDGE * sounds.rate))
+    taken = np.linalg.qr(maps)[1] @ filters @ trials
+    lag = max(1, round(EDGE * sounds.rate))
     changes = (taken[:, :, lag:] - taken[:, :, :-lag]).var(axis=0).sum(axis=0)
     error += np.quantile(changes, 0.1) / 2 / len(trials)
     if auditory is not None:
@@ -205,32 +246,36 @@ def expected_error(sounds: Sounds, found: Subspace, auditory: Array | None, wind
     return float(np.sqrt(error * len(trials) / cleaned.var(axis=0).sum(axis=0).mean()))
 
 
-def amplitude_error(sounds: Sounds, found: Subspace, auditory: Array, window: Array) -> float:
-    """The SD of the error that the maps leave where the response peaks, as a share of its range."""
-    maps, filters = found.mixing[:, found.selected], found.unmixing[found.selected]
+def amplitude_error(sounds: Sounds, subspace: Subspace, auditory: Array, window: Array) -> float:
+    """Estimate the relative error that uncertain maps leave in the cleaned response's amplitude.
+
+    It is the SD of the error over the response's range, within the mask `window` (times,), at the
+    channel where the typical map `auditory` peaks.
+    """
+    maps, filters = subspace.mixing[:, subspace.selected], subspace.unmixing[subspace.selected]
     kept = (np.eye(len(maps)) - maps @ filters)[auditory.argmax()]
     average = sounds.trials[:, :, window].mean(axis=0)
-    variance = (kept @ found.uncertainty @ kept) @ np.ptp(filters @ average, axis=1) ** 2
+    variance = (kept @ subspace.uncertainty @ kept) @ np.ptp(filters @ average, axis=1) ** 2
     return float(np.sqrt(variance) / (np.ptp(kept @ average) or np.inf))
 
 
 def remaining_edge(sounds: Sounds, auditory: Array | None) -> float:
-    """The height of the average's largest edge over its noise, both as RMS over the channels.
+    """Return the height of the average's largest edge over its noise, both as RMS over channels.
 
     It is 0 if no edge is clearly beyond chance. The search is at the offsets, and from the onset to
     the epoch's end: a late trigger or a wrong duration puts the edges elsewhere.
     """
-    largest, level = 0.0, sounds.trials.mean(axis=2, keepdims=True)
+    largest = 0.0
+    level = sounds.trials.mean(axis=2, keepdims=True)
     for at in [sounds.durations, *np.arange(0, sounds.times[-1], EDGE)]:
         windows = edges.window_at(sounds, at)
         features, unmixing, averages = _candidates(windows[:, :, None])
         count, rows, columns = features.shape
         chance = np.sqrt(count) * (np.sqrt(rows) + np.sqrt(columns))  # the largest singular value
         maps = np.linalg.inv(unmixing)
-        found = np.linalg.norm(features.sum(axis=0), axis=1) > CLEARLY * chance
-        found &= _origins(maps, averages, auditory) == LOCKED
-        height = np.ptp(maps[:, found] @ averages[found, 0], axis=1)
-        largest = max(
-            largest, (height**2).sum() * count / (windows - level).var(axis=0).mean(axis=1).sum()
-        )
+        is_artifact = np.linalg.norm(features.sum(axis=0), axis=1) > CLEARLY * chance
+        is_artifact &= _origins(maps, averages, auditory) == LOCKED
+        height = np.ptp(maps[:, is_artifact] @ averages[is_artifact, 0], axis=1)
+        trial_variance = (windows - level).var(axis=0).mean(axis=1).sum()
+        largest = max(largest, (height**2).sum() * count / trial_variance)
     return float(np.sqrt(largest))

@@ -21,6 +21,8 @@ Fields = Callable[[Array], Array]  # fractional indices (n, 3) -> (n, moments, s
 
 @dataclass(frozen=True)
 class Head:
+    """A head model: the lead fields of one set of sensors, on a grid of places in the brain."""
+
     grid: Grid
     fields: Array  # (nodes, 3, sensors) float32: a sensor's reading for a unit moment
     to_mni: Array  # (4, 4) from the grid's frame
@@ -29,15 +31,23 @@ class Head:
 
 @dataclass(frozen=True)
 class Dipoles:
+    """The equivalent dipole of each map, or its mirrored pair of dipoles."""
+
     positions: Array  # (maps, 2, 3) MNI mm; the second is NaN unless a pair was fitted
     moments: Array  # (maps, 2, 3)
-    rv: Array  # (maps,)
-    inside: Array  # (maps,)
+    rv: Array  # (maps,) residual variance: the share of a map that the fit leaves, 0 to 1
+    inside: Array  # (maps,) false where a fit is pressed against the inner skull
 
 
 def fit_dipoles(head: Head, maps: Array, bilateral: bool = False) -> Dipoles:
-    """Fit each column of maps (sensors, n)."""
-    grid, fields, targets = head.grid, head.fields, maps.T.astype(float)
+    """Fit an equivalent dipole to each column of maps (sensors, n).
+
+    The place and moment q minimise the residual variance |map − L q|² / |map|², with L the lead
+    field at that place. With `bilateral`, a pair mirrored about the midline takes a single dipole's
+    place where it fits clearly better; the left one comes first.
+    """
+    grid, fields = head.grid, head.fields
+    targets = maps.T.astype(float)
     if head.average_reference:
         fields = fields - fields.mean(axis=2, keepdims=True)
         targets = targets - targets.mean(axis=1, keepdims=True)
@@ -69,23 +79,32 @@ def fit_dipoles(head: Head, maps: Array, bilateral: bool = False) -> Dipoles:
         moments[better] = pair_moments.reshape(-1, 2, 3)[better, ::-1]
         rv[better] = pair_rv[better]
     fitted = np.isfinite(both[..., 0])
-    positions, depths = np.full_like(both, np.nan), np.full(fitted.shape, np.inf)
+    positions = np.full_like(both, np.nan)
+    depths = np.full(fitted.shape, np.inf)
     positions[fitted] = transform(head.to_mni, grid.at(grid.positions, both[fitted]))
     depths[fitted] = grid.at(grid.depths, both[fitted])
+    # Moments turn with the map to MNI space, but are not stretched by it.
     left_axes, _, right_axes = np.linalg.svd(head.to_mni[:3, :3])
     moments = moments @ (left_axes @ right_axes).T * sizes[:, None, None]
     return Dipoles(positions, moments, rv.clip(0, 1), depths.min(axis=1) > PRESSED)
 
 
 def _gram(fields: Array) -> Array:
-    """With a ridge, for moments that give no field, such as a radial one in MEG."""
+    """Return L L' (n, moments, moments) of fields L (n, moments, sensors), plus a small ridge.
+
+    The ridge is for moments that give no field, such as a radial one in MEG.
+    """
     gram = (fields @ fields.transpose(0, 2, 1)).astype(float)
     ridge = 1e-6 * np.trace(gram, axis1=1, axis2=2) + 1e-300
     return gram + ridge[:, None, None] * np.eye(gram.shape[1])
 
 
 def _residuals(fields: Array, targets: Array) -> tuple[Array, Array]:
-    """Residual variance (infinite off the grid) and moments of unit-length maps (n, sensors)."""
+    """Fit each map by its own fields, and return the residual variances and moments (n, moments).
+
+    `fields` are (n, moments, sensors), and `targets` are maps (n, sensors) of unit length. Off the
+    grid the residual variance is infinite, and the fields are overwritten.
+    """
     valid = np.isfinite(fields[:, :, 0]).all(axis=1)
     fields[~valid] = 1
     overlap = (fields @ targets[:, :, None]).astype(float)
@@ -94,6 +113,10 @@ def _residuals(fields: Array, targets: Array) -> tuple[Array, Array]:
 
 
 def _locate(fields_at: Fields, starts: Array, fields: Array, targets: Array) -> Array:
+    """Return the best place (n, 3) for each map (n, sensors), as fractional indices of the grid.
+
+    The search begins at the best of the nodes `starts`, whose fields are `fields`.
+    """
     whitener = np.linalg.inv(np.linalg.cholesky(_gram(fields)))
     bases = (whitener.clip(-1e30, 1e30).astype(np.float32) @ fields).transpose(1, 0, 2).copy()
     places = []
@@ -106,8 +129,12 @@ def _locate(fields_at: Fields, starts: Array, fields: Array, targets: Array) -> 
 
 
 def _refine(fields_at: Fields, places: Array, targets: Array) -> Array:
-    """Compass search: take the best of six steps, and halve the step when none is better."""
-    best, steps = _residuals(fields_at(places), targets)[0], np.full(len(places), 0.5)
+    """Move places (n, 3) to where they fit their maps better, by compass search.
+
+    It takes the best of six steps along the axes, and halves the step when none is better.
+    """
+    best = _residuals(fields_at(places), targets)[0]
+    steps = np.full(len(places), 0.5)
     for _ in range(60):
         active = np.flatnonzero(steps >= FINEST_STEP)
         if not active.size:
@@ -117,26 +144,33 @@ def _refine(fields_at: Fields, places: Array, targets: Array) -> Array:
         rv = _residuals(fields_at(tries.reshape(-1, 3)), repeated)[0].reshape(len(active), -1)
         gains = rv.min(axis=1) < best[active] - 1e-6
         moved = active[gains]
-        places[moved], best[moved] = tries[gains, rv.argmin(axis=1)[gains]], rv.min(axis=1)[gains]
+        places[moved] = tries[gains, rv.argmin(axis=1)[gains]]
+        best[moved] = rv.min(axis=1)[gains]
         steps[active[~gains]] /= 2
     return places
 
 
 def _polish(fields_at: Fields, places: Array, targets: Array) -> Array:
-    """Gauss-Newton steps, which follow a slanting valley where the compass stalls."""
+    """Improve places (n, 3) by Gauss-Newton steps, and return them.
+
+    These follow a slanting valley, where the compass search stalls.
+    """
 
     def misfit(at: Array) -> tuple[Array, Array]:
         fields = fields_at(at)
         rv, moments = _residuals(fields, targets)
         return rv, targets - (moments[:, None] @ fields)[:, 0]
 
-    (best, residual), reach = misfit(places), np.ones(len(places))
+    best, residual = misfit(places)
+    reach = np.ones(len(places))
     for _ in range(6):
         slopes = np.stack([misfit(places + PROBE * axis)[1] - residual for axis in np.eye(3)], 1)
         steps = -PROBE * np.linalg.solve(_gram(slopes), slopes @ residual[:, :, None])[..., 0]
         tried = places + (reach / np.maximum(1, np.abs(steps).max(axis=1)))[:, None] * steps
-        rv, moved = misfit(tried)
+        rv, tried_residual = misfit(tried)
         gains = rv < best
-        places[gains], best[gains], residual[gains] = tried[gains], rv[gains], moved[gains]
+        places[gains] = tried[gains]
+        best[gains] = rv[gains]
+        residual[gains] = tried_residual[gains]
         reach[~gains] /= 3
     return places
