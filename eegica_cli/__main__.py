@@ -1,3 +1,5 @@
+"""`python -m eegica_cli`, which is the same as `eegica`."""
+
 from eegica_cli.cli import main
 
 main()

@@ -32,11 +32,17 @@ def tabulate(
     drop: str,
     plugin_quality: Array | None = None,
 ) -> ReliabilityFacts:
-    """Assess the runs, write their tables and matrices, and return the record's facts."""
-    found = relica.assess(runs.unmixing, runs.covariance, runs.converged, drop)
-    count, k = len(runs.unmixing) - 1, len(decomposition)
-    dropped = Counter(filter(None, found.reasons))
-    kept, why = count - dropped.total(), listing(f"{n} that {text}" for text, n in dropped.items())
+    """Assess RELICA's runs, write their tables and matrices to `stage`, and return their facts.
+
+    `drop` is the rule of `--drop-runs`. If the decomposition has dipoles, every run's maps get
+    theirs too. It refuses if too few bootstraps remain.
+    """
+    reliability = relica.assess(runs.unmixing, runs.covariance, runs.converged, drop)
+    count = len(runs.unmixing) - 1  # of bootstraps: run 0 is the reference
+    k = len(decomposition)
+    dropped = Counter(filter(None, reliability.reasons))
+    kept = count - dropped.total()
+    why = listing(f"{n} that {text}" for text, n in dropped.items())
     if kept < max(2, count / 5):
         raise EegicaError(
             f"{decomposition.stem}: only {kept} of {count} bootstraps remain (dropped {why}), "
@@ -50,26 +56,28 @@ def tabulate(
         with collect(alone=True):
             head, rows, _ = head_of(decomposition, dipole_settings(context, decomposition))
         rv = fit_dipoles(head, np.hstack(list(runs.mixing[:, rows]))).rv.reshape(-1, k)
-    clusters = found.labels[0]
-    members = [1 - rv[found.labels == cluster] for cluster in clusters]
+    clusters = reliability.labels[0]
+    dipolarities = [1 - rv[reliability.labels == cluster] for cluster in clusters]
     ReliabilityTable(
         component=np.arange(k),
         cluster=clusters,
-        quality=found.quality[clusters],
-        n_members=np.array([len(each) for each in members]),
-        dipolarity=np.array([each.mean() for each in members]),
-        dipolarity_sd=np.array([each.std() for each in members]),
-        exemplar_run=found.exemplars[clusters, 0],
-        exemplar_component=found.exemplars[clusters, 1],
+        quality=reliability.quality[clusters],
+        n_members=np.array([len(members) for members in dipolarities]),
+        dipolarity=np.array([members.mean() for members in dipolarities]),
+        dipolarity_sd=np.array([members.std() for members in dipolarities]),
+        exemplar_run=reliability.exemplars[clusters, 0],
+        exemplar_component=reliability.exemplars[clusters, 1],
         plugin_quality=plugin_quality,
     ).stage(stage, decomposition.path)
-    reasons = np.array(found.reasons)
+    reasons = np.array(reliability.reasons)
     by_run = BootstrapTable(
         run=np.arange(count + 1), converged=runs.converged, kept=reasons == "", reason=reasons
     )
     by_run.stage(stage, decomposition.path)
-    write_runs(stage / decomposition.file("relica.mat").name, decomposition, runs, found, rv, drop)
-    reliable = (found.quality[clusters] >= RELIABLE_FROM).sum()
+    write_runs(
+        stage / decomposition.file("relica.mat").name, decomposition, runs, reliability, rv, drop
+    )
+    reliable = (reliability.quality[clusters] >= RELIABLE_FROM).sum()
     return ReliabilityFacts(
         summary=f"{reliable} of {k} components have quality ≥ {RELIABLE_FROM}; "
         f"{kept} of {count} bootstraps kept" + (f" (dropped {why})" if dropped else ""),
@@ -79,5 +87,6 @@ def tabulate(
 
 
 def current_reliability(context: Context, decomposition: Decomposition) -> Record:
+    """Return the record of a decomposition's RELICA results; refuse if it is missing or stale."""
     remedy = decomposition_line(context, decomposition, "relica run")
     return context.store.current(decomposition.file("reliability.json"), remedy)

@@ -30,9 +30,11 @@ class Word(click.ParamType):
         self.kind = declaration.kind
 
     def convert(self, value: str, param: object, ctx: object) -> str:
+        """Return the text as it was typed."""
         return value
 
     def shell_complete(self, ctx: object, param: object, incomplete: str) -> list[CompletionItem]:
+        """Return the shell's completions of a begun word: file names, or the setting's choices."""
         if self.kind.is_path:
             return [CompletionItem(incomplete, type="file")]
         return [CompletionItem(word) for word in self.kind.choices if word.startswith(incomplete)]
@@ -44,14 +46,19 @@ class Guided(click.Command):
     command: Command
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        headings, sections = guide.headings(self.command) | {"config": "Running"}, defaultdict(list)
+        """Write the command's example, and then its options under their headings."""
+        headings = guide.headings(self.command) | {"config": "Running"}
+        sections = defaultdict(list)
         declared = self.command.declarations()
-        for each in self.get_params(ctx):
-            if isinstance(each, click.Option) and (row := each.get_help_record(ctx)):
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
                 # AnyWave's spellings, and the opposite of a switch that is off, only distract.
-                off = getattr(declared.get(each.name or ""), "default", None) is False
-                flags = re.sub(r", --\w+_\w+" + r"| / --no-\S+" * off, "", row[0])
-                sections[headings.get(each.name or "", guide.DISPLAY)].append((flags, row[1]))
+                name = parameter.name or ""
+                hidden = r", --\w+_\w+"
+                if name in declared and declared[name].default is False:
+                    hidden += r"| / --no-\S+"
+                flags = re.sub(hidden, "", row[0])
+                sections[headings.get(name, guide.DISPLAY)].append((flags, row[1]))
         with formatter.section("Example"):
             line = f"eegica {self.command.name} {self.command.example}"
             formatter.write(f"{'':{formatter.current_indent}}{line}\n")
@@ -62,7 +69,9 @@ class Guided(click.Command):
 
 
 def _option(name: str, declaration: Declaration) -> click.Option:
-    kind, flags = declaration.kind, [f"--{key_of(name)}"]
+    """Return the click option of a setting, with AnyWave's spelling too if it has one."""
+    kind = declaration.kind
+    flags = [f"--{key_of(name)}"]
     if name in anywave.KEYS:
         flags.append(f"--{name}")
     if kind.words == 0:
@@ -80,6 +89,7 @@ def _option(name: str, declaration: Declaration) -> click.Option:
 
 
 def _display_options() -> list[click.Parameter]:
+    """Return the options that every command has for how much it prints."""
     return [
         click.Option(["--json", "as_json"], is_flag=True, help="Print the summary as JSON."),
         click.Option(["--quiet", "-q"], is_flag=True, help="Print only warnings and failures."),
@@ -88,15 +98,20 @@ def _display_options() -> list[click.Parameter]:
 
 
 def _execute(command: Command, argument: str | None, **flags: Any) -> None:
+    """Run a command with the flags that were given, show its outcomes, and exit with its status."""
     from eegica_cli.cli.display import Display
 
     display = Display(flags.pop("as_json"), flags.pop("quiet"), flags.pop("verbose"))
     given = {name: value for name, value in flags.items() if value not in (None, ())}
-    following = partial(guide.following, command, argument or "", given) if argument else str
+
+    def following() -> str:
+        return guide.following(command, argument, given) if argument else ""
+
     raise SystemExit(display.run(command.name, partial(_call, command, argument, given), following))
 
 
 def _call(command: Command, argument: str | None, given: Options) -> Any:
+    """Call a command's Python function, with AnyWave's flags translated, and return its summary."""
     from eegica_cli import workflows
 
     if command.name == "ica":
@@ -114,6 +129,7 @@ def _call(command: Command, argument: str | None, given: Options) -> Any:
 
 
 def _build(command: Command) -> click.Command:
+    """Build the click command for a row of `COMMANDS`."""
     declared = command.declarations()
     parameters: list[click.Parameter] = [
         click.Argument(["argument"], required=False, type=click.Path(), metavar=command.argument),
@@ -141,6 +157,7 @@ def _build(command: Command) -> click.Command:
 
 
 def _bids_app(bids_dir: str, output_dir: str, level: str, **flags: Any) -> None:
+    """Run as a BIDS App: the steps of `--config` at this level, or without it `ica` alone."""
     if flags["argument"] is None:
         if level == "group":
             raise click.UsageError("The group level needs --config, a file with the study's steps.")
@@ -149,20 +166,25 @@ def _bids_app(bids_dir: str, output_dir: str, level: str, **flags: Any) -> None:
 
 
 class Main(click.Group):
+    """The `eegica` command itself, which lists its commands by level and is also a BIDS App."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """Return the commands' names in the order of `COMMANDS`, and not by the alphabet."""
         return list(self.commands)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write the list of commands for `--help`, under a heading for each level."""
         sections = defaultdict(list)
-        for name, each in self.commands.items():
-            own = next((row for row in COMMANDS.values() if row.name.split()[0] == name), None)
-            if not each.hidden:
-                sections[own.level if own else ""].append((name, each.get_short_help_str(90)))
+        for name, command in self.commands.items():
+            levels = (row.level for row in COMMANDS.values() if row.name.split()[0] == name)
+            if not command.hidden:
+                sections[next(levels, "")].append((name, command.get_short_help_str(90)))
         for level, heading in SECTIONS.items():
             with formatter.section(heading):
                 formatter.write_dl(sections[level])
 
     def invoke(self, ctx: click.Context) -> object:
+        """Run the chosen command, and exit with the status of an interruption after Ctrl-C."""
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:  # click would make it an ordinary failure
@@ -171,6 +193,7 @@ class Main(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        """Find the command that the arguments name; `BIDS_DIR OUTPUT_DIR LEVEL` is the BIDS App."""
         if args[0] not in self.commands and args[2:3] and args[2] in LEVELS:
             args = [BIDS_APP, *args]
         elif args[0] not in self.commands and os.path.isdir(args[0]):
@@ -179,8 +202,10 @@ class Main(click.Group):
 
 
 class App(click.Command):
+    """The BIDS App's command, whose `--*-label` flags take several values each."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """BIDS apps take `--participant-label 01 02`; click takes one value a flag."""
+        """Parse `--participant-label 01 02` by repeating the flag: click takes one value a flag."""
         words: list[str] = []
         for word in args:
             if words[-2:-1] and re.fullmatch(r"--\w+[-_]label", words[-2]) and word[:1] != "-":
@@ -204,6 +229,7 @@ def eegica() -> None:
 
 
 def _register() -> None:
+    """Add every command to `eegica`, within its group if it has one."""
     groups = {name: click.Group(name, help=text) for name, text in GROUPS.items()}
     for command in COMMANDS.values():
         if group := groups.get(command.name.split()[0]):
@@ -213,21 +239,22 @@ def _register() -> None:
     eegica.add_command(app)
 
 
-@click.command()
+@click.command(
+    help="Print the script that completes commands in a shell.\n\n"
+    "\b\n"  # keeps click from wrapping the next lines
+    'In ~/.bashrc or ~/.zshrc:  eval "$(eegica completion bash)"\n'
+    "In fish:                   eegica completion fish | source"
+)
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 def completion(shell: str) -> None:
-    """Print the script that completes commands in a shell.
-
-    \b
-    In ~/.bashrc or ~/.zshrc:  eval "$(eegica completion bash)"
-    In fish:                   eegica completion fish | source
-    """
+    """Print the script that completes commands in a shell."""
     script = get_completion_class(shell)
     assert script
     click.echo(script(eegica, {}, "eegica", "_EEGICA_COMPLETE").source())
 
 
 def _app() -> click.Command:
+    """Build the BIDS App's command: `eegica-app BIDS_DIR OUTPUT_DIR participant|group`."""
     shared = COMMANDS["run"].declarations()
     names = ("task", "bids_filter_file", "jobs", "seed", "overwrite", "dry_run", "on")
     options = {name: _option(name, shared[name]) for name in names}

@@ -14,31 +14,37 @@ PARTICULAR = re.compile(
 
 
 def short(name: str) -> str:
-    """`sub-01_ses-2` for `sub-01_ses-2_task-rest_desc-infomax`."""
+    """Cut a name down to its subject, session and run, or return it whole if it has none.
+
+    `sub-01_ses-2_task-rest_desc-infomax` becomes `sub-01_ses-2`.
+    """
     return "_".join(re.findall(r"(?:^|(?<=_))(?:sub|ses|run)-[^_ ]+", name)) or name
 
 
 def who(names: Sequence[str], most: int = 4) -> str:
+    """List the short names of some inputs, each once, and count those beyond `most`."""
     return listing(dict.fromkeys(map(short, names)), most)
 
 
 def condensed(said: Iterable[tuple[str, str]]) -> list[str]:
-    """Lines for pairs of an input's name, or nothing, and what is said of it."""
+    """Merge what is said of many inputs into few lines.
+
+    `said` pairs an input's name, or "", with a text. Equal texts share a line. Of more than `FEW`
+    that differ only in names and figures, the first stands for all.
+    """
     alike = defaultdict(list)
     for name, text in dict.fromkeys(said):
         alike[PARTICULAR.sub("#", text)].append((name, text))
     lines = []
     for pairs in alike.values():
-        names, texts = (
-            [name for name, _ in pairs if name],
-            list(dict.fromkeys(text for _, text in pairs)),
-        )
+        names = [name for name, _ in pairs if name]
+        texts = list(dict.fromkeys(text for _, text in pairs))
         if len(texts) > FEW:
-            first = f"{short(pairs[0][0])}: " * bool(names)
+            first = f"{short(pairs[0][0])}: " if names else ""
             others = who(names[1:]) if len(set(names)) > 1 else f"{len(texts) - 1} more"
             lines.append(f"{first}{texts[0]} Likewise, with other details: {others}.")
             continue
         for text in texts:
-            own = [name for name, each in pairs if name and each == text]
-            lines.append(f"{who(own)}: " * bool(own) + text)
+            concerned = [name for name, its_text in pairs if name and its_text == text]
+            lines.append(f"{who(concerned)}: {text}" if concerned else text)
     return lines

@@ -29,28 +29,30 @@ CARRIED = ("subject", "session", "task", "run", "desc", "name", "output")
 
 
 def headings(command: Command) -> dict[str, str]:
-    """Each option's heading in `--help`, by the class that declares it."""
-    found = {}
+    """Return each option's heading in `--help`, which is that of the class that declares it."""
+    by_option = {}
     for group in (command.settings, *command.shared):
-        for each in fields(group):
-            origin = next(kind for kind in group.__mro__ if each.name in vars(kind))
-            found[each.name] = HEADINGS.get(origin, OWN)
-    return found
+        for field in fields(group):
+            origin = next(kind for kind in group.__mro__ if field.name in vars(kind))
+            by_option[field.name] = HEADINGS.get(origin, OWN)
+    return by_option
 
 
 def following(command: Command, argument: str, given: Options) -> str:
-    """The command line that usually comes next, on the same results; or nothing."""
+    """Return the command line that usually comes next, on the same results; "" if there is none."""
     text = command.then
     name = text.partition(" --")[0]
     if name not in COMMANDS or given.get("config") or given.get("dry_run"):
         return ""
-    words, known = [argument, *text.removeprefix(name).split()], COMMANDS[name].declarations()
+    words = [argument, *text.removeprefix(name).split()]
+    known = COMMANDS[name].declarations()
     if command.name == "ica":
         desc = IcaSettings.among(anywave.translate(given)).default_desc
-        given = {"desc": (desc,) * (desc != "infomax")} | given
+        if desc != "infomax":
+            given = {"desc": (desc,)} | given
     if command.name.startswith("mpa") and "measure" in known and "measure" in given:
         words += ["--measure", given["measure"].partition(":")[0]]
-    for key in (key for key in CARRIED if key in known and given.get(key)):
-        value = given[key]
-        words += [f"--{key_of(key)}", value if isinstance(value, str) else ",".join(value)]
+    for key in CARRIED:
+        if key in known and (value := given.get(key)):
+            words += [f"--{key_of(key)}", value if isinstance(value, str) else ",".join(value)]
     return f"eegica {name} {shell.join(words)}"

@@ -26,12 +26,16 @@ class Runs:
 
 @dataclass(frozen=True)
 class ReliabilityFacts(Facts):
+    """What RELICA's record says: how many bootstraps were fitted, and how many of them count."""
+
     bootstraps: int
     bootstraps_kept: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReliabilityTable(OfComponents):
+    """Each component's cluster among the bootstraps, with that cluster's quality and dipolarity."""
+
     suffix = "reliability"
     cluster: Array = column("Cluster, counted from 0", kind=int)
     quality: Array = column("Mean similarity within the cluster, less that to all other components")
@@ -45,6 +49,8 @@ class ReliabilityTable(OfComponents):
 
 @dataclass(frozen=True, kw_only=True)
 class BootstrapTable(Columns):
+    """For each of RELICA's runs, whether it converged and whether it counts."""
+
     suffix = "bootstraps"
     run: Array = column("Run; 0 is the reference", kind=int)
     converged: Array = column("Whether the fit converged", kind=bool)
@@ -53,16 +59,22 @@ class BootstrapTable(Columns):
 
 
 def write_runs(
-    path: Path, decomposition: Decomposition, runs: Runs, found: Reliability, rv: Array, drop: str
+    path: Path,
+    decomposition: Decomposition,
+    runs: Runs,
+    reliability: Reliability,
+    rv: Array,
+    drop: str,
 ) -> None:
+    """Write RELICA's runs, their clusters and residual variances (runs, k) as a MATLAB file."""
     variables = {
         "format_version": FORMAT_VERSION,
         "decomposition": decomposition.facts.components_fingerprint,
         "labels": cells(decomposition.channels),
         **vars(runs),
-        "cluster": found.labels,
-        "quality": found.quality,
-        "exemplar": found.exemplars,
+        "cluster": reliability.labels,
+        "quality": reliability.quality,
+        "exemplar": reliability.exemplars,
         "rv": rv,
         "drop_runs": drop,
     }
@@ -70,7 +82,10 @@ def write_runs(
 
 
 def read_runs(path: Path, decomposition: Decomposition) -> tuple[Runs, Reliability, Array, str]:
-    """The runs, their clusters, residual variances (runs, k) and the rule that dropped runs."""
+    """Read the runs, their clusters, residual variances (runs, k) and the rule that dropped runs.
+
+    It refuses a file that `write_runs` wrote for another decomposition.
+    """
     content = read_mat(path)
     if content.get("format_version", 0) > FORMAT_VERSION:
         raise EegicaError(f"{path}: was written by a later eegica. Upgrade to read it.")

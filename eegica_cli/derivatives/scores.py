@@ -11,13 +11,15 @@ STRICTLY_DIPOLAR_BELOW = 0.05
 
 @dataclass(frozen=True)
 class ScoreFacts(Facts):
+    """What a score's record says of its data, which decides what the score can be compared with."""
+
     data: str  # fingerprint of the samples that were scored
     baseline: float  # bits: the summed entropy before unmixing, which tells subspaces apart
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreTable(Columns):
-    """Of one decomposition, in one row."""
+    """The scores of one decomposition, in one row."""
 
     suffix = "score"
     desc: Array = column("Name of the decomposition", kind=str)
@@ -37,7 +39,7 @@ class ScoreTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class ComparisonTable(ScoreTable):
-    """Of every decomposition that was scored."""
+    """The scores of all decompositions, a row each, and which of them can be compared."""
 
     suffix = "scores"
     recording: Array = column("The recordings that were decomposed together", kind=str)

@@ -17,12 +17,13 @@ READERS = {float: Table.numbers, int: Table.integers, bool: Table.truths, str: T
 
 
 def column(meaning: str, unit: str = "", kind: type = float) -> Any:
-    """A field of `Columns`. Its meaning and unit go into the table's JSON sidecar."""
+    """Declare a field of `Columns`. Its meaning and unit go into the table's JSON sidecar."""
     described = {"Description": meaning} | ({"Units": unit} if unit else {})
     return field(default=None, metadata={"described": described, "kind": kind})
 
 
 def _names(name: str) -> list[str]:
+    """Return a field's column names: its own, or three if it has `xyz` in it."""
     return list(dict.fromkeys(name.replace("xyz", axis) for axis in "xyz"))
 
 
@@ -38,23 +39,29 @@ class Columns:
 
     @classmethod
     def path(cls, beside: Path) -> Path:
-        """Its file, given the record of its result or any other file of that stem."""
+        """Return this table's file, given the record of its result or another file of that stem."""
         return sibling(beside, f"{cls.suffix}.tsv")
 
     @classmethod
     def read(cls, beside: Path) -> Self:
-        table, values = read_table(cls.path(beside)), {}
-        for each in fields(cls):
-            if (names := _names(each.name))[0] in table.columns:
-                cells = np.transpose([READERS[each.metadata["kind"]](table, at) for at in names])
-                values[each.name] = cells if len(names) > 1 else cells[:, 0]
+        """Read the table that belongs to the file `beside`. A column that it lacks is None."""
+        table = read_table(cls.path(beside))
+        values = {}
+        for declared in fields(cls):
+            names = _names(declared.name)
+            if names[0] in table.columns:
+                read_column = READERS[declared.metadata["kind"]]
+                cells = np.transpose([read_column(table, name) for name in names])
+                values[declared.name] = cells if len(names) > 1 else cells[:, 0]
         return cls(**values)
 
     @classmethod
     def of_rows(cls, rows: Iterable[Mapping[str, Any]]) -> Self:
-        """From a mapping for each row. A table without rows has every column."""
+        """Build the table from a mapping for each row. A table without rows has every column."""
         rows = list(rows)
-        names = {name for row in rows for name in row} or {each.name for each in fields(cls)}
+        names = {name for row in rows for name in row} or {
+            declared.name for declared in fields(cls)
+        }
         blank = {name: (np.nan,) * 3 for name in names if "xyz" in name}
         return cls(**{name: [row.get(name, blank.get(name)) for row in rows] for name in names})
 
@@ -62,19 +69,25 @@ class Columns:
         """Write the table to `path`, and the JSON sidecar that describes its columns."""
         columns: dict[str, Cells] = {}
         described: dict[str, dict[str, str]] = {}
-        for each in (each for each in fields(self) if getattr(self, each.name) is not None):
-            own = getattr(self, each.name)
-            if not isinstance(own, Mapping):
-                parts = np.reshape(own, (-1, 3)).T if "xyz" in each.name else [own]
-                own = dict(zip(_names(each.name), parts))
-            timed = each.metadata["described"].get("Units") == "s"  # six digits would move a sample
-            columns |= {name: map(exact, cells) if timed else cells for name, cells in own.items()}
-            described |= dict.fromkeys(own, each.metadata["described"])
+        for declared in fields(self):
+            values = getattr(self, declared.name)
+            if values is None:
+                continue
+            if isinstance(values, Mapping):
+                by_name = values
+            else:
+                parts = np.reshape(values, (-1, 3)).T if "xyz" in declared.name else [values]
+                by_name = dict(zip(_names(declared.name), parts))
+            description = declared.metadata["described"]
+            timed = description.get("Units") == "s"  # six digits would move a sample
+            for name, cells in by_name.items():
+                columns[name] = map(exact, cells) if timed else cells
+                described[name] = description
         write_tsv(path, columns)
         write_json(path.with_suffix(".json"), sidecar(described))
 
     def stage(self, folder: Path, beside: Path) -> None:
-        """Write it into the staging folder of the result whose record is `beside`."""
+        """Write the table into the staging folder of the result whose record is `beside`."""
         self.write(folder / self.path(beside).name)
 
 

@@ -9,7 +9,7 @@ from eegica_cli.runner.outcomes import Outcome
 
 
 def write_pages(context: Context, quietly: bool = False) -> list[Outcome]:
-    """The page of each selected decomposition, and then the study's."""
+    """Write the page of each selected decomposition, and then the study's."""
     chosen = every_target(context)
     present = [target for target in chosen if target.path.exists()]
     tasks = [

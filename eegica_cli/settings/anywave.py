@@ -28,7 +28,7 @@ MONTAGES = {"bipolar_ieeg": "bipolar", "monopolar": "none", "none": "none"}
 
 
 def translate(given: Options) -> Options:
-    """Options in our spelling. Keys that are not AnyWave's pass through."""
+    """Return the options with AnyWave's keys and values turned into ours; others pass through."""
     options = {key: value for key, value in given.items() if key not in KEYS and key != "plugin"}
     options |= {ours: given[key] for key, ours in RENAMED.items() if given.get(key, "") != ""}
 

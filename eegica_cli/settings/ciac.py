@@ -31,6 +31,8 @@ BY_RULE, BY_AUTO = ("method", "components"), ("method", "auto")
 
 @dataclass(frozen=True)
 class CiacSettings(ReadingSettings):
+    """How `eegica ciac` cuts trials around sounds, and finds the implant's artifact in them."""
+
     marker_file: str | None = setting(
         None, path("FILE.mrk"), "Markers, in place of the side file.", added=True
     )
@@ -106,17 +108,22 @@ class CiacSettings(ReadingSettings):
 
     @property
     def masks_offset(self) -> bool:
+        """Whether the offset window is left out of the response window, as asked or by the rule."""
         return self.rule != "published" if self.mask_offset is None else self.mask_offset
 
     def unused(self) -> list[str]:
+        """Return a warning for each option that has no effect with the chosen method."""
         reading = ReadingSettings.declarations().keys() - EventNaming.declarations().keys()
+        if self.method == "auto":
+            return super().unused()
         return super().unused() + [
             f"--{key_of(name)} has no effect without --method auto. Give it to `eegica ica`."
-            for name, each in self.declarations().items()
-            if name in reading and self.method != "auto" and getattr(self, name) != each.default
+            for name, declaration in self.declarations().items()
+            if name in reading and getattr(self, name) != declaration.default
         ]
 
     def check(self) -> None:
+        """Refuse a missing duration, times that seem to be in ms, and windows that do not fit."""
         start, stop = self.aep_window
         if stop > 10:
             raise UsageError(

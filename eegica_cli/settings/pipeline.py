@@ -9,6 +9,8 @@ from eegica_cli.settings.kinds import SWITCH, choice, integer, number, path, sec
 
 @dataclass(frozen=True)
 class RunSettings(Settings):
+    """Which of a study's steps `eegica run` does, on which dataset, and where."""
+
     input: str | None = setting(None, path("PATH"), "The dataset, in place of the file's.")
     on: str | None = setting(None, choice("local", "slurm", "nsg"), "Where ica and relica run.")
     level: str | None = setting(
@@ -18,6 +20,8 @@ class RunSettings(Settings):
 
 @dataclass(frozen=True)
 class SimulateSettings(Settings):
+    """The size and the content of the dataset that `eegica simulate` writes."""
+
     subjects: int = setting(8, integer(1, 2000), "Number of subjects.")
     sessions: int = setting(1, integer(1, 50), "Sessions of each subject.")
     runs: int = setting(1, integer(1, 50), "Runs of each session.")
@@ -32,10 +36,13 @@ class SimulateSettings(Settings):
     seed: int = setting(0, integer(0, 2**32 - 1), "Seed of every random draw.")
 
     def check(self) -> None:
+        """Refuse a run that is too large to simulate in memory."""
         if self.duration * self.rate * self.channels > 5e8:
             raise UsageError("A run of this size would not fit in memory. Lower --duration.")
 
 
 @dataclass(frozen=True)
 class DemoSettings(Settings):
+    """Options of `eegica demo`."""
+
     jobs: int | None = setting(None, integer(1, 4096), "Cores to use; else all.")

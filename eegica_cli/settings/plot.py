@@ -17,6 +17,8 @@ from eegica_cli.settings.reading import EventNaming
 
 @dataclass(frozen=True)
 class PlotSettings(Figures, Positioned, EventNaming):
+    """Which figures `eegica plot` draws, and of which components."""
+
     type: tuple[str, ...] = setting(
         (),
         list_of(choice("maps", "properties", "dipoles", "densities")),

@@ -8,6 +8,7 @@ from eegica_cli.settings.kinds import NAMES, Kind, path, seconds, text
 
 
 def _bits(value: object) -> int:
+    """Parse a trigger mask of up to 32 bits, written as 255, 0xFF or 0b11111111."""
     word = str(value).strip()
     try:
         bits = int(word) if word.isdecimal() else int(word, 0)
@@ -20,20 +21,27 @@ def _bits(value: object) -> int:
 
 @dataclass(frozen=True)
 class EventNaming(Settings):
-    """For every command that selects events."""
+    """Which column of events.tsv names the events, for every command that selects them."""
 
     event_column: str | None = setting(
         None, text("COLUMN"), "Column of events.tsv that names the events.", added=True
     )
 
     def in_column(self, labels: Iterable[str]) -> tuple[str, ...]:
-        """Labels as `column=label`, which means the same whichever column the fit has used."""
+        """Return event labels as `column=label`, if `--event-column` was given.
+
+        In that form a label means the same whichever column the fit has used.
+        """
         column = self.event_column
-        return tuple(f"{column}={each}" if column and "=" not in each else each for each in labels)
+        return tuple(
+            f"{column}={label}" if column and "=" not in label else label for label in labels
+        )
 
 
 @dataclass(frozen=True)
 class ReadingSettings(EventNaming):
+    """Where a recording's markers and triggers come from, and which stream of its file is read."""
+
     marker_file: str | None = setting(None, path("FILE.mrk"), "Markers, in place of the side file.")
     trigger_channel: tuple[str, ...] = setting(
         (), NAMES, "Channels to read event codes from; else the recording's own.", added=True

@@ -18,6 +18,7 @@ Exit status is 0 when all is done, 1 when some input failed, and 2 for wrong usa
 
 
 def default_text(declaration: Declaration) -> str:
+    """Return an option's default as the help shows it, such as "1 Hz" or "required"; or ""."""
     if declaration.required:
         return "required"
     if declaration.default in (None, ()) or declaration.kind.words == 0:
@@ -30,16 +31,18 @@ def default_text(declaration: Declaration) -> str:
 
 
 def _table(declarations: Mapping[str, Declaration]) -> str:
+    """Return a Markdown table of options, with their defaults, ranges and meanings."""
     rows = [["option", "default", "range", "meaning"], ["-"] * 4]
-    for name, each in declarations.items():
-        flag = f"`--{key_of(name)} {each.kind.metavar}".strip() + "`"
-        limits = f"{each.kind.limits} {each.unit}".strip()
-        rows.append([flag, default_text(each), limits, each.help])
+    for name, declaration in declarations.items():
+        flag = f"`--{key_of(name)} {declaration.kind.metavar}".strip() + "`"
+        limits = f"{declaration.kind.limits} {declaration.unit}".strip()
+        rows.append([flag, default_text(declaration), limits, declaration.help])
     lines = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows]
     return "\n".join(lines) + "\n" if declarations else ""
 
 
 def page() -> str:
+    """Return the Markdown of `docs/options.md`: the shared options, and then each command's."""
     titles: dict[type[Settings], str] = {Common: "Common options", Placement: "Cluster options"}
     parts = [INTRODUCTION]
     parts += [f"## {title}\n\n{_table(group.declarations())}" for group, title in titles.items()]

@@ -22,6 +22,8 @@ from eegica_cli.settings.solver import ALGORITHMS
 
 @dataclass(frozen=True)
 class RelicaSettings(EventNaming):
+    """How `eegica relica run` resamples the data, fits the bootstraps and drops some of them."""
+
     bootstraps: int = setting(50, integer(2, 1000), "Number of resamplings.")
     mode: str = setting("frame", choice("frame", "trial"), "Resample samples or whole trials.")
     algorithm: str | None = setting(
@@ -45,12 +47,15 @@ class RelicaSettings(EventNaming):
     epoch: tuple[float, float] | None = setting(None, WINDOW, "Trial mode: a trial's extent.", "s")
 
     def check(self) -> None:
+        """Refuse options that cut trials when single samples are resampled."""
         if self.mode == "frame" and (self.events or self.epoch):
             raise UsageError("--events and --epoch cut trials for --mode trial. Add that.")
 
 
 @dataclass(frozen=True)
 class CollectSettings(Settings):
+    """The job or the file that `eegica collect` and `eegica relica load` take results from."""
+
     job: str | None = setting(
         None, text("ID", r"\w[\w.-]*", "a job's id"), "Collect this cluster job, or say its state."
     )
@@ -60,12 +65,15 @@ class CollectSettings(Settings):
     wait: bool = setting(False, SWITCH, "Wait until the job has ended.")
 
     def check(self) -> None:
+        """Refuse a job and a file together."""
         if self.job and self.file:
             raise UsageError("Give --job or --file, not both.")
 
 
 @dataclass(frozen=True)
 class RelicaPlotSettings(Figures, Positioned):
+    """Which figures `eegica relica plot` draws."""
+
     type: tuple[str, ...] = setting(
         (),
         list_of(choice("clusters", "exemplars", "maps", "dipolarity")),
@@ -75,5 +83,6 @@ class RelicaPlotSettings(Figures, Positioned):
     max_maps: int = setting(20, integer(1), "Most maps of that cluster.")
 
     def check(self) -> None:
+        """Refuse to draw a cluster's maps when no cluster is chosen."""
         if "maps" in self.type and self.cluster is None:
             raise UsageError("--type maps needs --cluster.")

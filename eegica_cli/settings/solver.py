@@ -8,6 +8,8 @@ from eegica_cli.settings.kinds import POSITIVE, choice, integer
 
 @dataclass(frozen=True)
 class Algorithm:
+    """What is known of an algorithm without importing it: its paper, defaults and needs."""
+
     module: str  # in engines/ica, with a function `fit(problem, settings)`
     title: str
     reference: str
@@ -32,6 +34,8 @@ ALGORITHMS = {
 
 @dataclass(frozen=True)
 class SolverSettings(Settings):
+    """The algorithm that decomposes the data, and the options that steer it."""
+
     algorithm: str = setting("infomax", choice(*ALGORITHMS), "The algorithm.")
     max_iter: int | None = setting(None, integer(1), "Iteration limit; else the algorithm's own.")
     tolerance: float | None = setting(None, POSITIVE, "When to stop; else the algorithm's own.")
@@ -67,8 +71,10 @@ class SolverSettings(Settings):
 
     @property
     def iteration_limit(self) -> int:
+        """The most iterations that a fit may take: `--max-iter`, or the algorithm's default."""
         return self.max_iter or ALGORITHMS[self.algorithm].max_iter
 
     @property
     def stop_at(self) -> float:
+        """The tolerance at which a fit has converged: `--tolerance`, or the algorithm's default."""
         return self.tolerance or ALGORITHMS[self.algorithm].tolerance

@@ -7,4 +7,5 @@ from eegica_cli.settings.relica import CollectSettings
 
 
 def collect(context: Context, settings: CollectSettings) -> list[Outcome]:
+    """Take in the fits of `--job` or `--file`, and finish the command that asked for them."""
     return take_in(context, settings)

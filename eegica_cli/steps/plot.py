@@ -30,12 +30,15 @@ PIECE_SECONDS = 2.0
 
 
 def plot(context: Context, settings: PlotSettings) -> list[Outcome]:
+    """Draw the maps, dipoles, properties or densities of each selected decomposition."""
     return for_each(for_showing(context, settings.show), _plot, settings)
 
 
 def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings) -> Outcome:
+    """Write the figures of one decomposition that `settings` asks for."""
     decomposition.check_components(settings.component, "--component")
-    kinds = settings.type or (("properties",) if settings.component else ("maps", "dipoles"))
+    usual = ("properties",) if settings.component else ("maps", "dipoles")
+    kinds = settings.type or usual
     chosen = list(settings.component or range(len(decomposition)))
     dipoles = None
     if "densities" in kinds and decomposition.facts.log_likelihood is None:
@@ -57,7 +60,8 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
     def draw_on_head() -> Drawn:
         from eegica_cli.viz import brain, components, maps
 
-        layout, stem = layout_of(context, decomposition, settings.positions), decomposition.stem
+        layout = layout_of(context, decomposition, settings.positions)
+        stem = decomposition.stem
         shares = decomposition.facts.variance
         titles = [f"{index}  ·  {shares[index]:.1%}" for index in range(len(decomposition))]
         if dipoles:
@@ -84,7 +88,9 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
                 )
                 yield f"component-{index}", figure
 
-    results = [decomposition.path] + [decomposition.file("dipoles.json")] * bool(dipoles)
+    results = [decomposition.path]
+    if dipoles:
+        results.append(decomposition.file("dipoles.json"))
     placed = positions_of(context, decomposition, settings.positions)
     stem_path = decomposition.path.with_name(decomposition.stem)
     return write_figures(
@@ -93,22 +99,29 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
 
 
 def _densities(decomposition: Decomposition, chosen: list[int]) -> Iterator["Figure"]:
+    """Return pages of the chosen components' learnt densities, over histograms of their samples."""
     from eegica_cli.engines.ica.densities import rescaled
     from eegica_cli.viz import amica
 
     learnt = read_densities(decomposition.path)
     assert learnt is not None
-    (unit, scale), signals = unit_of(decomposition), signals_of(decomposition)
+    unit, scale = unit_of(decomposition)
+    signals = signals_of(decomposition)
     mean = moments(signals.stretches(decomposition.settings))[0]
-    own = in_force(decomposition, signals).stretches(decomposition.settings)
-    sources = project(own, scale * decomposition.unmixing[chosen], mean)
-    shown, titles = rescaled(learnt[chosen], np.array(scale)), list(map(str, chosen))
+    of_model = in_force(decomposition, signals).stretches(decomposition.settings)
+    sources = project(of_model, scale * decomposition.unmixing[chosen], mean)
+    shown = rescaled(learnt[chosen], np.array(scale))
+    titles = list(map(str, chosen))
     return amica.densities(shown, sources, titles, unit, decomposition.stem)
 
 
 def _activity(
     signals: Signals, decomposition: Decomposition, row: Array, settings: PlotSettings
 ) -> "Activity":
+    """Return the time course, spectrum and trials of the component with this unmixing `row`.
+
+    Without events or epochs, consecutive pieces of the time course stand for trials.
+    """
     from eegica_cli.viz.components import Activity
 
     stretches = [row @ stretch for stretch in signals.stretches(decomposition.settings)]

@@ -7,4 +7,5 @@ from eegica_cli.settings.declare import Settings
 
 
 def report(context: Context, settings: Settings) -> list[Outcome]:
+    """Write an HTML page for each selected decomposition, and one for the study."""
     return write_pages(context)

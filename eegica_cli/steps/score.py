@@ -39,24 +39,25 @@ SAME_BASELINE = 0.01  # bits
 
 
 def score(context: Context, settings: Figures) -> list[Outcome]:
+    """Score how well each selected decomposition separates its data, and then compare them."""
     chosen = every_target(context)
     if not context.common.desc:  # not every session need have every decomposition
         chosen = [target for target in chosen if target.path.exists()] or chosen
-    outcomes = context.run(
-        [
-            context.task(
-                t.stem, on_decomposition, t, _score, (), memory=bytes_in_memory(t.pool.recordings)
-            )
-            for t in chosen
-        ]
-    )
-    scored = [t for t, each in zip(chosen, outcomes) if each.status in ("done", "skipped")]
-    if not scored or any(each.status == "planned" for each in outcomes):
+    tasks = []
+    for target in chosen:
+        size = bytes_in_memory(target.pool.recordings)
+        tasks.append(context.task(target.stem, on_decomposition, target, _score, (), memory=size))
+    outcomes = context.run(tasks)
+    scored = [
+        target for target, outcome in zip(chosen, outcomes) if outcome.status in ("done", "skipped")
+    ]
+    if not scored or any(outcome.status == "planned" for outcome in outcomes):
         return outcomes
     return outcomes + context.run([context.task("comparison", _compare, scored, settings)])
 
 
 def _score(context: Context, decomposition: Decomposition) -> Outcome:
+    """Store one decomposition's scores: information removed and left, dipolarity and quality."""
     dipoles = optional_dipoles(context, decomposition)
     relica = decomposition.file("reliability.json")
     stale = context.store.staleness(relica)
@@ -67,7 +68,7 @@ def _score(context: Context, decomposition: Decomposition) -> Outcome:
         signals = in_force(decomposition, signals_of(decomposition))
         stretches, unmixing = signals.stretches(decomposition.settings), decomposition.unmixing
         mean, covariance = moments(stretches)
-        lengths = [each.shape[1] for each in stretches]
+        lengths = [stretch.shape[1] for stretch in stretches]
         before, after = (
             information.summed_entropy(stretches, matrix, mean)
             for matrix in (information.baseline(unmixing, covariance), unmixing)
@@ -92,11 +93,15 @@ def _score(context: Context, decomposition: Decomposition) -> Outcome:
         )
 
     results = [decomposition.path]
-    results += [decomposition.file("dipoles.json")] * bool(dipoles) + [relica] * (not stale)
+    if dipoles:
+        results.append(decomposition.file("dipoles.json"))
+    if not stale:
+        results.append(relica)
     return context.produce(Plan(decomposition.file("score.json"), "score", {}, (), results), make)
 
 
 def _compare(context: Context, scored: list[Target], settings: Figures) -> Outcome:
+    """Gather the stored scores into one table and figure, and say which decomposition is best."""
     path = group_path(context, scored, "main", "scores.json")
     records = [sibling(target.path, "score.json") for target in scored]
 
@@ -104,12 +109,12 @@ def _compare(context: Context, scored: list[Target], settings: Figures) -> Outco
         numbers = _comparisons(scored, [context.store.facts(at, ScoreFacts) for at in records])
         tables = [ScoreTable.read(record) for record in records]
         columns = {
-            each.name: np.concatenate([getattr(table, each.name) for table in tables])
-            for each in fields(ScoreTable)
+            field.name: np.concatenate([getattr(table, field.name) for table in tables])
+            for field in fields(ScoreTable)
         }
         mir, descs = columns["mir"], columns["desc"]
         rivals = [mir[numbers == number] for number in numbers]
-        below = np.array([each.max() if len(each) > 1 else np.nan for each in rivals]) - mir
+        below = np.array([group.max() if len(group) > 1 else np.nan for group in rivals]) - mir
         bases = np.array([target.pool.base for target in scored])
         table = ComparisonTable(
             **columns, recording=bases, comparison=numbers, mir_below_best=below
@@ -117,11 +122,11 @@ def _compare(context: Context, scored: list[Target], settings: Figures) -> Outco
         table.stage(stage, path)
         winners = descs[below == 0]
         wins = [f"{name} in {(winners == name).sum()}" for name in np.unique(winners)]
+        if not wins:
+            return Facts("no two decompositions are of the same samples and rank")
         return Facts(
             f"most information is removed by {listing(wins)} of "
             f"{len(set(numbers[below == 0]))} comparisons"
-            if wins
-            else "no two decompositions are of the same samples and rank"
         )
 
     def draw() -> Drawn:
@@ -140,22 +145,26 @@ def _compare(context: Context, scored: list[Target], settings: Figures) -> Outco
 
 
 def _comparisons(scored: list[Target], facts: list[ScoreFacts]) -> Array:
-    """For each, the number of the set of decompositions with its samples and subspace."""
+    """Give each decomposition a number, shared by those of the same samples and subspace.
+
+    Only those can be compared. It warns if the decompositions of one recording fall into several
+    sets.
+    """
     numbers: list[int] = []
     by_recording: dict[Recording, list[int]] = defaultdict(list)
-    for at, (target, own) in enumerate(zip(scored, facts)):
+    for at, (target, its_facts) in enumerate(zip(scored, facts)):
         earlier = by_recording[target.pool.recordings[0]]
         alike = (
             numbers[other]
             for other in earlier
-            if facts[other].data == own.data
-            and abs(facts[other].baseline - own.baseline) < SAME_BASELINE
+            if facts[other].data == its_facts.data
+            and abs(facts[other].baseline - its_facts.baseline) < SAME_BASELINE
         )
         numbers.append(next(alike, max(numbers, default=-1) + 1))
         earlier.append(at)
     apart = set()
     for rows in by_recording.values():
-        sets = [[scored[at].desc for at in rows if numbers[at] == numbers[own]] for own in rows]
+        sets = [[scored[at].desc for at in rows if numbers[at] == numbers[row]] for row in rows]
         apart.add(" | ".join(dict.fromkeys(map(listing, sets))))
     for text in sorted(text for text in apart if "|" in text):
         warn(f"Not compared across the bars, as samples, filters or rank differ: {text}.")
@@ -163,13 +172,13 @@ def _comparisons(scored: list[Target], facts: list[ScoreFacts]) -> Array:
 
 
 def _overview(table: ComparisonTable) -> list[dict[str, object]]:
-    """Each name's means over its sessions."""
+    """Return a row to display for each `desc`, with its mean scores over the sessions."""
     rows = []
     for name in np.unique(table.desc):
-        own = table.desc == name
-        row: dict[str, object] = {"desc": str(name), "sessions": int(own.sum())}
+        sessions = table.desc == name
+        row: dict[str, object] = {"desc": str(name), "sessions": int(sessions.sum())}
         for key in ("mir_below_best", "pmi", "dipolar", "quality"):
-            known = [each for each in getattr(table, key)[own] if np.isfinite(each)]
+            known = [value for value in getattr(table, key)[sessions] if np.isfinite(value)]
             row[key] = f"{np.mean(known):.3g}" if known else "n/a"
         rows.append(row)
     return rows

@@ -20,21 +20,31 @@ MOST_LABELS, MOST_RECORDINGS, PER_PAGE = 8, 24, 32
 
 
 def models(courses: Mapping[str, Array], events: Sequence[Sequence[Event]], title: str) -> Figure:
-    """Each recording's probabilities (models, seconds), stacked, under its commonest events."""
-    counts = Counter(each.label for own in events for each in own if not each.is_join)
+    """Plot the probabilities of AMICA's models over time, stacked, under the commonest events.
+
+    `courses` maps each recording's name to (models, seconds). `events` has a list for each
+    recording, in the same order.
+    """
+    counts = Counter(
+        event.label for its_events in events for event in its_events if not event.is_join
+    )
     labels = sorted(label for label, _ in counts.most_common(MOST_LABELS))
     shown = list(zip(courses.items(), events))[:MOST_RECORDINGS]
     heights = [0.05 + 0.16 * len(labels), 1.3]
     figure = style.figure(11, 0.9 + len(shown) * (sum(heights) + 0.55), title)
     grid = figure.subplots(2 * len(shown), height_ratios=heights * len(shown)).reshape(-1, 2)
-    for ((name, course), own), (above, axes) in zip(shown, grid):
+    for ((name, course), its_events), (above, axes) in zip(shown, grid):
         closed = np.nan_to_num(np.c_[course, course[:, -1]])
         names = [f"model {number}" for number in range(len(course))]
         colours = [style.colour(number) for number in range(len(course))]
         axes.stackplot(range(closed.shape[1]), closed, labels=names, colors=colours, step="post")
         axes.set(xlim=(0, course.shape[1]), ylim=(0, 1), ylabel="probability")
         for row, label in enumerate(labels):
-            spans = [(each.onset, max(0, each.duration)) for each in own if each.label == label]
+            spans = [
+                (event.onset, max(0, event.duration))
+                for event in its_events
+                if event.label == label
+            ]
             above.broken_barh(spans, (row - 0.35, 0.7), color=style.INK, linewidth=0.6)
         above.set(xlim=axes.get_xlim(), xticks=[], title=name)
         above.set_yticks(range(len(labels)), [label[:24] for label in labels])
@@ -47,7 +57,7 @@ def models(courses: Mapping[str, Array], events: Sequence[Sequence[Event]], titl
 def densities(
     learnt: Array, sources: Array, titles: Sequence[str], unit: str, title: str
 ) -> Iterator[Figure]:
-    """Pages of densities (n, 4, terms), each over the histogram of its source's samples."""
+    """Yield pages of learnt densities (n, 4, terms), over histograms of sources (n, samples)."""
     for first in range(0, len(learnt), PER_PAGE):
         page = slice(first, first + PER_PAGE)
         heading = f"{title}: learnt densities (line) and samples (grey), in {unit}, on a log scale"

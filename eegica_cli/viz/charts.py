@@ -25,35 +25,41 @@ BRAIN_STEP = 2  # mm
 
 
 def colour(index: int) -> str:
+    """Return the CSS colour of a number, such as a cluster's. The colours repeat after twelve."""
     return COLOURS[index % len(COLOURS)]
 
 
 def short(values: Array | Sequence[float], beside: Array | None = None) -> list[float | None]:
-    """Numbers, to a thousandth of their range or that of those `beside`. None is not finite."""
+    """Round numbers to about a thousandth of their range, or of the range of those `beside`.
+
+    A value that is not finite becomes None.
+    """
     values = np.asarray(values, float)
     known = values if beside is None else beside
     known = known[np.isfinite(known)]
     extent = (np.ptp(known) or np.abs(known).max() or 1) if known.size else 1
     digits = 3 - int(np.floor(np.log10(extent)))
-    return [round(each, digits) if np.isfinite(each) else None for each in values.tolist()]
+    return [round(value, digits) if np.isfinite(value) else None for value in values.tolist()]
 
 
 def _bytes(values: Array) -> str:
+    """Encode values from −127 to 127 as one byte each, in base64. NaN becomes 0."""
     return base64.b64encode(np.nan_to_num(values).round().astype(np.int8).tobytes()).decode()
 
 
 def limit_of(values: Array, percentile: float = 100) -> float:
+    """Return the limit of a colour scale about 0: a percentile of the finite |values|, or 1."""
     sizes = np.abs(values[np.isfinite(values)])
     return float(np.percentile(sizes, percentile) if sizes.size else 0) or 1.0
 
 
 def grid(values: Array, limit: float) -> Json:
-    """Values (rows, columns) in one byte each, where 127 is the limit."""
+    """Encode values (rows, columns) in one byte each, where 127 stands for `limit`."""
     return {"columns": values.shape[1], "bytes": _bytes(127 * (values / limit).clip(-1, 1))}
 
 
 def courses(values: Array) -> Json:
-    """Time courses (rows, samples) in one byte a sample.
+    """Encode time courses (rows, samples) in one byte a sample.
 
     Steps grow with the amplitude, as asinh, so that a blink does not cost the rest its detail.
     """
@@ -61,21 +67,23 @@ def courses(values: Array) -> Json:
     squeezed = np.arcsinh(values / typical[:, None])
     steps = np.maximum(np.abs(squeezed).max(axis=1), 1e-9) / 127
     return {
-        "typical": [float(f"{each:.5g}") for each in typical],
-        "steps": [float(f"{each:.5g}") for each in steps],
+        "typical": [float(f"{value:.5g}") for value in typical],
+        "steps": [float(f"{value:.5g}") for value in steps],
         "bytes": _bytes(squeezed / steps[:, None]),
     }
 
 
 def line(y: Array, name: str = "", colour: str = COLOURS[0], **look: object) -> Json:
-    """One curve of `lines`. `look` may hold `width`, `dashed`, and its `error`."""
+    """Describe one curve for `lines`. `look` may hold `width`, `dashed`, and its `error`."""
     return {"y": short(y), "name": name, "colour": colour, **look}
 
 
 def lines(x: Array, curves: Sequence[Json], xlabel: str, ylabel: str, **more: object) -> Json:
-    """Curves over x. `more` may hold `shaded` spans of x, and `ylim`."""
+    """Describe a chart of curves over x. `more` may hold `shaded` spans of x, and `ylim`."""
     even = len(x) > 2 and np.allclose(np.diff(x), x[1] - x[0], rtol=1e-3, atol=0)
-    along = [round(float(each), 6) for each in (x[[0, -1]] if even else x)]
+    if even:
+        x = x[[0, -1]]  # the page fills in the rest
+    along = [round(float(value), 6) for value in x]
     return {
         "kind": "lines",
         "x": along,
@@ -93,9 +101,10 @@ def image(
     limit: float | None = None,
     outlined: Array | None = None,
 ) -> Json:
-    """Values (rows, times), the first row lowest, with a mask of that shape `outlined`.
+    """Describe an image of values (rows, times), such as trials or a time-frequency map.
 
-    `rows` are their frequencies (Hz), or the name and the number of rows of each block.
+    The first row is lowest. `rows` are their frequencies (Hz), or the name and the number of rows
+    of each block. `outlined` is a mask of the same shape to draw a line around.
     """
     limit = limit or limit_of(values, 99)
     return {
@@ -111,14 +120,14 @@ def image(
 
 
 def scalp(pixels: Array, coarse: bool = False) -> Json:
-    """One image of `Layout.images`. A `coarse` one has a quarter of the pixels."""
+    """Describe a scalp map, from one of `Layout.images`. `coarse` keeps a quarter of the pixels."""
     if coarse:
         pixels = (pixels[::2, ::2] + pixels[1::2, 1::2]) / 2
     return {"kind": "scalp", **grid(pixels, limit_of(pixels)), "reach": REACH}
 
 
 def maps(layout: Layout, mixing: Array) -> list[Json]:
-    """Each map of (channels, components): on the scalp, or else as bars along the contacts."""
+    """Describe a chart for each map of (channels, components): a scalp, or else bars by contact."""
     if layout.points is not None:
         return [scalp(pixels) for pixels in layout.images(mixing)]
     known = split_contacts(layout.channels)
@@ -135,9 +144,10 @@ def maps(layout: Layout, mixing: Array) -> list[Json]:
 def dot(
     position: Array, colour: str, radius: float = 3.5, name: str = "", moment: Array | None = None
 ) -> Json:
-    """A dipole of `brain`, at an MNI position (mm)."""
-    known = moment is not None and np.isfinite(moment).all() and moment.any()
-    along = (moment / np.linalg.norm(moment)).round(2) if moment is not None and known else None
+    """Describe a dipole for `brain`, at an MNI position (mm) and pointing along `moment`."""
+    along = None
+    if moment is not None and np.isfinite(moment).all() and moment.any():
+        along = (moment / np.linalg.norm(moment)).round(2)
     return {"at": position.round(1), "colour": colour, "radius": radius, "name": name, "to": along}
 
 
@@ -147,19 +157,24 @@ def brain(
     regions: Sequence[tuple[Array, str]] = (),
     spacing: float = 0,
 ) -> Json:
-    """Three slices through `centre`, with dots and regions (voxels (n, 3), colour) projected."""
+    """Describe three slices of the brain through `centre`, with dots and regions drawn on them.
+
+    A region is its voxels (n, 3) in MNI mm, `spacing` mm apart, and its colour.
+    """
     return {
         "kind": "brain",
         "centre": np.nan_to_num(centre).round(),
-        "dots": [each for each in dots if np.isfinite(each["at"]).all()],
-        "regions": [{"at": voxels.round().astype(int), "colour": own} for voxels, own in regions],
+        "dots": [point for point in dots if np.isfinite(point["at"]).all()],
+        "regions": [
+            {"at": voxels.round().astype(int), "colour": shade} for voxels, shade in regions
+        ],
         "spacing": spacing,
     }
 
 
 @cache
 def brain_volume() -> Json:
-    """The template that `brain` is drawn on: its axial slices, one below the other, as a JPEG."""
+    """Return the template that `brain` is drawn on: a JPEG of axial slices, one below the other."""
     from PIL import Image
 
     from eegica_cli.io.heads.template import anatomy

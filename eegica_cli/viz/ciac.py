@@ -23,7 +23,10 @@ MOST_OFFSETS = 4  # more would shade the whole response
 
 
 def scores(table: CiacTable, settings: CiacSettings, title: str) -> Figure:
-    rows = [] if table.p is None else [(-np.log10(table.p), "−log₁₀ p", -np.log10(settings.alpha))]
+    """Plot each of CIAC's scores as a bar for each component, with the selected ones in red."""
+    rows = []  # for each panel: its values, their name, and the threshold
+    if table.p is not None:
+        rows.append((-np.log10(table.p), "−log₁₀ p", -np.log10(settings.alpha)))
     if table.held_out_t is None:
         rows += [
             (table.ratio, "ratio", settings.ratio_threshold),
@@ -33,14 +36,16 @@ def scores(table: CiacTable, settings: CiacSettings, title: str) -> Figure:
     else:
         rows.append((table.held_out_t, "t in held-out trials", REPEATS_FROM))
     title = f"{title}: scores, selected components in red"
-    (figure, axes), selected = style.panels(len(rows), 1, (10, 2.1), title), table.selected
-    for each, (values, label, threshold) in zip(axes, rows):
-        bars = each.bar(
+    figure, axes = style.panels(len(rows), 1, (10, 2.1), title)
+    selected = table.selected
+    for panel, (values, label, threshold) in zip(axes, rows):
+        bars = panel.bar(
             range(len(values)), values, color=np.where(selected, style.ALERT, "#c3c8d0")
         )
-        each.bar_label(bars, [f"{v:.2f}" * bool(s) for v, s in zip(values, selected)], fontsize=7)
-        each.axhline(threshold, color=style.INK, linestyle=":", linewidth=1)
-        each.set(ylabel=label, xlim=(-1, len(values)), ymargin=0.15)
+        texts = [f"{value:.2f}" if chosen else "" for value, chosen in zip(values, selected)]
+        panel.bar_label(bars, texts, fontsize=7)
+        panel.axhline(threshold, color=style.INK, linestyle=":", linewidth=1)
+        panel.set(ylabel=label, xlim=(-1, len(values)), ymargin=0.15)
     axes[-1].set_xlabel("component")
     return figure
 
@@ -53,27 +58,33 @@ def response(
     title: str,
     durations: Sequence[float] = (),
 ) -> Figure:
-    """`averages` is µV (before and after, channels, times). `durations` (s) are the events'."""
+    """Plot all channels' average before and after cleaning, with the edges and response shaded.
+
+    `averages` is (before and after, channels, times) in µV. `times` are in seconds, as are
+    `durations`, which are the events' and serve if the settings give none.
+    """
     offsets = [settings.stimulus_duration] if settings.stimulus_duration else durations
+    if len(offsets) > MOST_OFFSETS:
+        offsets = ()
     figure, axes = style.panels(2, 2, (5.5, 4), title)
     chosen = settings.channel if settings.channel in channels else plain_name(settings.channel)
     if chosen not in channels:
         warn(f"There is no channel {settings.channel} to draw in red. Choose one with --channel.")
-    for each, average, name in zip(axes, averages, ("before", "after")):
-        for start in (0, *(offsets if len(offsets) <= MOST_OFFSETS else ())):
-            each.axvspan(1000 * start, 1000 * (start + EDGE), color="0.5", alpha=0.22, linewidth=0)
-        each.axvspan(
+    for panel, average, name in zip(axes, averages, ("before", "after")):
+        for start in (0, *offsets):
+            panel.axvspan(1000 * start, 1000 * (start + EDGE), color="0.5", alpha=0.22, linewidth=0)
+        panel.axvspan(
             *np.multiply(1000, settings.aep_window), color=style.ACCENT, alpha=0.12, linewidth=0
         )
-        each.plot(1000 * times, average.T, color=style.INK, linewidth=0.4, alpha=0.6)
+        panel.plot(1000 * times, average.T, color=style.INK, linewidth=0.4, alpha=0.6)
         if chosen in channels:
-            each.plot(
+            panel.plot(
                 1000 * times,
                 average[channels.index(chosen)],
                 color=style.ALERT,
                 label=settings.channel,
             )
-            each.legend(loc="upper right")
-        each.set(title=name, xlabel="ms", ylabel="µV (negative up)", xmargin=0)
-        each.invert_yaxis()
+            panel.legend(loc="upper right")
+        panel.set(title=name, xlabel="ms", ylabel="µV (negative up)", xmargin=0)
+        panel.invert_yaxis()
     return figure

@@ -21,6 +21,8 @@ SECONDS_SHOWN = 15
 
 @dataclass(frozen=True)
 class Activity:
+    """One component's time course, power spectrum and trials, in the unit that is drawn."""
+
     course: Array  # (samples,)
     rate: float
     frequencies: Array
@@ -39,7 +41,14 @@ def properties(
     index: int,
     title: str,
 ) -> Figure:
-    rows = ["msi", "msa", "ccc"] + ["xyz"] * bool(dipoles)
+    """Return a figure of one component: its map, spectrum, trials, time course and dipole.
+
+    `weights` (channels,) is its map, and `index` is its number among `dipoles`.
+    """
+    # The panels: map, spectrum, image of the trials, their average, course, and three slices.
+    rows = ["msi", "msa", "ccc"]
+    if dipoles:
+        rows.append("xyz")
     heights = [2.4, 0.9, 1.5, 2.6][: len(rows)]
     figure = style.figure(11, sum(heights) + 1.2, title)
     axes = figure.subplot_mosaic("\n".join(rows), height_ratios=heights)
@@ -47,7 +56,8 @@ def properties(
     axes["s"].plot(activity.frequencies, decibels(activity.power), color=style.ACCENT)
     axes["s"].set(title="spectrum", xlabel="Hz", ylabel=f"dB ({unit}²/Hz)")
     axes["s"].set_xlim(0, min(100, activity.frequencies[-1]))
-    limit, times = style.symmetric_limit(activity.trials, 99), activity.times
+    limit = style.symmetric_limit(activity.trials, 99)
+    times = activity.times
     extent = (times[0], times[-1], 0, len(activity.trials))
     image = axes["i"].imshow(
         activity.trials,

@@ -21,6 +21,7 @@ PER_PAGE, BARS_PER_PAGE = 32, 12
 
 
 def draw_image(axes: Axes, image: Array, title: str = "", points: Array | None = None) -> None:
+    """Draw one of `Layout.images` as a scalp map, with contours, a nose and sensors at `points`."""
     from matplotlib.patches import Circle
 
     limit = style.symmetric_limit(image)
@@ -47,12 +48,15 @@ def draw_image(axes: Axes, image: Array, title: str = "", points: Array | None =
 
 
 def draw_bars(axes: Axes, channels: Sequence[str], weights: Array, title: str) -> None:
+    """Draw a map (channels,) as a bar for each contact, in order along each electrode."""
     known = split_contacts(channels)
     contacts = [known.get(name, Contact(name, 0)) for name in channels]
     order = sorted(range(len(channels)), key=contacts.__getitem__)
     values = weights[order]
     axes.bar(range(len(order)), values, color=np.where(values > 0, "#b2182b", "#2166ac"))
-    groups = [(name, len(list(each))) for name, each in groupby(contacts[at][0] for at in order)]
+    groups = [
+        (name, len(list(members))) for name, members in groupby(contacts[at][0] for at in order)
+    ]
     if len(order) <= 24:
         axes.set_xticks(range(len(order)), [channels[at] for at in order], rotation=90, fontsize=7)
     else:
@@ -67,6 +71,7 @@ def draw_bars(axes: Axes, channels: Sequence[str], weights: Array, title: str) -
 
 
 def draw_map(axes: Axes, layout: Layout, weights: Array, title: str = "") -> None:
+    """Draw a map (channels,) on the scalp, or as bars if the channels have no positions."""
     if layout.points is None:
         draw_bars(axes, layout.channels, weights, title)
     else:
@@ -74,15 +79,16 @@ def draw_map(axes: Axes, layout: Layout, weights: Array, title: str = "") -> Non
 
 
 def sheet(layout: Layout, maps: Array, titles: Sequence[str], title: str) -> Figure:
-    """All columns of maps (channels, n) on one figure."""
+    """Return one figure of all maps (channels, n), each under its own title."""
     columns, size = (2, (5.5, 1.5)) if layout.points is None else (8, (1.7, 1.8))
     figure, axes = style.panels(len(titles), columns, size, title)
-    for each, weights, text in zip(axes, maps.T, titles):
-        draw_map(each, layout, weights, text)
+    for panel, weights, text in zip(axes, maps.T, titles):
+        draw_map(panel, layout, weights, text)
     return figure
 
 
 def pages(layout: Layout, maps: Array, titles: Sequence[str], title: str) -> Iterator[Figure]:
+    """Yield figures of maps (channels, n), with as many on each as fit a page."""
     step = BARS_PER_PAGE if layout.points is None else PER_PAGE
     for first in range(0, len(titles), step):
         yield sheet(layout, maps[:, first : first + step], titles[first : first + step], title)
@@ -91,7 +97,8 @@ def pages(layout: Layout, maps: Array, titles: Sequence[str], title: str) -> Ite
 def image_sheet(
     images: Sequence[Array], titles: Sequence[str], title: str, columns: int = 6
 ) -> Figure:
+    """Return one figure of scalp maps that are images already, each under its own title."""
     figure, axes = style.panels(len(titles), columns, (1.9, 2.1), title)
-    for each, image, text in zip(axes, images, titles):
-        draw_image(each, image, text)
+    for panel, image, text in zip(axes, images, titles):
+        draw_image(panel, image, text)
     return figure

@@ -19,6 +19,7 @@ SLICES, OPACITY, LAST_HUE = 12, 0.85, 0.69
 
 
 def correlation_colours(r: Array) -> Array:
+    """Return RGBA colours (n, 4) for correlations (n,), from blue at −1 to red at 1."""
     from matplotlib import colormaps
 
     return colormaps["coolwarm"]((r + 1) / 2)
@@ -26,15 +27,17 @@ def correlation_colours(r: Array) -> Array:
 
 @dataclass(frozen=True)
 class Slices:
-    voxels: Array
-    spacing: float
+    """Draws values at a projection's voxels on axial slices of the template brain."""
+
+    voxels: Array  # (voxels, 3) MNI mm
+    spacing: float  # mm
 
     def _draw(self, shown: Array, colours: Array, title: str) -> tuple[Figure, list[Axes]]:
-        """Axial slices through the shown voxels, whose RGBA `colours` these are."""
+        """Draw the voxels of the mask `shown` in their RGBA `colours`; return figure and axes."""
         heights = np.unique(self.voxels[shown if shown.any() else slice(None), 2])
-        heights = (
-            heights[np.abs(heights - 10) < 68] if (np.abs(heights - 10) < 68).any() else heights
-        )
+        within_brain = np.abs(heights - 10) < 68
+        if within_brain.any():
+            heights = heights[within_brain]
         levels = np.unique(heights[np.linspace(0, len(heights) - 1, SLICES).round().astype(int)])
         figure, axes = style.panels(len(levels), 6, (2.1, 2.6), title)
         rgba = np.zeros((len(self.voxels), 4))
@@ -43,6 +46,7 @@ class Slices:
         return figure, axes
 
     def scalar(self, values: Array, shown: Array, unit: str, title: str) -> Figure:
+        """Return a figure of values (voxels,) where the mask `shown` is true, with a colour bar."""
         from matplotlib.cm import ScalarMappable
         from matplotlib.colors import Normalize
 
@@ -52,19 +56,21 @@ class Slices:
         return figure
 
     def hues(self, line: Array, shown: Array, title: str) -> Figure:
+        """Return a figure of the `shown` voxels, from red where `line` is 0 to blue at 1."""
         from matplotlib import colormaps
 
         return self._draw(shown, colormaps["hsv"](LAST_HUE * line), title)[0]
 
     def domains(self, labels: Array, title: str) -> Figure:
+        """Return a figure of each voxel in its domain's colour; a label of −1 is no domain."""
         from matplotlib.patches import Patch
 
         figure, _ = self._draw(
-            labels >= 0, np.array([style.colour(each) for each in labels[labels >= 0]]), title
+            labels >= 0, np.array([style.colour(domain) for domain in labels[labels >= 0]]), title
         )
         handles = [
-            Patch(color=style.colour(each), label=f"domain {each}")
-            for each in range(labels.max() + 1)
+            Patch(color=style.colour(domain), label=f"domain {domain}")
+            for domain in range(labels.max() + 1)
         ]
         if handles:
             figure.legend(handles=handles, loc="outside lower center", ncols=8)
@@ -72,20 +78,23 @@ class Slices:
 
 
 def similarity_space(table: Table, title: str) -> Figure:
+    """Plot the sessions as points that lie closer the more alike they are, joined by subject.
+
+    `table` has a row for each session, and a last one for all sessions pooled.
+    """
     figure = style.figure(7.5, 7, f"Subject-session similarity\n{title}")
     axes = figure.add_subplot(aspect="equal", xticks=[], yticks=[])
-    points, subjects = (
-        np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")]),
-        np.array(table["subject"]),
-    )
+    points = np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")])
+    subjects = np.array(table["subject"])
     groups = list(dict.fromkeys(table["group"][:-1]))
     for index, subject in enumerate(dict.fromkeys(subjects[:-1])):
-        own = np.flatnonzero(subjects[:-1] == subject)
-        marker = "os^Dv"[groups.index(table["group"][own[0]]) % 5]
-        axes.plot(*points[own].T, marker=marker, color=style.colour(index), linewidth=1)
-        axes.annotate(subject, points[own[0]], (5, 5), textcoords="offset points")
+        sessions = np.flatnonzero(subjects[:-1] == subject)
+        marker = "os^Dv"[groups.index(table["group"][sessions[0]]) % 5]
+        axes.plot(*points[sessions].T, marker=marker, color=style.colour(index), linewidth=1)
+        axes.annotate(subject, points[sessions[0]], (5, 5), textcoords="offset points")
     axes.plot(*points[-1], "*", color=style.INK, markersize=14, label="all sessions pooled")
-    for index, name in enumerate(groups if len(groups) > 1 else []):
-        axes.plot([], [], "os^Dv"[index % 5], color=style.MUTED, label=name)
+    if len(groups) > 1:
+        for index, name in enumerate(groups):
+            axes.plot([], [], "os^Dv"[index % 5], color=style.MUTED, label=name)
     axes.legend()
     return figure

@@ -14,20 +14,23 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def clusters(points: Array, found: Reliability, title: str) -> Figure:
-    """`points` (n, 2) are the components of the kept runs, run by run."""
+def clusters(points: Array, reliability: Reliability, title: str) -> Figure:
+    """Plot all runs' components in the colours of their clusters, with the exemplars numbered.
+
+    `points` (n, 2) are the components of the kept runs, run by run.
+    """
     figure = style.figure(9, 8.5, f"{title}: bootstrap components; tight clusters are reliable")
     axes = figure.add_subplot(aspect="equal")
-    kept = found.labels >= 0
+    kept = reliability.labels >= 0
     axes.scatter(
         points[:, 0],
         points[:, 1],
         s=7,
-        color=[style.colour(each) for each in found.labels[kept]],
+        color=[style.colour(label) for label in reliability.labels[kept]],
         alpha=0.7,
     )
     rows = (np.cumsum(kept) - 1).reshape(kept.shape)
-    for cluster, (run, component) in enumerate(found.exemplars):
+    for cluster, (run, component) in enumerate(reliability.exemplars):
         point = points[rows[run, component]]
         axes.scatter(point[0], point[1], s=45, color=style.colour(cluster), edgecolors="k")
         axes.annotate(str(cluster), point, (5, 5), textcoords="offset points", weight="bold")
@@ -35,13 +38,14 @@ def clusters(points: Array, found: Reliability, title: str) -> Figure:
     return figure
 
 
-def dipolarity(found: Reliability, rv: Array, title: str) -> Figure:
+def dipolarity(reliability: Reliability, rv: Array, title: str) -> Figure:
+    """Plot each cluster's quality against its members' dipolarity, 1 − `rv` (runs, components)."""
     figure = style.figure(7.5, 6, f"{title}: quality and dipolarity of each cluster")
     axes = figure.add_subplot(
         xlabel="dipolarity: 1 − residual variance, mean ± SD", ylabel="quality"
     )
-    for cluster, quality in enumerate(found.quality):
-        values = 1 - rv[found.labels == cluster]
+    for cluster, quality in enumerate(reliability.quality):
+        values = 1 - rv[reliability.labels == cluster]
         axes.errorbar(
             values.mean(),
             quality,
@@ -54,5 +58,5 @@ def dipolarity(found: Reliability, rv: Array, title: str) -> Figure:
             str(cluster), (values.mean(), quality), (3, 4), textcoords="offset points", fontsize=7
         )
     axes.axvline(0.85, color=style.MUTED, linestyle=":")
-    axes.set(xlim=(0, 1.02), ylim=(min(0, np.nanmin(found.quality)), 1.02))
+    axes.set(xlim=(0, 1.02), ylim=(min(0, np.nanmin(reliability.quality)), 1.02))
     return figure

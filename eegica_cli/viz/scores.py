@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eegica_cli.derivatives.scores import ComparisonTable
+from eegica_cli.errors import counted
 from eegica_cli.viz import style
 
 if TYPE_CHECKING:
@@ -17,7 +18,11 @@ MOST_PANELS = 6
 
 
 def comparison(table: ComparisonTable) -> Figure:
-    """A panel for each set of decompositions that sessions have in common."""
+    """Plot each decomposition's share of dipolar components against the information it removes.
+
+    There is a panel for each set of decompositions that sessions have in common. Without dipoles,
+    the pairwise information that is left takes the place of dipolarity.
+    """
     sets = defaultdict(list)
     for number in np.unique(table.comparison):
         rows = np.flatnonzero(table.comparison == number)
@@ -35,8 +40,8 @@ def comparison(table: ComparisonTable) -> Figure:
         heights = 100 * table.dipolar[rows] if located.any() else table.pmi[rows]
         # Sessions differ far more than algorithms do, so each is moved to the common mean.
         across, up = (
-            each - each.mean(axis=1, keepdims=True) + each.mean()
-            for each in (table.mir[rows], heights)
+            values - values.mean(axis=1, keepdims=True) + values.mean()
+            for values in (table.mir[rows], heights)
         )
         for name, x, y in zip(names, across.T, up.T):
             axes.scatter(x, y, s=10, color=colours[name], alpha=0.5, linewidths=0)
@@ -44,10 +49,10 @@ def comparison(table: ComparisonTable) -> Figure:
         axes.set(
             xlabel="mutual information removed (bits a sample)",
             ylabel="dipolar components (%)" if located.any() else "pairwise information (bits)",
-            title="means, and each session after removing its own offset" * (len(rows) > 1),
+            title="means, and each session after removing its own offset" if len(rows) > 1 else "",
         )
         axes.yaxis.set_inverted(not located.any())
         axes.ticklabel_format(useOffset=False)
         axes.margins(0.12)
-        axes.legend(title=f"{len(rows)} session{'s' * (len(rows) > 1)}", labelspacing=0.8)
+        axes.legend(title=counted(len(rows), "session"), labelspacing=0.8)
     return figure

@@ -38,57 +38,63 @@ WINDOWLESS = ("agg", "pdf", "ps", "svg", "cairo", "pgf", "template")
 
 
 def applied() -> AbstractContextManager[None]:
+    """Return a context within which matplotlib draws in our style."""
     import matplotlib
 
     return matplotlib.rc_context(SETTINGS)
 
 
 def colour(index: int) -> ColorType:
-    """Twenty colours that can be told apart, the strong ten first."""
+    """Return the colour of a number: one of twenty that can be told apart, the strong ten first."""
     import matplotlib
 
     return matplotlib.colormaps["tab20"](2 * (index % 10) + index // 10 % 2)
 
 
 def figure(width: float, height: float, title: str) -> Figure:
+    """Return an empty figure of this size in inches, with its title wrapped to the width."""
     from matplotlib.figure import Figure
 
-    result = Figure((width, height), layout="constrained")
+    empty = Figure((width, height), layout="constrained")
     # Matplotlib's own wrapping would read `$` as mathematics.
-    result.suptitle("\n".join(textwrap.fill(line, int(11 * width)) for line in title.split("\n")))
-    return result
+    empty.suptitle("\n".join(textwrap.fill(line, int(11 * width)) for line in title.split("\n")))
+    return empty
 
 
 def panels(
     count: int, columns: int, size: tuple[float, float], title: str
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` axes of this size in inches, laid out by rows."""
+    """Return a figure and its `count` axes, each of `size` in inches, laid out by rows."""
     columns = max(1, min(columns, count))
     rows = max(1, -(-count // columns))
-    result = figure(max(6, columns * size[0]), rows * size[1] + 0.45, title)
-    return result, [result.add_subplot(rows, columns, at + 1) for at in range(count)]
+    sheet = figure(max(6, columns * size[0]), rows * size[1] + 0.45, title)
+    return sheet, [sheet.add_subplot(rows, columns, at + 1) for at in range(count)]
 
 
 def symmetric_limit(values: Array, percentile: float = 100) -> float:
+    """Return the limit of a colour scale about 0: a percentile of the finite |values|, or 1."""
     finite = np.abs(values[np.isfinite(values)])
-    return float(np.percentile(finite, percentile)) or 1.0 if finite.size else 1.0
+    if not finite.size:
+        return 1.0
+    return float(np.percentile(finite, percentile)) or 1.0
 
 
 def save(drawn: Figure, path: Path) -> None:
-    options: dict[str, Any] = (
-        {"pil_kwargs": {"compression": "tiff_lzw"}} if path.suffix == ".tiff" else {}
-    )
-    drawn.savefig(path, dpi=200 if options else 120, **options)
+    """Save a figure in the format of the path's suffix: TIFF at 200 dpi, and others at 120."""
+    if path.suffix == ".tiff":
+        drawn.savefig(path, dpi=200, pil_kwargs={"compression": "tiff_lzw"})
+    else:
+        drawn.savefig(path, dpi=120)
 
 
 def show(figures: Iterable[Figure]) -> None:
-    """Open windows, and return when they are closed."""
+    """Open a window for each figure, and return when they are closed."""
     from matplotlib import pyplot
 
     if pyplot.get_backend().lower() in WINDOWLESS:
         warn("No window can be opened here, so the figures are only saved.")
         return
-    for each in figures:
-        pyplot.figure(each)
+    for drawn in figures:
+        pyplot.figure(drawn)
     pyplot.show()
     pyplot.close("all")

@@ -18,31 +18,40 @@ PATH = "str | PathLike[str]"
 
 
 def _accepted(declaration: Declaration, parsed: object) -> str:
-    """The types that an option takes, given the one that it is parsed to."""
-    kind, text = declaration.kind, str(parsed)
+    """Return the annotation of what an option accepts, given the type that it is parsed to."""
+    kind = declaration.kind
+    text = str(parsed)
     if kind.is_path:
         return PATH
     if kind.words == 0:
         return "bool"
     if kind.choices:
         return f"Literal[{', '.join(map(repr, kind.choices))}]"
-    number = "float" if "float" in text else "int" if "int" in text else ""
+    types = []
+    if "float" in text:
+        types.append("float")
+    elif "int" in text:
+        types.append("int")
     # Times may end in a unit, and several numbers may be one text, as on the command line.
-    textual = not number or "str" in text or kind.metavar == "TIME" or "tuple" in text
-    one = " | ".join(filter(None, [number, "str" * textual]))
+    if not types or "str" in text or kind.metavar == "TIME" or "tuple" in text:
+        types.append("str")
+    one = " | ".join(types)
     if "tuple" not in text:
         return one
     return f"{one if kind.repeatable else 'str'} | Iterable[{one}]"
 
 
 def signature(command: Command) -> Signature:
-    hints = {
-        k: v
-        for each in (command.settings, *command.shared)
-        for k, v in get_type_hints(each).items()
+    """Return the signature of a command's function: a path, and then each option as a keyword."""
+    hints: dict[str, object] = {}
+    for group in (command.settings, *command.shared):
+        hints |= get_type_hints(group)
+    types = {
+        name: _accepted(declaration, hints[name])
+        for name, declaration in command.declarations().items()
     }
-    types = {name: _accepted(each, hints[name]) for name, each in command.declarations().items()}
-    types |= dict.fromkeys(("config", "input") if command.argument == "INPUT" else (), PATH)
+    if command.argument == "INPUT":
+        types |= {"config": PATH, "input": PATH}
     first = Parameter("path", Parameter.POSITIONAL_ONLY, default=None, annotation=f"{PATH} | None")
     keywords = (
         Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=f"{text} | None")
@@ -52,16 +61,21 @@ def signature(command: Command) -> Signature:
 
 
 def described(command: Command) -> str:
+    """Return the docstring of a command's function: its help, and a line for each option."""
     from eegica_cli.settings.reference import default_text
 
-    lines = [
-        f"{name}: {each.help}" + (f" [{default}]" if (default := default_text(each)) else "")
-        for name, each in command.declarations().items()
-    ]
-    return "\n".join([command.help, "", *lines])
+    lines = [command.help, ""]
+    for name, declaration in command.declarations().items():
+        line = f"{name}: {declaration.help}"
+        if default := default_text(declaration):
+            line += f" [{default}]"
+        lines.append(line)
+    return "\n".join(lines)
 
 
 def _function(command: Command) -> Callable[..., Summary]:
+    """Make the Python function that runs a command, with its name, docstring and signature."""
+
     def workflow(path: str | os.PathLike[str] | None = None, /, **options: object) -> Summary:
         from eegica_cli.runner.dispatch import call
 
@@ -74,7 +88,7 @@ def _function(command: Command) -> Callable[..., Summary]:
 
 
 def stub() -> str:
-    """The text of `commands.pyi`."""
+    """Return the text of `commands.pyi`, the type stubs of the commands' functions."""
     lines = [
         "# Written by `make docs` from the settings' declarations.",
         "from collections.abc import Iterable\nfrom os import PathLike",
@@ -84,20 +98,18 @@ def stub() -> str:
     ]
     for command in COMMANDS.values():
         path, *options = (
-            f"    {each.name}: {each.annotation} = None,"
-            for each in signature(command).parameters.values()
+            f"    {parameter.name}: {parameter.annotation} = None,"
+            for parameter in signature(command).parameters.values()
         )
         text = described(command).replace("\n", "\n    ").replace("\n    \n", "\n\n")
-        lines += [
-            f"\ndef {command.function}(",
-            path,
-            "    /,",
-            *["    *,"] * bool(options),
-            *options,
-        ]
+        lines += [f"\ndef {command.function}(", path, "    /,"]
+        if options:
+            lines += ["    *,", *options]
         lines += [") -> Summary:", f'    """{text}\n    """']
     return "\n".join(lines) + "\n"
 
 
 __all__ = [command.function for command in COMMANDS.values()]
-vars(sys.modules[__name__]).update({each.function: _function(each) for each in COMMANDS.values()})
+vars(sys.modules[__name__]).update(
+    {command.function: _function(command) for command in COMMANDS.values()}
+)

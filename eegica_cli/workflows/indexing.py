@@ -1,4 +1,4 @@
-"""`layout`. pybids is loaded when it is first called."""
+"""`layout`: a pybids index of a dataset and its results. pybids is loaded at the first call."""
 
 import json
 import os
@@ -16,7 +16,7 @@ NOT_DATA = ("code", "derivatives", "models", "sourcedata", "stimuli")
 def layout(
     path: str | os.PathLike[str], /, *, output: str | os.PathLike[str] | None = None
 ) -> "BIDSLayout":
-    """A pybids index of a BIDS dataset, with eegica's results as the derivative `eegica`.
+    """Return a pybids index of a BIDS dataset, with eegica's results as the derivative `eegica`.
 
     `output` is the folder of results, if the commands were given one. Beside BIDS's entities,
     results have `algorithm` and `measure`.
@@ -58,23 +58,25 @@ def layout(
 
 
 def _indexer(root: Path, folders: tuple[str, ...], ignored: list[re.Pattern[str]]) -> object:
+    """Return a pybids indexer that skips `folders`, `ignored`, hidden files and broken JSON."""
     from bids import BIDSLayoutIndexer
 
     from eegica_cli.errors import listing
 
     sidecars = [*root.glob("*.json"), *root.glob("sub-*/**/*.json")]
-    broken = [each for each in sidecars if each.name[0] != "." and not _is_plain_json(each)]
+    broken = [path for path in sidecars if path.name[0] != "." and not _is_plain_json(path)]
     if broken:
-        names = listing((each.relative_to(root) for each in broken), 5)
+        names = listing((path.relative_to(root) for path in broken), 5)
         warnings.warn(
             f"Not fetched, or no JSON in UTF-8, and so not indexed: {names}.", stacklevel=3
         )
-    left_out = [*folders, *(each.relative_to(root).as_posix() for each in broken)]
+    left_out = [*folders, *(path.relative_to(root).as_posix() for path in broken)]
     patterns = [re.compile(f"^/{re.escape(name)}(/|$)") for name in left_out]
     return BIDSLayoutIndexer(validate=False, ignore=[re.compile(r"/\."), *patterns, *ignored])
 
 
 def _is_plain_json(path: Path) -> bool:
+    """Tell whether a file holds a JSON object in UTF-8, which is all that pybids can read."""
     try:
         return isinstance(json.loads(path.read_text("utf-8")), dict)
     except (OSError, ValueError):

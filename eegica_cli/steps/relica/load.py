@@ -31,6 +31,10 @@ SHOWN = ("component", "cluster", "quality", "n_members", "dipolarity")
 
 
 def relica_load(context: Context, settings: CollectSettings) -> list[Outcome]:
+    """Show each component's reliability, after importing the results of `--job` or `--file`.
+
+    With neither, it shows the stored results of the selected decompositions.
+    """
     if settings.file and settings.file.lower().endswith(".mat"):
         path = Path(settings.file)
         plugin = read_plugin(path)
@@ -40,15 +44,17 @@ def relica_load(context: Context, settings: CollectSettings) -> list[Outcome]:
     else:
         outcomes = for_each(context, _finished)
     for outcome in outcomes:
-        for table in (file for file in outcome.files if file.name.endswith("_reliability.tsv")):
-            outcome.table = [
-                {key: row[key] for key in SHOWN if key in row}
-                for row in read_table(table, "component").rounded()
-            ]
+        for file in outcome.files:
+            if file.name.endswith("_reliability.tsv"):
+                outcome.table = [
+                    {key: row[key] for key in SHOWN if key in row}
+                    for row in read_table(file, "component").rounded()
+                ]
     return outcomes
 
 
 def _finished(context: Context, decomposition: Decomposition) -> Outcome:
+    """Return the outcome of a decomposition's stored RELICA results, which must be current."""
     summary = current_reliability(context, decomposition).summary
     return Outcome(decomposition.stem, "skipped", summary, [decomposition.file("reliability.tsv")])
 
@@ -61,7 +67,13 @@ def _import(
     drop: str,
     quality: Array | None = None,
 ) -> Outcome:
-    dipoles = [decomposition.file("dipoles.json")] * bool(optional_dipoles(context, decomposition))
+    """Assess the runs that were read from `path`, and store them as the decomposition's results.
+
+    `quality` is the plug-in's own index of each component, if the file was the plug-in's.
+    """
+    dipoles = []
+    if optional_dipoles(context, decomposition):
+        dipoles.append(decomposition.file("dipoles.json"))
     recorded = {"file": str(path), "drop-runs": drop}
     plan = Plan(
         decomposition.file("reliability.json"),
@@ -76,6 +88,7 @@ def _import(
 
 
 def _from_ours(context: Context, path: Path) -> Outcome:
+    """Import a `_relica.mat` that eegica wrote, for the one selected decomposition."""
     chosen = targets(context)
     if len(chosen) > 1:
         raise UsageError("A results file is of one decomposition. Choose it with --subject.")
@@ -87,7 +100,10 @@ def _from_ours(context: Context, path: Path) -> Outcome:
 
 
 def _from_plugin(context: Context, path: Path, plugin: Plugin) -> Outcome:
-    """Import its reference as a decomposition, and assess its bootstraps as documented."""
+    """Import the EEGLAB plug-in's `RELICA.mat`, if it is of the one selected recording.
+
+    Its reference run becomes a decomposition, and its bootstraps are assessed as ours are.
+    """
     recordings = context.dataset.select(Selection.among(context.options))
     if len(recordings) > 1:
         raise UsageError("The plug-in's results are of one recording. Give that as INPUT.")
@@ -105,7 +121,8 @@ def _from_plugin(context: Context, path: Path, plugin: Plugin) -> Outcome:
         )
     if context.common.dry_run:
         raise Pending(f"{path.name} would be imported")
-    (pool,), desc = pools(context, recordings, "none"), (*context.common.desc, "relica")[0]
+    (pool,) = pools(context, recordings, "none")
+    desc = context.common.desc[0] if context.common.desc else "relica"
     target = Target(pool.record_path(context, desc), pool, desc)
     reference = target.path.with_name(f"{target.stem}_reference.mat")
     mixing = np.linalg.pinv(plugin.unmixing)
@@ -120,6 +137,6 @@ def _from_plugin(context: Context, path: Path, plugin: Plugin) -> Outcome:
             {"labels": cells(channels), "unmixing": plugin.unmixing[0], "mixing": mixing[0]},
         )
     decompose(context, pool, IcaSettings(from_=str(reference), highpass=0, pool="none"), desc)
-    unmixing, mixing = (np.array(each) for each in zip(*map(standardise, plugin.unmixing, mixing)))
+    unmixing, mixing = map(np.array, zip(*map(standardise, plugin.unmixing, mixing)))
     runs = Runs(unmixing, mixing, np.ones(len(mixing), bool), moments([data])[1])
     return _import(context, target.read(context), path, runs, "stable", plugin.quality)

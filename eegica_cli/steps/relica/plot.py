@@ -16,15 +16,16 @@ from eegica_cli.settings.relica import RelicaPlotSettings
 
 
 def relica_plot(context: Context, settings: RelicaPlotSettings) -> list[Outcome]:
+    """Draw RELICA's figures for each selected decomposition."""
     return for_each(for_showing(context, settings.show), _plot, settings)
 
 
 def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSettings) -> Outcome:
+    """Write the figures that `settings` asks for, from one decomposition's RELICA results."""
     current_reliability(context, decomposition)
     chosen = settings.cluster
-    kinds = settings.type or (
-        ("clusters", "exemplars", "dipolarity") if chosen is None else ("maps",)
-    )
+    usual = ("clusters", "exemplars", "dipolarity") if chosen is None else ("maps",)
+    kinds = settings.type or usual
     if chosen is not None and chosen >= len(decomposition):
         raise EegicaError(f"--cluster: the clusters are 0 to {len(decomposition) - 1}.")
 
@@ -32,37 +33,42 @@ def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSe
         from eegica_cli.viz import maps
         from eegica_cli.viz import relica as figures
 
-        runs, found, rv, _ = read_runs(decomposition.file("relica.mat"), decomposition)
-        layout, stem = layout_of(context, decomposition, settings.positions), decomposition.stem
+        runs, reliability, rv, _ = read_runs(decomposition.file("relica.mat"), decomposition)
+        layout = layout_of(context, decomposition, settings.positions)
+        stem = decomposition.stem
         if "clusters" in kinds:
-            similar = relica.similarity(runs.unmixing[found.labels[:, 0] >= 0], runs.covariance)
+            similar = relica.similarity(
+                runs.unmixing[reliability.labels[:, 0] >= 0], runs.covariance
+            )
             points = relica.curvilinear_projection(similar, context.common.seed)
-            yield "relicaClusters", figures.clusters(points, found, stem)
+            yield "relicaClusters", figures.clusters(points, reliability, stem)
         if "exemplars" in kinds:
-            order = np.argsort(-np.nan_to_num(found.quality, nan=-1), kind="stable")
-            shown = np.column_stack([runs.mixing[run, :, at] for run, at in found.exemplars[order]])
+            order = np.argsort(-np.nan_to_num(reliability.quality, nan=-1), kind="stable")
+            shown = np.column_stack(
+                [runs.mixing[run, :, component] for run, component in reliability.exemplars[order]]
+            )
             titles = [
-                f"cluster {at}  ·  {found.quality[at]:.0%}".replace("nan%", "alone") for at in order
+                f"cluster {cluster}  ·  " + ("alone" if np.isnan(quality) else f"{quality:.0%}")
+                for cluster, quality in zip(order, reliability.quality[order])
             ]
             pages = maps.pages(layout, shown, titles, f"{stem}: exemplars and their quality")
             yield from ((f"relicaExemplars-{n}", page) for n, page in enumerate(pages, 1))
         if "maps" in kinds:
-            members = np.argwhere(found.labels == chosen)[: settings.max_maps]
-            run, at = found.exemplars[chosen]
-            shown = np.column_stack([runs.mixing[each, :, index] for each, index in members])
-            shown *= np.sign(runs.unmixing[run, at] @ shown)
+            members = np.argwhere(reliability.labels == chosen)[: settings.max_maps]
+            exemplar = runs.unmixing[tuple(reliability.exemplars[chosen])]
+            shown = np.column_stack([runs.mixing[run, :, component] for run, component in members])
+            shown *= np.sign(exemplar @ shown)  # so that all have the exemplar's polarity
             titles = [
-                f"bootstrap {each}" if each else f"reference {index}" for each, index in members
+                f"bootstrap {run}" if run else f"reference {component}"
+                for run, component in members
             ]
             pages = maps.pages(layout, shown, titles, f"{stem}: cluster {chosen}")
             yield from ((f"relicaCluster-{chosen}-{n}", page) for n, page in enumerate(pages, 1))
         if "dipolarity" in kinds and np.isfinite(rv).any():
-            yield "relicaDipolarity", figures.dipolarity(found, rv, stem)
+            yield "relicaDipolarity", figures.dipolarity(reliability, rv, stem)
 
-    stem_path, results = (
-        decomposition.path.with_name(decomposition.stem),
-        [decomposition.file("reliability.json")],
-    )
+    stem_path = decomposition.path.with_name(decomposition.stem)
+    results = [decomposition.file("reliability.json")]
     placed = positions_of(context, decomposition, settings.positions)
     return write_figures(
         context, stem_path, settings.recorded(), results, draw, settings.show, *placed

@@ -49,16 +49,19 @@ class Bootstraps:
 
     @cached_property
     def solver(self) -> SolverSettings:
-        own, settings = self.decomposition.settings, self.settings
-        algorithm = settings.bootstrap_algorithm or own.algorithm
+        """The bootstraps' solver: the reference's, with one model and the bootstraps' tolerance."""
+        reference = self.decomposition.settings
+        settings = self.settings
+        algorithm = settings.bootstrap_algorithm or reference.algorithm
         _check_mode(algorithm, settings)
         tolerance = settings.tolerance or BOOTSTRAP_TOLERANCES.get(ALGORITHMS[algorithm].module)
-        limit = own.max_iter if algorithm == own.algorithm else None
-        solver = SolverSettings.among(own.values())
+        limit = reference.max_iter if algorithm == reference.algorithm else None
+        solver = SolverSettings.among(reference.values())
         return replace(solver, algorithm=algorithm, tolerance=tolerance, max_iter=limit, models=1)
 
     @cached_property
     def key(self) -> str:
+        """A fingerprint of the data, the solver and the seed, under which the fits are saved."""
         settings = self.settings
         facts = self.decomposition.facts
         with_events = [settings.in_column(settings.events), settings.epoch, facts.fingerprint]
@@ -68,17 +71,25 @@ class Bootstraps:
         return digest(data, solver, self.context.common.seed)
 
     def stored(self, number: int) -> Fit | None:
+        """Return a bootstrap's saved fit; None if it is absent, damaged or of another size."""
         fit = bundle.stored_fit(self.context.store, self.key, number)
         return fit if fit and fit.unmixing.shape == (len(self.decomposition),) * 2 else None
 
     def missing(self, numbers: Sequence[int] = ()) -> list[int]:
+        """Return those of `numbers`, or by default of all bootstraps, that have no saved fit."""
         return [n for n in numbers or range(1, self.settings.bootstraps + 1) if not self.stored(n)]
 
     @cached_property
     def data(self) -> tuple[Array, Array, Array, Array]:
-        """The covariance, the whitener of the reference's components, white data, and lengths."""
+        """The data to resample, as the covariance, the whitener, white samples and lengths.
+
+        The covariance is (channels, channels). The whitener (k, channels) spans the reference's
+        components, and gives the white samples (k, samples). The lengths count the samples of each
+        stretch or trial.
+        """
         decomposition, settings = self.decomposition, self.settings
-        signals, fitted = in_force(decomposition, signals_of(decomposition)), decomposition.settings
+        signals = in_force(decomposition, signals_of(decomposition))
+        fitted = decomposition.settings
         stretches = drawn(signals.stretches(fitted), fitted.max_samples)
         mean, covariance = whitening.moments(stretches)
         if settings.mode == "trial":
@@ -96,28 +107,35 @@ class Bootstraps:
         return covariance, whitener, whitened(self.context, stretches, whitener, mean), lengths
 
     def request(self, numbers: list[int]) -> Request:
+        """Return all that is needed to fit these bootstraps, here or on another machine."""
         _, whitener, white, lengths = self.data
-        start, seed = np.eye(len(whitener)), self.context.common.seed
+        start = np.eye(len(whitener))
+        seed = self.context.common.seed
         return Request(
             self.key, white, lengths, start, self.solver, seed, numbers, self.settings.mode
         )
 
     def compute(self, numbers: list[int]) -> None:
+        """Fit and save these bootstraps, in as many threads as the cores and the memory allow."""
         if not numbers:
             return
         if self.context.collecting:
             raise EegicaError(f"Bootstraps {listing(numbers)} are missing. Run the command again.")
-        request, store, key = self.request(numbers), self.context.store, self.key
+        request = self.request(numbers)
+
+        def fit_and_save(number: int) -> None:
+            bundle.store_fit(self.context.store, request.key, number, request.solve(number))
+
         fitting = int(memory.available(self.context.memory) / (2 * request.data.nbytes))
         pool = ThreadPoolExecutor(max(1, min(self.context.threads, fitting)))
         try:
-            saving = pool.map(lambda n: bundle.store_fit(store, key, n, request.solve(n)), numbers)
-            for done, _ in enumerate(saving, 1):
+            for done, _ in enumerate(pool.map(fit_and_save, numbers), 1):
                 progress("bootstraps", done, len(numbers))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
     def runs(self) -> Runs:
+        """Fit the missing bootstraps, and return all runs as matrices on the recorded channels."""
         self.compute(self.missing())
         fits = [fit for n in range(1, self.settings.bootstraps + 1) if (fit := self.stored(n))]
         covariance, whitener, *_ = self.data
@@ -128,11 +146,11 @@ class Bootstraps:
             for fit in fits
         ]
         converged = [reference.facts.converged is not False] + [fit.converged for fit in fits]
-        unmixing, mixing = (np.array(each) for each in zip(*pairs))
+        unmixing, mixing = map(np.array, zip(*pairs))
         return Runs(unmixing, mixing, np.array(converged), covariance)
 
     def plan(self) -> Plan:
-        """Its record's plan. More bootstraps than before need no --overwrite."""
+        """Return the plan of the reliability record. More bootstraps need no --overwrite."""
         decomposition = self.decomposition
         recorded = self.settings.recorded() | {"seed": self.context.common.seed}
         recorded["bootstrap-algorithm"] = self.solver.algorithm
@@ -148,6 +166,7 @@ class Bootstraps:
 
 
 def _check_mode(algorithm: str, settings: RelicaSettings) -> None:
+    """Refuse to resample single samples for an algorithm that needs their order."""
     if settings.mode == "frame" and ALGORITHMS[algorithm].temporal:
         raise UsageError(
             f"{ALGORITHMS[algorithm].title} needs the order of samples, which --mode frame "
@@ -156,6 +175,10 @@ def _check_mode(algorithm: str, settings: RelicaSettings) -> None:
 
 
 def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
+    """Fit bootstraps of each selected decomposition, here or on a cluster, and assess them.
+
+    A reference that is missing is fitted first.
+    """
     if algorithm := settings.bootstrap_algorithm or settings.algorithm:
         _check_mode(algorithm, settings)
     chosen = targets(context, settings.algorithm and IcaSettings(settings.algorithm).default_desc)
@@ -165,6 +188,7 @@ def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
         return context.task(name, _run, target, settings, numbers, memory=size)
 
     def missing(target: Target) -> list[int]:
+        """Return the numbers of the bootstraps that a target still needs."""
         if not target.path.exists():
             return list(range(1, settings.bootstraps + 1))
         try:
@@ -175,25 +199,28 @@ def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
             return []
 
     def parts() -> Iterator[Task]:
+        """Yield a Slurm task for each block of `PER_TASK` bootstraps that lacks some."""
         for target in chosen:
             for block in sorted({(number - 1) // PER_TASK for number in missing(target)}):
-                first, last = block * PER_TASK + 1, min((block + 1) * PER_TASK, settings.bootstraps)
+                first = block * PER_TASK + 1
+                last = min((block + 1) * PER_TASK, settings.bootstraps)
                 yield task(
                     f"{target.stem} bootstraps {first}-{last}", target, range(first, last + 1)
                 )
 
     def requests() -> Iterator[Request]:
+        """Yield each target's missing bootstraps with their data, for a bundle."""
         for target in chosen:
             if numbers := missing(target):
-                yield Bootstraps(context, _reference(context, target, settings), settings).request(
-                    numbers
-                )
+                reference = _reference(context, target, settings)
+                yield Bootstraps(context, reference, settings).request(numbers)
 
     whole = [task(target.stem, target, ()) for target in chosen]
     return remote.place(context, Placement.among(context.options), whole, parts(), requests())
 
 
 def _reference(context: Context, target: Target, settings: RelicaSettings) -> Decomposition:
+    """Return the decomposition that the bootstraps are compared with, fitting it if need be."""
     algorithm = settings.algorithm or target.algorithm
     absent = not target.path.exists() and not target.failed_step(context)
     if absent and algorithm and not context.collecting:
@@ -215,7 +242,10 @@ def _reference(context: Context, target: Target, settings: RelicaSettings) -> De
 def _run(
     context: Context, target: Target, settings: RelicaSettings, numbers: Sequence[int]
 ) -> Outcome:
-    """Everything, or some bootstraps; whichever task finishes the last of them assesses all."""
+    """Fit the bootstraps `numbers` of one decomposition, or all if that is empty, and assess them.
+
+    Whichever task finishes the last of them assesses all.
+    """
     decomposition = _reference(context, target, settings)
     bootstraps = Bootstraps(context, decomposition, settings)
     estimates = (settings.bootstraps + 1) * len(decomposition)

@@ -16,6 +16,7 @@ from eegica_cli.steps.review.server import Review, Server
 
 
 def review(context: Context, settings: ReviewSettings) -> list[Outcome]:
+    """Serve the report's pages until the user is done, and say which marks were changed."""
     written = write_pages(context, quietly=True)
     failed = [outcome for outcome in written if outcome.status == "failed"]
     ready = {outcome.name for outcome in written} - {outcome.name for outcome in failed}

@@ -35,19 +35,21 @@ class Review:
     def __init__(self, context: Context) -> None:
         # The study's page links to every subject, whichever were selected.
         self.context = replace(of_everyone(context) if context.dataset.root else context, threads=1)
-        self.targets = {self.page_of(each): each for each in every_target(self.context)}
+        self.targets = {self.page_of(target): target for target in every_target(self.context)}
         self.lock = threading.Lock()
         self.changed: dict[Path, list[int]] = {}  # by table, its bad components
         self.reasons: dict[tuple[Path, int], str] = {}  # to put back if a mark is undone
 
     def page_of(self, target: Target) -> str:
+        """Return the name of a decomposition's page, which is its path within the output folder."""
         return self.context.store.name(sibling(target.path, "report.html"))
 
     def has(self, name: str) -> bool:
+        """Tell whether `name` is one of the pages that may be served."""
         return name in self.targets or (name == "report.html" and bool(self.context.dataset.root))
 
     def page(self, name: str) -> str:
-        """The page, told that it is under review and which marks its table has now."""
+        """Bring a page up to date, and return its HTML with the present marks, ready for review."""
         bad: list[int] = []
         with self.lock:
             if name not in self.targets:
@@ -61,7 +63,11 @@ class Review:
         return page.replace(PLACEHOLDER.format("null"), PLACEHOLDER.format(state), 1)
 
     def mark(self, name: str, fit: str, component: int, bad: bool) -> list[int]:
-        """Change one row, so that edits made elsewhere are kept. Returns all that are bad."""
+        """Mark a component of page `name` as bad or good, and return all that are bad now.
+
+        `fit` is the fingerprint of the decomposition that the page shows; any other fit is refused.
+        Only one row changes, so that edits made elsewhere are kept.
+        """
         target = self.targets[name]
         with self.lock, self.context.store.lock(target.path):
             decomposition = target.read(self.context)
@@ -78,22 +84,29 @@ class Review:
 
 
 class Server(ThreadingTCPServer):
+    """Serves a review on this machine alone, below a secret path. Port 0 takes a free one."""
+
     daemon_threads = True  # a browser keeps idle connections open
     allow_reuse_address = os.name == "posix"  # on Windows it would let others share the port
 
     def __init__(self, port: int, review: Review) -> None:
         super().__init__((HOST, port), _Handler)
-        self.review, self.token = review, secrets.token_urlsafe(24)
+        self.review = review
+        self.token = secrets.token_urlsafe(24)
 
     def address_of(self, page: str) -> str:
+        """Return the address at which a browser gets this page, with the secret in it."""
         return f"http://{HOST}:{self.server_address[1]}/{self.token}/{quote(page)}"
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """Answers one request of the browser."""
+
     server: Server
     timeout = 30
 
     def do_GET(self) -> None:
+        """Send the page that is asked for."""
         if name := self._page():
             try:
                 self._reply(HTTPStatus.OK, self.server.review.page(name), "text/html")
@@ -101,6 +114,7 @@ class _Handler(BaseHTTPRequestHandler):
                 self._reply(HTTPStatus.CONFLICT, explain(error))
 
     def do_POST(self) -> None:
+        """Save a mark or end the review, as a page asks."""
         if not (name := self._page()):
             return
         match self._request():
@@ -119,7 +133,7 @@ class _Handler(BaseHTTPRequestHandler):
                 self._reply(HTTPStatus.BAD_REQUEST, "This is no request of a page.")
 
     def _page(self) -> str | None:
-        """The page that is meant; None if the request has been refused."""
+        """Return the name of the requested page, or send a refusal and return None."""
         token, _, name = unquote(self.path.partition("?")[0]).lstrip("/").partition("/")
         host = self.headers.get("Host", "").partition(":")[0]  # a tunnel may change the port
         if host not in (HOST, "localhost") or not secrets.compare_digest(
@@ -133,12 +147,14 @@ class _Handler(BaseHTTPRequestHandler):
         return None
 
     def _request(self) -> Json | None:
+        """Return the JSON that was posted; None if it is too long or no JSON."""
         with suppress(ValueError, RecursionError):
             if 0 < (length := int(self.headers.get("Content-Length", ""))) <= LONGEST_REQUEST:
                 return json.loads(self.rfile.read(length))
         return None
 
     def _reply(self, status: HTTPStatus, text: str, kind: str = "text/plain") -> None:
+        """Send text of this media type, which the browser may neither keep nor show in a frame."""
         body = text.encode(errors="backslashreplace")
         self.send_response(status)
         self.send_header("Content-Type", f"{kind}; charset=utf-8")
