@@ -183,9 +183,13 @@ def _switch(value: object) -> bool:
 
 
 def _name_or_file(value: object) -> str:
-    """Return a name as it is, and a file as an absolute path."""
+    """Return a name as it is, and a file as an absolute path.
+
+    A file has a folder or an extension. The `.0` of `GSN-HydroCel-64_1.0` is none.
+    """
     given = _scalar(value)
-    return path().parse(given) if "." in given or os.sep in given else given
+    is_file = "/" in given or os.sep in given or "." in re.sub(r"(?<=\d)\.\d+$", "", given)
+    return path().parse(given) if is_file else given
 
 
 SWITCH = Kind(_switch, "", words=0)

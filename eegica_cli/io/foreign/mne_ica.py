@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import mne
 import numpy as np
 
 from eegica_cli.engines import Array
+from eegica_cli.io.foreign.fif import with_coded_names
+from eegica_cli.io.personal import remove_dates
 
 
 def mne_ica(
@@ -43,3 +47,12 @@ def mne_ica(
     ica.fit_params = {"extended": algorithm in ("extended-infomax", "picard")}
     ica._update_ica_names()
     return ica
+
+
+def save_ica(ica: mne.preprocessing.ICA, path: Path) -> None:
+    """Write an `_ica.fif` without personal data or dates, with channels named in any script."""
+    saved = ica.copy()
+    saved.info = with_coded_names(ica.info)
+    saved.ch_names = list(saved.info["ch_names"])
+    remove_dates(saved.info)
+    saved.save(path, overwrite=True, verbose="error")

@@ -11,6 +11,7 @@ import numpy as np
 
 from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io import personal
 from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.io.bids.events import Clock, Event, by_column, read_events_table, read_markers
 from eegica_cli.io.foreign import anywave
@@ -121,10 +122,11 @@ def open_recording(recording: Recording, settings: ReadingSettings | None = None
         require(file)
     contents = read_contents(recording, settings)
     raw = contents.raw
+    _remove_person(contents, recording.path)
     opened = Opened(
         **vars(contents),
         recording=recording,
-        metadata=recording.metadata(),
+        metadata=personal.without_keys(recording.metadata(), personal.PERSONAL_KEY),
         types=dict(zip(raw.ch_names, raw.get_channel_types())),
         bads=set(raw.info["bads"]),
     )
@@ -138,6 +140,24 @@ def open_recording(recording: Recording, settings: ReadingSettings | None = None
     _gather_events(opened, settings)
     _check_length(opened)
     return opened
+
+
+def _remove_person(contents: Contents, path: Path) -> None:
+    """Remove personal data from the header. Warn if the name is also where it must stay."""
+    names = personal.names_in(contents.raw.info)
+    personal.remove_person(contents.raw.info)
+    if contents.epochs is not None:
+        personal.remove_person(contents.epochs.info)
+    if names & personal.words_of(path.stem):
+        warn(
+            "The file is named after the person in its header, and so are its results. "
+            "Rename it before you make results to share."
+        )
+    if names and any(names & personal.words_of(event.label) for event in contents.events):
+        warn(
+            "An annotation holds the name of the person in the header, and results keep "
+            "annotations. Remove it before you make results to share."
+        )
 
 
 def _check_length(opened: Opened) -> None:

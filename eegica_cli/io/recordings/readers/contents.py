@@ -31,8 +31,10 @@ CHECKED_HERE = re.compile(
     r"(Limited|Omitted) \d+ annotation|No coordinate information found|Not setting position|"
     r"Fiducial point nasion not found|Estimated head radius|categories\.xml not found|.*DataPoints"
 )
+# These may quote the header's personal fields, and are dropped: a record keeps its warnings.
+OF_THE_PERSON = re.compile(r"(?i)patient (information|name|id)|birth ?da(y|te)|date of birth")
 OF_NO_CONSEQUENCE = re.compile(
-    r"Invalid (measurement date|patient information)|Could not (parse|define) meas|"
+    r"Invalid measurement date|Could not (parse|define) meas|"
     r"Channels contain different (high|low)pass|(High|Low)pass cutoff frequency|"
     r"Online software filter|\d+ events? (has|have) an EEGLAB sample index of -1"
 )
@@ -125,9 +127,11 @@ def reading(path: Path) -> Iterator[None]:
         of_the_data = issubclass(warning.category, RuntimeWarning | UserWarning)
         if TRUNCATED.match(text):
             raise truncated(path)
-        if of_the_data and not CHECKED_HERE.match(text):
+        if of_the_data and not CHECKED_HERE.match(text) and not OF_THE_PERSON.search(text):
             (note if OF_NO_CONSEQUENCE.match(text) else warn)(f"{path.name}: {text[:400]}")
     for line in filter(None, map(str.strip, printed.getvalue().splitlines())):
+        if OF_THE_PERSON.search(line):
+            continue
         if not CHECKED_HERE.match(line) and all(
             line not in str(warning.message) for warning in caught
         ):
