@@ -17,7 +17,7 @@ test: .venv/installed
 	$(BIN)/pytest -n auto --dist loadfile
 
 test-fast: .venv/installed
-	$(BIN)/pytest -n auto --dist loadfile -m 'not slurm and not slow' tests/engines tests/io \
+	$(BIN)/pytest -n auto --dist loadfile tests/engines tests/io \
 		tests/cli/test_commands.py tests/releases/test_interface.py
 
 lint: .venv/installed

@@ -50,3 +50,18 @@ def simulated(tmp_path_factory):
 @pytest.fixture
 def study(simulated, tmp_path):
     return Path(shutil.copytree(simulated, tmp_path / "study"))
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that commands save during the test, by file name."""
+    from matplotlib.figure import Figure
+
+    figures, savefig = {}, Figure.savefig
+
+    def keep(figure, path, **options):
+        figures[Path(path).name] = figure
+        savefig(figure, path, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return figures

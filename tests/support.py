@@ -9,7 +9,7 @@ from pathlib import Path
 import mne
 import numpy as np
 from click.testing import CliRunner
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 from scipy.optimize import linear_sum_assignment
 
 from eegica_cli.cli.commands import eegica as main
@@ -106,6 +106,13 @@ def matched(truth, found):
 
 def raw_of(data, channels, rate=100.0, types="eeg"):
     return mne.io.RawArray(data, mne.create_info(list(channels), rate, types))
+
+
+def import_maps(path, maps, channels, folder, *options):
+    """Give a recording the decomposition with these maps (channels, components), with no fit."""
+    content = {"labels": np.array(channels, object), "mixing": maps}
+    savemat(folder / "maps.mat", content | {"unmixing": np.linalg.pinv(maps)})
+    eegica("ica", path, "--from", folder / "maps.mat", *options)
 
 
 def validate(folder):

@@ -17,9 +17,11 @@ def test_only_the_lost_task_is_submitted_again(planted, tmp_path):
     eegica(*command, "--output", tmp_path / "local")
     slurm("scontrol", "update", "PartitionName=main", "State=DOWN")
     job = eegica(
-        *command, "--on slurm --partition main --memory 1G --max-time 5min --job-name test"
+        *command,
+        "--on slurm --partition main --account lab --memory 1G --max-time 5min --job-name test",
     ).stdout.strip()
-    assert slurm("squeue", "-h", "-j", job, "-o", "%j %l %m").split() == ["test", "5:00", "1G"]
+    queued = slurm("squeue", "-h", "-j", job, "-o", "%j %l %m %a")
+    assert queued.split() == ["test", "5:00", "1G", "lab"]
     assert eegica(*command, "--on slurm").stdout.strip() == job
     assert "2 pending" in outcomes("relica load", planted.root, "--job", job)[0]["message"]
     assert outcomes("status", planted.root)[0]["table"][0]["relica run"] == "running"
