@@ -1,4 +1,4 @@
-"""A decomposition's stored labels: ICLabel's probabilities, and what MNE's detectors found."""
+"""A decomposition's stored labels: ICLabel's probabilities, and what was chosen and why."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,6 +12,8 @@ from eegica_cli.engines import Array
 
 @dataclass(frozen=True)
 class LabelFacts(Facts):
+    """What the record of `label` says besides its settings."""
+
     positions_of: str | None = None  # the recording whose sidecars gave the positions, if any did
     methods: list[str] = field(default_factory=lambda: ["iclabel"])  # those that could be run
     evidence: dict[str, str] = field(default_factory=dict)  # by detector, the signals that it used
@@ -19,7 +21,7 @@ class LabelFacts(Facts):
 
 @dataclass(frozen=True, kw_only=True)
 class LabelTable(OfComponents):
-    """It has the columns of the methods that were run."""
+    """Each component's class and its evidence. It has the columns of the methods that were run."""
 
     suffix = "labels"
     label: Array = column(
@@ -33,17 +35,25 @@ class LabelTable(OfComponents):
     line_noise: Array = column("ICLabel's probability of line noise")
     channel_noise: Array = column("ICLabel's probability of channel noise")
     other: Array = column("ICLabel's probability of other")
-    detected: Array = column("eye, heart or muscle, if its detector chose the component", kind=str)
+    detected: Array = column("The class of artifact, if auto or a detector chose it", kind=str)
+    protected: Array = column("Whether auto keeps it, whatever ICLabel's threshold", kind=bool)
+    reason: Array = column("Why it was chosen, or why it was kept although suspected", kind=str)
     eog_score: Array = column("Greatest |correlation| with an eye signal, from 1 to 10 Hz")
     ecg_score: Array = column("Locking of the phase to heartbeats, from 0 to 1 (CTPS)")
-    muscle_score: Array = column("MNE's score of a flat spectrum and a focal map, from 0 to 1")
+    muscle_score: Array = column("Score of a flat spectrum and a focal map, from 0 to 1")
 
     def chosen(self, classes: Sequence[str], threshold: float) -> list[int]:
-        """The components that were detected as one of these classes, or are that likely to be."""
+        """Return the components that were detected as one of these classes, or are that likely.
+
+        A protected component is never chosen by its probability, unless brain itself is asked for.
+        """
         marks = np.zeros(len(self.component), bool)
         if self.detected is not None:
             marks |= np.isin(self.detected, classes)
         if self.probability is not None:
             for name in classes:
-                marks |= getattr(self, name) >= threshold
+                likely = getattr(self, name) >= threshold
+                if self.protected is not None and name != "brain":
+                    likely &= ~self.protected
+                marks |= likely
         return self.component[marks].tolist()

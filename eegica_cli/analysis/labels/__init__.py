@@ -1,0 +1,1 @@
+"""Labelling a stored decomposition: reading its evidence, and running each method on it."""
