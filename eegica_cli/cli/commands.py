@@ -10,7 +10,7 @@ import click
 from click.shell_completion import CompletionItem, get_completion_class
 
 from eegica_cli import __version__
-from eegica_cli.cli import INTERRUPTED, guide
+from eegica_cli.cli import INTERRUPTED, guide, runner_flags
 from eegica_cli.settings import anywave
 from eegica_cli.settings.commands import COMMANDS, GROUPS, Command
 from eegica_cli.settings.declare import Declaration, Options, key_of
@@ -158,6 +158,7 @@ def _build(command: Command) -> click.Command:
 
 def _bids_app(bids_dir: str, output_dir: str, level: str, **flags: Any) -> None:
     """Run as a BIDS App: the steps of `--config` at this level, or without it `ica` alone."""
+    flags = runner_flags.translated(flags)
     if flags["argument"] is None:
         if level == "group":
             raise click.UsageError("The group level needs --config, a file with the study's steps.")
@@ -256,9 +257,9 @@ def completion(shell: str) -> None:
 def _app() -> click.Command:
     """Build the BIDS App's command: `eegica-app BIDS_DIR OUTPUT_DIR participant|group`."""
     shared = COMMANDS["run"].declarations()
-    names = ("task", "bids_filter_file", "jobs", "seed", "overwrite", "dry_run", "on")
+    names = ("task", "bids_filter_file", "jobs", "memory", "seed", "overwrite", "dry_run", "on")
     options = {name: _option(name, shared[name]) for name in names}
-    options["jobs"].opts += ["--n_cpus", "--nprocs"]
+    options["jobs"].opts += runner_flags.JOBS
     parameters: list[click.Parameter] = [
         click.Argument(["bids_dir"], type=click.Path()),
         click.Argument(["output_dir"], type=click.Path()),
@@ -274,6 +275,7 @@ def _app() -> click.Command:
         ),
         click.Option(["--config", "argument"], type=click.Path(), help="The study's YAML file."),
         *options.values(),
+        *runner_flags.options(),
         *_display_options(),
     ]
     text = "Run the steps of --config that belong to this level. Without --config, fit ICA."

@@ -8,6 +8,7 @@ from eegica_cli.settings.kinds import (
     LABEL,
     NAME_OR_FILE,
     NAMES,
+    SIZE,
     SWITCH,
     choice,
     integer,
@@ -66,7 +67,7 @@ class Placement(Settings):
     )
     memory: str | None = setting(
         None,
-        text("SIZE", r"\d+[KMGT]?B?", "a size such as 8G"),
+        SIZE,
         "Memory to stay within, or to ask a cluster for: 8G; else what is free.",
     )
     wait: bool = setting(False, SWITCH, "Wait for the cluster job, and collect it.")

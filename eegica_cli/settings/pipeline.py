@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from eegica_cli.errors import UsageError
 from eegica_cli.settings.declare import Settings, setting
-from eegica_cli.settings.kinds import SWITCH, choice, integer, number, path, seconds
+from eegica_cli.settings.kinds import SIZE, SWITCH, choice, integer, number, path, seconds
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class RunSettings(Settings):
     level: str | None = setting(
         None, choice("participant", "group"), "Run only the steps of this level."
     )
+    memory: str | None = setting(None, SIZE, "Memory for the steps to stay within: 8G.", added=True)
 
 
 @dataclass(frozen=True)

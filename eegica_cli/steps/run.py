@@ -30,7 +30,7 @@ def run(path: Path, settings: RunSettings, options: Options) -> list[Outcome]:
         raise UsageError(f"{path}: says no `input:`. Add it, or give --input.")
     context = Context.of(COMMANDS["run"], source, shared)
     context.dataset.select(Selection.among(shared))
-    steps = _steps(path, study, overrides, settings.on)
+    steps = _steps(path, study, overrides, {"on": settings.on, "memory": settings.memory})
     if not context.common.dry_run:
         _save_resolved(context, replace(study, steps=steps), "subject" in overrides)
     # A loop over subjects must not replace the group's results with those of each one.
@@ -42,7 +42,7 @@ def run(path: Path, settings: RunSettings, options: Options) -> list[Outcome]:
     return _perform(source, steps) or [Outcome(path.name, "skipped", "has no step for this choice")]
 
 
-def _steps(path: Path, study: Study, overrides: Options, on: str | None) -> list[Step]:
+def _steps(path: Path, study: Study, overrides: Options, placement: Options) -> list[Step]:
     """Flags replace what the file says, but only narrow a step's own choice of recordings."""
     steps, asked = [], Selection.among(overrides)
     for command, own in study.steps:
@@ -51,7 +51,8 @@ def _steps(path: Path, study: Study, overrides: Options, on: str | None) -> list
             for option in SELECTORS
             if own.get(option) and getattr(asked, option)
         }
-        placed = {"on": on} if on and "on" in command.declarations() else {}
+        known = command.declarations()
+        placed = {name: value for name, value in placement.items() if value and name in known}
         options = study.options(command, own) | overrides | narrowed | placed
         options.pop("input", None)
         command.check(options)
