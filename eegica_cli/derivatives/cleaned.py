@@ -13,7 +13,7 @@ from eegica_cli.io.text import Json
 
 RECORD_KEYS = (
     "FormatVersion Step Release Fingerprint Warnings Notes Settings Software Inputs Files "
-    "ExcludedComponents ExcludedByDesc InterpolatedChannels"
+    "ExcludedComponents ExcludedByDesc InterpolatedChannels LineRemoved Verdict"
 )
 
 
@@ -25,23 +25,41 @@ class RecordingFacts(Facts):
     excluded_components: list[int] | None = None  # if one decomposition cleaned it
     excluded_by_desc: dict[str, list[int]] | None = None  # if several did
     interpolated_channels: list[str] | None = None
+    line_removed: float | None = None  # Hz
+    verdict: str | None = None  # good or check; releases 1 and 2 gave none
 
     @classmethod
-    def of(cls, sidecar: Json, removed: dict[str, list[int]], interpolated: list[str]) -> Self:
+    def of(
+        cls,
+        sidecar: Json,
+        removed: dict[str, list[int]],
+        interpolated: list[str],
+        line: float | None,
+        verdict: str,
+    ) -> Self:
         """Return the facts of a cleaned recording.
 
         `removed` holds the components by their decomposition's name.
         """
-        restored = f"; interpolated: {listing(interpolated)}" if interpolated else ""
+        components, by_desc = None, None
         if len(removed) == 1:
             (components,) = removed.values()
-            text = f"removed {numbered(components)}{restored}"
-            return cls(text, sidecar, components, None, interpolated or None)
-        parts = "; ".join(
-            f"{numbered(components)} of {desc}" for desc, components in removed.items()
-        )
-        text = f"removed {parts}{restored}"
-        return cls(text, sidecar, None, removed, interpolated or None)
+            text = f"removed {numbered(components)}"
+        else:
+            by_desc = removed
+            parts = (f"{numbered(numbers)} of {desc}" for desc, numbers in removed.items())
+            text = f"removed {'; '.join(parts)}"
+        if line:
+            text += f"; line noise: {line:g} Hz"
+        if interpolated:
+            text += f"; interpolated: {listing(interpolated)}"
+        return cls(text, sidecar, components, by_desc, interpolated or None, line, verdict)
+
+    def removed_from(self, desc: str) -> list[int]:
+        """Return the components that were removed of one of the decompositions that cleaned it."""
+        if self.excluded_by_desc is not None:
+            return self.excluded_by_desc.get(desc, [])
+        return self.excluded_components or []
 
     def as_json(self) -> Json:
         """Return the BIDS sidecar's fields, followed by our own."""
@@ -54,13 +72,32 @@ class RecordingFacts(Facts):
         return sidecar | facts
 
 
-def cleaned_records(store: Store, recording: Recording, stem: str) -> list[Path]:
-    """Return the records of a recording's copies that the decomposition `stem` has cleaned."""
+def with_filters(sidecar: Json, applied: Json) -> Json:
+    """Return a sidecar's fields, with these filters added to its `SoftwareFilters`."""
+    stated = sidecar.get("SoftwareFilters")
+    filters = dict(stated) if isinstance(stated, dict) else {}
+    for name, parameters in applied.items():
+        if name in filters:
+            filters[f"{name} (of the input)"] = filters[name]
+        filters[name] = parameters
+    return sidecar | {"SoftwareFilters": filters}
+
+
+def cleaned_copies(store: Store, recording: Recording) -> list[Path]:
+    """Return the records of a recording's cleaned copies, whichever decomposition made them."""
     starts = tuple(f"{start}_" for start in recording_stems(recording, "clean"))
     return [
         path
         for path in entries(store.root / recording.folder)
         if path.name.startswith(starts) and path.suffix == ".json"
-        if (record := store.record(path))
-        and f"+{stem}+" in f"+{record.settings.get('decomposition')}+"
+        if (record := store.record(path)) and record.step == "apply"
+    ]
+
+
+def cleaned_records(store: Store, recording: Recording, stem: str) -> list[Path]:
+    """Return the records of a recording's copies that the decomposition `stem` has cleaned."""
+    return [
+        path
+        for path in cleaned_copies(store, recording)
+        if f"+{stem}+" in f"+{store.read(path).settings.get('decomposition')}+"
     ]

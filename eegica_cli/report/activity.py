@@ -1,6 +1,5 @@
 """What a page shows of the components' activity, in room that does not grow with the recording."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from eegica_cli.analysis.cleaning.conditions import commonest_labels, labels_by_onset
 from eegica_cli.engines import Array
 from eegica_cli.engines.measures import welch
 from eegica_cli.errors import EegicaError
@@ -19,7 +19,6 @@ BLOCK = 2**16  # samples that are unmixed at once
 OVERVIEW_BINS = 200
 MOST_SAMPLES = 800_000  # of all time courses together
 LEAST_RATE, EXCERPT_SECONDS = 200, 10
-MOST_CONDITIONS, FEWEST_TRIALS = 4, 8
 IMAGE_ROWS, IMAGE_COLUMNS, PIECE_SECONDS = 60, 110, 2
 Window = tuple[float, float]
 
@@ -159,16 +158,9 @@ class Trials:
 
 def _usual_events(signals: Signals) -> tuple[list[str], Window]:
     """Return the commonest events, and a window that suits the time between them."""
-    events = [
-        [event for event in run.opened.events if not (event.is_bad or event.is_join)]
-        for run in signals.runs
-    ]
-    # A file's annotations often repeat events.tsv under other names. The first at a time counts.
-    firsts = [{round(event.onset, 2): event.label for event in of_run[::-1]} for of_run in events]
-    counts = Counter(label for by_onset in firsts for label in by_onset.values() if label)
-    labels = [label for label, n in counts.most_common(MOST_CONDITIONS) if n >= FEWEST_TRIALS]
-    gaps = [gap for by_onset in firsts for gap in np.diff(sorted(by_onset))]
-    return sorted(labels), (-0.5, 1.5) if gaps and np.median(gaps) >= 2 else (-0.2, 0.8)
+    runs = [run.opened for run in signals.runs]
+    gaps = [gap for run in runs for gap in np.diff(sorted(labels_by_onset(run)))]
+    return commonest_labels(runs), (-0.5, 1.5) if gaps and np.median(gaps) >= 2 else (-0.2, 0.8)
 
 
 def trials(

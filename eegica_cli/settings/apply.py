@@ -7,11 +7,15 @@ from eegica_cli.settings.kinds import (
     FRACTION,
     INDICES,
     NAME_OR_FILE,
+    NAMES,
     SWITCH,
+    WINDOW,
     choice,
     list_of,
 )
 from eegica_cli.settings.label import CLASSES
+
+LINES = ("off", "auto", "50", "60")
 
 
 @dataclass(frozen=True)
@@ -50,5 +54,29 @@ class ApplySettings(Settings):
         NAME_OR_FILE,
         "Electrode positions: an MNE montage's name, or a file.",
         added=True,
-        only=("interpolate",),
     )
+    line: str = setting(
+        "off",
+        choice(*LINES),
+        "Remove line noise and its harmonics. auto: where the spectrum has a peak at 50 or 60 Hz.",
+        added=True,
+    )
+    events: tuple[str, ...] = setting(
+        (), NAMES, "Conditions whose ERP the verdict measures; else the commonest.", added=True
+    )
+    erp_window: tuple[float, float] = setting(
+        (0.3, 0.5), WINDOW, "Where the verdict takes the ERP's mean amplitude.", "s", added=True
+    )
+
+    @property
+    def cleans(self) -> bool:
+        """Whether a cleaned recording is wanted, and not only the components' time courses."""
+        asked = self.exclude or self.exclude_from or self.interpolate or self.line != "off"
+        return bool(asked) or not self.sources
+
+    @property
+    def is_for_blinks(self) -> bool:
+        """Whether blinks should be gone: not if only a line, an implant or a channel was meant."""
+        if self.exclude or set(self.exclude_from) - {"ciac"}:
+            return True
+        return not (self.exclude_from or self.interpolate or self.line != "off")

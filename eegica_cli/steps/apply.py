@@ -1,16 +1,23 @@
-"""`eegica apply`: recordings with components removed, and the components' time courses."""
+"""`eegica apply`: cleaned recordings with a verdict on each, and the components' time courses."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
-from itertools import combinations
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from eegica_cli.analysis.cleaning.exclusions import Exclusion, exclusion, removal
 from eegica_cli.analysis.cleaning.implants import settings_for, targets_to_apply
 from eegica_cli.analysis.cleaning.interpolation import Interpolation, interpolations
-from eegica_cli.analysis.fit.amica_models import model_weights
+from eegica_cli.analysis.cleaning.mains import mains_to_remove
+from eegica_cli.analysis.cleaning.operators import (
+    GapCount,
+    line_removal,
+    restorations,
+    rows_of,
+    subtractions,
+)
+from eegica_cli.analysis.cleaning.sites import sites_of
+from eegica_cli.analysis.cleaning.summary import write_group_table
+from eegica_cli.analysis.cleaning.verdict import Judged
 from eegica_cli.analysis.fit.samples import bad_channels, open_run
 from eegica_cli.analysis.fit.time_courses import (
     derived_plan,
@@ -22,16 +29,17 @@ from eegica_cli.analysis.fit.time_courses import (
     write_sources,
 )
 from eegica_cli.analysis.targets import Target
-from eegica_cli.derivatives.cleaned import RecordingFacts
+from eegica_cli.derivatives.cleaned import RecordingFacts, with_filters
 from eegica_cli.derivatives.decomposition import Decomposition
-from eegica_cli.derivatives.models import models_record
+from eegica_cli.derivatives.quality import QualityTable
 from eegica_cli.derivatives.record import Facts
-from eegica_cli.engines import Array
-from eegica_cli.engines.removal import Removal
-from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.engines.line_removal import harmonics
+from eegica_cli.engines.removal import Operator
+from eegica_cli.errors import UsageError, listing
 from eegica_cli.io import memory
 from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.io.bids.derived import write_derived
+from eegica_cli.io.bids.events import require_labels
 from eegica_cli.io.recordings.recording import BRAIN, Opened
 from eegica_cli.io.recordings.signals import flat_channels
 from eegica_cli.messages import note, warn
@@ -69,7 +77,14 @@ def apply(context: Context, settings: ApplySettings) -> list[Outcome]:
         )
         for recording, targets in by_recording.items()
     ]
-    return context.run(tasks)
+    outcomes = context.run(tasks)
+    if settings.cleans and context.dataset.root and not context.common.dry_run:
+        (gathered,) = context.run([context.task("quality", write_group_table)], quietly=True)
+        if gathered.status == "failed":
+            outcomes.append(gathered)
+        elif gathered.status == "done":
+            outcomes[-1].files += gathered.files
+    return outcomes
 
 
 def _apply(
@@ -82,7 +97,7 @@ def _apply(
         for decomposition in decompositions
         if settings.sources
     ]
-    if settings.exclude or settings.exclude_from or settings.interpolate or not settings.sources:
+    if settings.cleans:
         exclusions = [
             exclusion(context, decomposition, settings_for(decomposition, decompositions, settings))
             for decomposition in decompositions
@@ -90,34 +105,6 @@ def _apply(
         outcomes.insert(0, _write_clean(context, exclusions, recording, settings))
     outcomes[0].files += [file for outcome in outcomes[1:] for file in outcome.files]
     return outcomes[0]
-
-
-@dataclass(frozen=True)
-class _Cleaned:
-    """The cleaned recording, of which any block can be read."""
-
-    opened: Opened
-    removals: list[tuple[list[str], Removal]]  # each with its channels
-    restored: list[Interpolation]
-    gaps: set[int] = field(default_factory=set)  # samples that some cleaned channel lacks
-
-    @np.errstate(invalid="ignore")  # infinite samples are gaps, and are counted
-    def read(self, start: int, stop: int) -> Array:
-        row = {name: at for at, name in enumerate(self.opened.types)}
-        block, artifacts = self.opened.read(list(row), stop, start), []
-        for channels, taken in sorted(self.removals, key=lambda pair: not pair[1].first):
-            rows = [row[name] for name in channels]
-            self.gaps.update(start + np.flatnonzero(~np.isfinite(block[rows]).all(axis=0)))
-            if taken.first:
-                block[rows] -= taken.artifact(block[rows], start)
-            else:
-                artifacts.append((rows, taken.artifact(block[rows], start)))
-        for rows, artifact in artifacts:
-            block[rows] -= artifact
-        for interpolation in self.restored:
-            sources = block[[row[name] for name in interpolation.sources]]
-            block[[row[name] for name in interpolation.targets]] = interpolation.matrix @ sources
-        return block
 
 
 def _plan(
@@ -141,59 +128,9 @@ def _write_clean(
 ) -> Outcome:
     """Write the cleaned copy of a recording, unless it is up to date."""
     plan = _plan(context, exclusions, recording, settings)
-    decompositions = [excluded.decomposition for excluded in exclusions]
 
     def make(stage: Path) -> Facts:
-        marked = max(decompositions, key=lambda decomposition: decomposition.settings.preprocess)
-        opened, described = open_run(marked, recording), bad_channels(marked, recording)
-        removals = [removal(context, excluded, opened, settings) for excluded in exclusions]
-        weights = model_weights(decompositions, opened)
-        removals = [replace(taken, weight=weight) for taken, weight in zip(removals, weights)]
-        _check_apart(decompositions, removals)
-        active = [
-            (decomposition.channels, taken)
-            for decomposition, taken in zip(decompositions, removals)
-            if taken.maps.size
-        ]
-        if active:
-            described |= _mark_uncleaned(opened, decompositions, settings.interpolate)
-        else:
-            same = "" if settings.interpolate else ", so the result equals the input"
-            note(f"No component is excluded{same}.")
-        if any(
-            excluded.components and excluded.decomposition.facts.rereferenced
-            for excluded in exclusions
-        ):
-            warn(
-                "The fit was on re-referenced channels, so what all channels share is still in "
-                "the result. Re-reference it in the same way before you use it."
-            )
-        restored = _restore(opened, decompositions, settings) if settings.interpolate else []
-        for interpolation in restored:
-            for name in interpolation.targets:
-                why = f"; was {described[name]}" if name in described else ""
-                described[name] = f"interpolated by {interpolation.method}{why}"
-        cleaned, types = _Cleaned(opened, active, restored), dict(opened.types)
-        for decomposition in decompositions:
-            types |= dict(zip(decomposition.channels, decomposition.facts.channel_types))
-        gone = [(excluded.decomposition, excluded.components) for excluded in exclusions]
-        fields = write_derived(
-            stage / plan.path.name,
-            opened,
-            cleaned.read,
-            types,
-            opened.raw.info,
-            settings.format,
-            components=remaining(gone) if settings.format == "set" else None,
-            history=history(gone),
-            described=described,
-            positions=settings.positions or positions_option(context, decompositions[0]),
-        )
-        if lost := len(cleaned.gaps):
-            warn(f"{lost} samples have a gap in some channel, and now in all that were cleaned.")
-        removed = {excluded.decomposition.desc: excluded.components for excluded in exclusions}
-        interpolated = [name for interpolation in restored for name in interpolation.targets]
-        return RecordingFacts.of(fields, removed, interpolated)
+        return _clean(context, exclusions, recording, settings, stage / plan.path.name)
 
     outcome = context.produce(plan, make)
     if outcome.status != "planned":
@@ -201,16 +138,84 @@ def _write_clean(
     return outcome
 
 
-def _check_apart(decompositions: list[Decomposition], removals: list[Removal]) -> None:
-    """Refuse two decompositions of one channel, which would each take out the same artifact."""
-    for (first, its), (second, other) in combinations(zip(decompositions, removals), 2):
-        shared = [name for name in first.channels if name in second.channels]
-        fit = models_record(first.path)
-        if shared and its.first == other.first and not (fit and fit == models_record(second.path)):
-            raise EegicaError(
-                f"{first.stem} and {second.stem} are both of {listing(shared, 5)}, so an artifact "
-                "would be removed twice. Give one --desc for each type of channel."
-            )
+def _clean(
+    context: Context,
+    exclusions: list[Exclusion],
+    recording: Recording,
+    settings: ApplySettings,
+    path: Path,
+) -> RecordingFacts:
+    """Write the cleaned recording and its verdict beside the sidecar `path`, in one pass."""
+    decompositions = [excluded.decomposition for excluded in exclusions]
+    marked = max(decompositions, key=lambda decomposition: decomposition.settings.preprocess)
+    opened, described = open_run(marked, recording), bad_channels(marked, recording)
+    require_labels(settings.events, opened.events, opened.path)
+    fitted: dict[str, str] = {}
+    for decomposition in decompositions:
+        fitted |= dict(zip(decomposition.channels, decomposition.facts.channel_types))
+    positions = settings.positions or positions_option(context, decompositions[0])
+    sites = sites_of(opened, fitted, positions)
+
+    operators: list[Operator] = [gaps := GapCount(rows_of(opened, list(fitted)))]
+    if mains := mains_to_remove(opened, sites.channels, settings.line):
+        operators.append(line_removal(opened, list(fitted), mains))
+    removals = [removal(context, excluded, opened, settings) for excluded in exclusions]
+    if subtracted := subtractions(opened, decompositions, removals):
+        operators += subtracted
+        described |= _mark_uncleaned(opened, decompositions, settings.interpolate)
+    else:
+        same = "" if settings.interpolate or mains else ", so the result equals the input"
+        note(f"No component is excluded{same}.")
+    if any(
+        excluded.components and excluded.decomposition.facts.rereferenced for excluded in exclusions
+    ):
+        warn(
+            "The fit was on re-referenced channels, so what all channels share is still in "
+            "the result. Re-reference it in the same way before you use it."
+        )
+    restored = _restore(opened, decompositions, settings) if settings.interpolate else []
+    operators += restorations(opened, restored)
+    for interpolation in restored:
+        for name in interpolation.targets:
+            why = f"; was {described[name]}" if name in described else ""
+            described[name] = f"interpolated by {interpolation.method}{why}"
+
+    cleaned = Judged(opened, operators, sites, settings, mains)
+    gone = [(excluded.decomposition, excluded.components) for excluded in exclusions]
+    fields = write_derived(
+        path,
+        opened,
+        cleaned.read,
+        opened.types | fitted,
+        opened.raw.info,
+        settings.format,
+        components=remaining(gone) if settings.format == "set" else None,
+        history=history(gone),
+        described=described,
+        positions=positions,
+    )
+    if subtracted and (lost := len(gaps.samples)):
+        warn(f"{lost} samples have a gap in some channel, and now in all that were cleaned.")
+    if mains:
+        frequencies = harmonics(mains, opened.rate)
+        fields = with_filters(fields, {"Line noise removal": {"frequencies": frequencies}})
+
+    removed = {decomposition.desc: components for decomposition, components in gone}
+    interpolated = [name for interpolation in restored for name in interpolation.targets]
+    verdict, curves = cleaned.verdict()
+    if verdict.faults:
+        warn(verdict.warning)
+    row = {
+        "recording": recording.base,
+        "subject": recording.entities.get("sub"),
+        "verdict": verdict.word,
+        "reason": verdict.reason,
+        "components_removed": sum(map(len, removed.values())),
+        "channels_interpolated": len(interpolated),
+    }
+    QualityTable.of_recording(row | verdict.measures).stage(path.parent, path)
+    curves.stage(path.parent, path)
+    return RecordingFacts.of(fields, removed, interpolated, mains, verdict.word)
 
 
 def _mark_uncleaned(

@@ -107,6 +107,8 @@ def model_weights(decompositions: Sequence[Decomposition], opened: Opened) -> li
                 f"Only {listing(model.desc for model in members)} of {count} models is used, also "
                 f"where another is in force. For all, give --desc {members[0].fit_desc}Models."
             )
+        if len(members) == 1:
+            continue
         # A run that is bad throughout has no course.
         course = courses.get(opened.recording.base, np.ones((count, 1)))
         winners = _winners(course[[model.facts.model or 0 for model in members]])

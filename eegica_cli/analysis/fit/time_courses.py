@@ -9,7 +9,7 @@ import numpy as np
 from eegica_cli.analysis.dipoles import ensure_dipoles
 from eegica_cli.analysis.fit.samples import open_run
 from eegica_cli.derivatives.bids import describe_dataset, ignore_other_formats, recording_stems
-from eegica_cli.derivatives.cleaned import RecordingFacts
+from eegica_cli.derivatives.cleaned import RecordingFacts, with_filters
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import read_dipoles
 from eegica_cli.derivatives.record import Facts
@@ -142,12 +142,15 @@ def write_sources(
     def make(stage: Path) -> Facts:
         settings = decomposition.settings
         opened = open_run(decomposition, recording)
-        (run,) = load_signals([opened], decomposition.channels, settings, keep_bad_spans=True).runs
-        sources = run.data.through(decomposition.unmixing)
+        signals = load_signals([opened], decomposition.channels, settings, keep_bad_spans=True)
+        sources = signals.runs[0].data.through(decomposition.unmixing)
         magnetic = decomposition.modality in ("meg", "grad")
         kind = "misc" if magnetic else decomposition.modality
         types = {f"IC{index:03d}": kind for index in range(len(sources))}
         info = mne.create_info(list(types), opened.rate, kind)
+        with info._unlock():
+            info["highpass"] = max(opened.raw.info["highpass"], settings.highpass)
+            info["lowpass"] = min(opened.raw.info["lowpass"], signals.lowpass or np.inf)
         fields = write_derived(
             stage / plan.path.name,
             opened,
@@ -157,10 +160,15 @@ def write_sources(
             format or "auto",
         )
         counts = [key for key in fields if key.endswith("ChannelCount")]
-        filters = {name: getattr(settings, name) for name in ("highpass", "lowpass", "notch")}
+        # --decimate may have lowered the low-pass that was asked for.
+        filters = {
+            "highpass": settings.highpass,
+            "lowpass": signals.lowpass,
+            "notch": settings.notch,
+        }
         fields = {key: value for key, value in fields.items() if key not in counts}
         text = f"time courses of {len(sources)} components"
-        return RecordingFacts(text, fields | {"SoftwareFilters": {"FIR": filters}})
+        return RecordingFacts(text, with_filters(fields, {"FIR": filters}))
 
     outcome = context.produce(plan, make)
     if outcome.status != "planned":
