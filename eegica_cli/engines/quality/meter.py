@@ -67,7 +67,9 @@ class Meter:
         for index in np.flatnonzero((ends > seen) & (ends <= stop)).tolist():
             at = self.starts[index] - origin
             self._add_window(index, data[..., at : at + self.size])
-        for index in np.flatnonzero((self.intervals[:, 1] > seen) & (self.intervals[:, 1] <= stop)):
+        for index in np.flatnonzero(
+            (self.intervals[:, 1] > seen) & (self.intervals[:, 1] <= stop)
+        ).tolist():
             first, last = self.intervals[index] - origin
             self.means[..., index] = data[..., first:last].mean(axis=2)
         first, last = seen // self.step, stop // self.step
