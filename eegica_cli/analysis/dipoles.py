@@ -103,15 +103,8 @@ def produce_dipoles(
             head=_head_text(decomposition, settings),
         )
 
-    files = decomposition.recordings[0].position_files(settings.positions)
-    if settings.keep_dipfit and decomposition.settings.from_:
-        files.append(Path(decomposition.settings.from_))
     plan = Plan(
-        decomposition.file("dipoles.json"),
-        "dipoles",
-        settings.recorded(),
-        files + head_files(settings) + settings.atlas_files,
-        [decomposition.path],
+        decomposition.file("dipoles.json"), "dipoles", settings.recorded(), [decomposition.path]
     )
     return context.produce(plan, make)
 
@@ -173,20 +166,14 @@ def optional_dipoles(
         return None
 
 
+def positions_option(context: Context, decomposition: Decomposition) -> str | None:
+    """Return the `--positions` that its dipoles were fitted with, which other steps take over."""
+    return context.store.positions_given(decomposition.file("dipoles.json"))
+
+
 def layout_of(context: Context, decomposition: Decomposition, option: str | None = None) -> Layout:
     """Where to draw its channels: at the positions given, or those that its dipoles used."""
-    option = option or dipole_settings(context, decomposition).positions
+    option = option or positions_option(context, decomposition)
     with collect(alone=True):
         opened = open_runs(decomposition)[0]
         return positions.layout_of(opened, decomposition.channels, decomposition.modality, option)
-
-
-def positions_of(
-    context: Context, decomposition: Decomposition, option: str | None
-) -> tuple[list[Path], list[Path]]:
-    """What its layout depends on, for a `Plan`: files, and dipoles that lend their option."""
-    dipoles = decomposition.file("dipoles.json")
-    files = decomposition.recordings[0].position_files(
-        option or context.store.positions_given(dipoles)
-    )
-    return files, [] if option else [dipoles]

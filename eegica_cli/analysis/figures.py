@@ -31,8 +31,6 @@ def write_figures(
     results: Sequence[Path],
     draw: Drawing,
     show: bool = False,
-    files: Sequence[Path] = (),
-    positions: Sequence[Path] = (),
 ) -> Outcome:
     """Save `figures/<stem>_<suffix>.<format>` beside the results."""
 
@@ -49,7 +47,7 @@ def write_figures(
     path = context.store.private("figures", f"{stem.name}_{key}.json")
     folder = stem.parent / "figures"
     outcome = context.produce(
-        Plan(path, context.command, settings, files, results, folder, True, positions), make
+        Plan(path, context.command, settings, results, folder=folder, replaceable=True), make
     )
     if show and outcome.status != "planned":
         from eegica_cli.viz import style

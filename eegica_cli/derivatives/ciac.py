@@ -5,17 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts
-from eegica_cli.derivatives.store import Store
 from eegica_cli.derivatives.tables import Columns, OfComponents, column
 from eegica_cli.engines import Array
 from eegica_cli.engines.measures import resampled
-from eegica_cli.io.files import checksum
 from eegica_cli.io.heads.template import comparable_names
-
-MARK = "cochlear implant artifact (CIAC)"
 
 
 @dataclass(frozen=True)
@@ -85,14 +80,6 @@ def subtracted_maps(beside: Path) -> Array:
     """(channels, selected). After `--refit-maps` they are not the decomposition's."""
     with np.load(sibling(beside, "ciac.npz")) as saved:
         return saved["maps"]
-
-
-def restore_marks(store: Store, path: Path) -> None:
-    """Put CIAC's marks back, if the table of the decomposition at `path` has been made anew."""
-    if not store.staleness(own := sibling(path, "ciac.json")):
-        decomposition = Decomposition.read(store, path, "")
-        if checksum(decomposition.file("components.tsv")) == decomposition.facts.unedited_table:
-            decomposition.mark(store.facts(own, CiacFacts).selected, MARK)
 
 
 def grand_average(paths: list[Path]) -> tuple[Array, list[str], Array]:

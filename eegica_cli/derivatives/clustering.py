@@ -275,7 +275,7 @@ def basis_of(precluster: Record) -> str:
         if declared.added
     }
     settings = {key: value for key, value in precluster.settings.items() if key not in added}
-    return digest(settings, precluster.inputs.identity())
+    return digest(settings, precluster.inputs.results)
 
 
 def stats_path(analysis: Analysis, measure: str, ending: str = "") -> Path:

@@ -1,26 +1,29 @@
 """A stored decomposition: AnyWave's `.mat`, MNE's `.fif`, the components table and the record."""
 
+from __future__ import annotations
+
 import io
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import scipy
 
 from eegica_cli.derivatives.models import fit_desc
 from eegica_cli.derivatives.names import SUFFIX, sibling
 from eegica_cli.derivatives.record import Facts, Record
-from eegica_cli.derivatives.store import Store
 from eegica_cli.derivatives.tables import OfComponents, column
 from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.bids.dataset import Recording
-from eegica_cli.io.files import replacing
-from eegica_cli.io.tables import write_tsv
-from eegica_cli.io.text import Table, read_table
+from eegica_cli.io.text import Json, Table, read_table
 from eegica_cli.settings.ica import IcaSettings
+
+if TYPE_CHECKING:
+    from eegica_cli.derivatives.store import Store
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,10 @@ class DecompositionFacts(Facts):
     converged: bool | None = None  # None if imported
     iterations: int | None = None
     residual: float | None = None
+    # Releases 1 and 2 saw changed events only through a decomposition's fingerprint. So a fit that
+    # takes the place of one of theirs keeps the events in it.
+    fingerprint_has_events: bool = True
+    header_inputs: Json | None = None  # of `_ica.fif`'s header, which can change without a new fit
     # Only AMICA has these.
     log_likelihood: float | None = None  # of all models, for each sample and dimension, in µV
     model: int | None = None  # its number, if it is one of several
@@ -78,14 +85,17 @@ class Decomposition:
     mat: bytes = field(repr=False)  # parsed on demand: a current result has no use for SciPy
 
     @classmethod
-    def read(cls, store: Store, path: Path, command: str) -> "Decomposition":
+    def read(cls, store: Store, path: Path, command: str) -> Decomposition:
         """A current one. `command` is the one that makes it, for the error if it is not."""
         return cls.of(store, path, store.current(path, command))
 
     @classmethod
-    def of(cls, store: Store, path: Path, record: Record) -> "Decomposition":
+    def of(cls, store: Store, path: Path, record: Record) -> Decomposition:
         facts = record.facts(DecompositionFacts)
-        recordings = [store.dataset.recording(name) for name in facts.recordings]
+        stream = record.settings.get("stream")
+        recordings = [
+            replace(store.dataset.recording(name), stream=stream) for name in facts.recordings
+        ]
         return cls(path, record, facts, recordings, path.with_name(facts.mat_file).read_bytes())
 
     @cached_property
@@ -145,34 +155,25 @@ class Decomposition:
             )
 
     def table(self) -> Table:
-        """The components table, which people edit and may have sorted."""
-        table = read_table(self.file("components.tsv"), "component", "status")
-        if sorted(table.integers("component")) != list(range(len(self))):
-            raise EegicaError(
-                f"{table.path}: must have one row for each component, 0 to {len(self) - 1}. "
-                "Put the missing rows back, or delete the file and run `eegica ica` again."
-            )
-        variances = [self.facts.variance[each] for each in table.integers("component")]
-        if sum(map(_differs, table["variance"], variances)) > len(self) / 2:
-            raise EegicaError(
-                f"{table.path}: its variances are not those of this fit, so it is the table of "
-                "other components. Delete it, run `eegica ica` again, and mark the new table."
-            )
-        return table
+        """Read the components table, which people edit and may have sorted."""
+        return read_components(self.path, self.facts)
 
-    def mark(self, components: list[int], reason: str) -> None:
-        """Make these, and no others, bad for this reason. All other cells stay as they are."""
-        table = self.table()
-        status, why = list(table["status"]), list(table["status_description"])
-        for row, (component, bad) in enumerate(
-            zip(table.integers("component"), table.marked_bad())
-        ):
-            if component in components and not bad:
-                status[row], why[row] = "bad", reason
-            elif component not in components and why[row] == reason:
-                status[row], why[row] = "good", "n/a"
-        with replacing(table.path) as temporary:
-            write_tsv(temporary, table.as_headed({"status": status, "status_description": why}))
+
+def read_components(path: Path, facts: DecompositionFacts) -> Table:
+    """Read the components table of the decomposition with this record, if it is of that fit."""
+    table, count = read_table(ComponentTable.path(path), "component", "status"), facts.components
+    if sorted(table.integers("component")) != list(range(count)):
+        raise EegicaError(
+            f"{table.path}: must have one row for each component, 0 to {count - 1}. "
+            "Put the missing rows back, or delete the file and run `eegica ica` again."
+        )
+    variances = [facts.variance[component] for component in table.integers("component")]
+    if sum(map(_differs, table["variance"], variances)) > count / 2:
+        raise EegicaError(
+            f"{table.path}: its variances are not those of this fit, so it is the table of "
+            "other components. Delete it, run `eegica ica` again, and mark the new table."
+        )
+    return table
 
 
 def _differs(cell: str, share: float) -> bool:

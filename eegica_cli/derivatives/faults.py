@@ -1,6 +1,8 @@
 """What `preprocess` marks in a recording: two tables that people edit, and an overview."""
 
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -11,10 +13,14 @@ from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.derivatives.tables import Columns, column
 from eegica_cli.engines import Array
+from eegica_cli.errors import EegicaError
+from eegica_cli.io import ledger
 from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.io.bids.events import Event
+from eegica_cli.io.files import digest
 from eegica_cli.io.recordings.recording import Opened
-from eegica_cli.io.text import is_missing, read_table
+from eegica_cli.io.text import is_missing, read_json, read_table
+from eegica_cli.messages import collect
 
 IN_THE_DATASET = "marked bad in the dataset"
 BadSpan = tuple[float, float, str, str]  # onset and duration in s, reason, channel or ""
@@ -81,17 +87,40 @@ class Overview:
 
 
 def record_in(folder: Path, recording: Recording) -> Path:
-    """`folder` is that of the recording's results."""
-    return folder / f"{recording.base}_desc-preprocess_spans.json"
+    """Return the record of a recording's tables, in the `folder` of its results.
+
+    The first stream of an XDF file to be scanned gets the plain name, and each other one its own.
+    """
+    plain = folder / f"{recording.base}_desc-preprocess_spans.json"
+    if not recording.stream:
+        return plain
+    label = re.sub(r"[^A-Za-z0-9]", "", recording.stream)[:20] + digest(recording.stream)[:4]
+    named = folder / f"{recording.base}_stream-{label}_desc-preprocess_spans.json"
+    if named.exists():
+        return named
+    with suppress(EegicaError, KeyError), ledger.unnoted():
+        first = read_json(plain)
+        stream = first["Settings"].get("stream")
+        shared = stream is None and first["Release"] < 3  # release 2 had one record for all
+        return plain if stream == recording.stream or shared else named
+    return plain
 
 
 def record_path(root: Path, recording: Recording) -> Path:
-    """`root` is the output folder."""
+    """Return the record of a recording's tables. `root` is the output folder."""
     return record_in(root / recording.folder, recording)
 
 
 def table_paths(root: Path, recording: Recording) -> list[Path]:
+    """Return a recording's tables of channels and of spans."""
     return [table.path(record_path(root, recording)) for table in (ChannelTable, SpanTable)]
+
+
+def marks_digest(path: Path) -> str:
+    """Return a digest of what the tables of this record mark, whatever reasons they give."""
+    with collect(alone=True):
+        bad = {name: bool(why) for name, why in read_statuses(path).items()}
+        return digest(bad, [span[:3] for span in read_spans(path)])
 
 
 def read_statuses(beside: Path, opened: Opened | None = None) -> dict[str, str | None]:
@@ -131,10 +160,13 @@ def read_spans(beside: Path, length: float = math.inf) -> list[BadSpan]:
 def mark(opened: Opened, folder: Path) -> None:
     """Give a recording the bad channels and, as BAD events, the spans of its tables in `folder`."""
     path, length = record_in(folder, opened.recording), opened.raw.n_times / opened.rate
-    statuses = read_statuses(path, opened)
+    with ledger.unnoted():  # the tables count only by what they mark
+        statuses, spans = read_statuses(path, opened), read_spans(path, length)
+        marked, events = marks_digest(path), opened.events
+    ledger.note_answer("bad channels and spans", path, marked)
     opened.bads = (opened.bads - statuses.keys()) | {name for name in statuses if statuses[name]}
-    for onset, duration, reason, _ in read_spans(path, length):
+    for onset, duration, reason, _ in spans:
         start, stop = max(onset, 0), min(onset + duration, length)
         event = Event(start, round(stop - start, 9), f"BAD_{reason.removeprefix('BAD_')}")
-        opened.events.append(event if event.is_bad else replace(event, label=f"{event.label}_span"))
-    opened.events.sort(key=lambda event: event.onset)
+        events.append(event if event.is_bad else replace(event, label=f"{event.label}_span"))
+    events.sort(key=lambda event: event.onset)

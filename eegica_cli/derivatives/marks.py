@@ -1,48 +1,211 @@
-"""The marks that a person makes on a page, in the components table."""
+"""Which components are marked good or bad: the components table as a view of the decisions."""
 
+import re
+import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
-from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.decisions import USER, WITHDRAWN, Decision, Log, set_aside
+from eegica_cli.derivatives.decomposition import (
+    ComponentTable,
+    Decomposition,
+    DecompositionFacts,
+    read_components,
+)
+from eegica_cli.derivatives.names import RECORDS, sibling
+from eegica_cli.derivatives.record import Record
+from eegica_cli.errors import EegicaError, numbered
+from eegica_cli.io import ledger
+from eegica_cli.io.checksums import checksum
 from eegica_cli.io.files import replacing
 from eegica_cli.io.tables import write_tsv
-from eegica_cli.io.text import Table
+from eegica_cli.io.text import Table, is_missing, read_json, read_table
+from eegica_cli.messages import note, warn
 
+KIND = "component"
 REVIEWED = "marked in review"
+CIAC, CIAC_REASON = "ciac", "cochlear implant artifact (CIAC)"
+# As the description of a component that is good anyway, this protects it from the detectors.
+KEEP = re.compile(r"(?i)ke(ep|pt)\b")
 
 
 def reasons(table: Table) -> dict[int, str]:
-    """The bad components, each with the reason that the table gives."""
+    """Return the bad components, each with the reason that the table gives."""
     rows = zip(table.integers("component"), table.marked_bad(), table.labels("status_description"))
     return {component: reason for component, bad, reason in rows if bad}
 
 
-def _changed(table: Table, marks: Mapping[int, str | None]) -> dict[str, list[str]]:
-    status, why = list(table["status"]), list(table["status_description"])
-    for row, (component, bad) in enumerate(zip(table.integers("component"), table.marked_bad())):
-        if component in marks and bad != ((reason := marks[component]) is not None):
-            status[row], why[row] = "good" if bad else "bad", reason or "n/a"
-    return table.as_headed({"status": status, "status_description": why})
+def marked_bad(path: Path, among: Iterable[int] | None = None) -> list[int]:
+    """Return the components that are marked bad, of the decomposition with this record.
+
+    A result that asks only `among` some components is not made stale by a mark on another.
+    """
+    with ledger.unnoted():
+        bad = sorted(reasons(read_components(path, _record(path).facts(DecompositionFacts))))
+    if among is None:
+        ledger.note_answer("marked bad", path, bad)
+        return bad
+    asked = sorted(map(int, among))
+    bad = [component for component in bad if component in asked]
+    ledger.note_answer("marked bad", path, bad, asked)
+    return bad
+
+
+def kept_by_user(path: Path, among: Iterable[int]) -> list[int]:
+    """Return those of these components that the user has decided to keep, whoever chose them."""
+    asked = sorted(map(int, among))
+    with ledger.unnoted():
+        record = _record(path)
+        fit = record.facts(DecompositionFacts).components_fingerprint
+        decided = _noticed(path, record).standing(fit, KIND, USER)
+    kept = [at for at in asked if str(at) in decided and decided[str(at)].verdict == "good"]
+    ledger.note_answer("kept", path, kept, asked)
+    return kept
 
 
 def write_marks(decomposition: Decomposition, marks: Mapping[int, str | None]) -> None:
-    """Make these components bad for their reason, or good where that is None.
+    """Mark components for the user: bad for their reason, or good where that is None.
 
     One that already has that status keeps its row, and all other cells stay as they are.
     """
-    table = decomposition.table()
-    with replacing(table.path) as temporary:
-        write_tsv(temporary, _changed(table, marks))
+    log = _noticed(decomposition.path, decomposition.record)
+    log.save()
+    _rewrite(decomposition.table(), marks)
+    _noticed(decomposition.path, decomposition.record).save()
+
+
+def awaits_ciac(decomposition: Decomposition, selected: list[int]) -> bool:
+    """Say whether CIAC's marks are others than these."""
+    log = _noticed(decomposition.path, decomposition.record)
+    marked = log.standing(decomposition.facts.components_fingerprint, KIND, CIAC)
+    return set(map(int, marked)) != set(selected)
+
+
+def mark_for_ciac(decomposition: Decomposition, selected: list[int]) -> None:
+    """Make these, and no others, bad as CIAC's, except where the user has decided."""
+    log = _noticed(decomposition.path, decomposition.record)
+    fit = decomposition.facts.components_fingerprint
+    before = {int(item) for item in log.standing(fit, KIND, CIAC)}
+    for component in sorted(before.symmetric_difference(selected)):
+        verdict = "bad" if component in selected else WITHDRAWN
+        log.decisions.append(Decision(fit, KIND, str(component), verdict, CIAC, CIAC_REASON))
+    by_user = log.standing(fit, KIND, USER)
+    if kept := [at for at in selected if str(at) in by_user and by_user[str(at)].verdict == "good"]:
+        note(f"As you have decided, {numbered(kept)} will be kept.")
+    # The table comes first: should we be killed, CIAC's reason still tells whose marks they are.
+    _rewrite(decomposition.table(), _marks_of(log, fit, before.union(selected)))
+    log.save()
+
+
+def note_edits(path: Path, record: Record) -> None:
+    """Write down what the user has changed in the table of the decomposition with this record."""
+    _noticed(path, record).save()
+
+
+def carry_marks(stage: Path, path: Path, earlier: Record | None, new: DecompositionFacts) -> None:
+    """Give the staged table of a new fit the marks that were ever made on these very components."""
+    table, staged = ComponentTable.path(path), stage / ComponentTable.path(path).name
+    fit = new.components_fingerprint
+    same = earlier is not None and earlier.facts(DecompositionFacts).components_fingerprint == fit
+    if same and table.is_file():
+        shutil.copyfile(table, staged)
+        return
+    if table.is_file() and checksum(table) != new.unedited_table:
+        retire_marks(path, earlier)
+    log = Log.beside(path)
+    if decided := [int(item) for item in log.standing(fit, KIND)]:
+        _rewrite(read_table(staged, "component", "status"), _marks_of(log, fit, decided))
+        note("These components have been marked before, and have those marks again.")
+
+
+def retire_marks(path: Path, record: Record | None) -> None:
+    """Save the edits of a components table whose fit is about to be replaced or removed."""
+    table = ComponentTable.path(path)
+    if not table.is_file():
+        return
+    if record:
+        with suppress(EegicaError):  # of a table that cannot be read, the copy is all that is left
+            note_edits(path, record)
+        if checksum(table) == record.facts(DecompositionFacts).unedited_table:
+            return
+    warn(f"The edited table is of the earlier components. It is kept as {set_aside(table).name}.")
 
 
 def lines_for_saving(table: Table) -> tuple[str, list[tuple[int, str, str]]]:
-    """The header's line, and each row's component with its line as good and as bad."""
-    components, both = table.integers("component"), []
+    """Return the table's header line, and each row's component with its line as good and as bad."""
+    components, versions = table.integers("component"), []
     with tempfile.TemporaryDirectory() as folder:
         for reason in (None, REVIEWED):
             path = Path(folder, "table.tsv")
             write_tsv(path, _changed(table, dict.fromkeys(components, reason)))
-            both.append(path.read_text("utf-8").split("\n"))
-    good, bad = both
+            versions.append(path.read_text("utf-8").split("\n"))
+    good, bad = versions
     return good[0], list(zip(components, good[1:], bad[1:]))
+
+
+def _record(path: Path) -> Record:
+    try:
+        return Record.of(read_json(path))
+    except (KeyError, TypeError):
+        raise EegicaError(f"{path}: is damaged. Run the command that made it again.") from None
+
+
+def _noticed(path: Path, record: Record) -> Log:
+    """Return a decomposition's log, with the edits of its table that are not yet written down."""
+    facts, log = record.facts(DecompositionFacts), Log.beside(path)
+    fit = facts.components_fingerprint
+    with ledger.unnoted():
+        table = read_components(path, facts)
+        bad = reasons(table)
+        if not any(row.fingerprint == fit and row.author == CIAC for row in log.decisions):
+            unlogged = {at for at, reason in bad.items() if reason == CIAC_REASON}
+            for component in sorted(unlogged.union(_selected_before_release_3(path, record))):
+                log.decisions.append(Decision(fit, KIND, str(component), "bad", CIAC, CIAC_REASON))
+    by_user, shown = log.standing(fit, KIND, USER), {}
+    rows = zip(table.integers("component"), table["status"], table.labels("status_description"))
+    for component, status, reason in rows:
+        item = str(component)
+        wants_kept = component not in bad and bool(KEEP.match(reason))
+        was_asked = item in by_user and bool(KEEP.match(by_user[item].reason))
+        if is_missing(status) or (was_asked and not wants_kept and component not in bad):
+            if item in by_user:
+                log.decisions.append(Decision(fit, KIND, item, WITHDRAWN, USER))
+        elif wants_kept and item not in by_user:
+            log.decisions.append(Decision(fit, KIND, item, "good", USER, reason))
+        else:
+            shown[item] = ("bad" if component in bad else "good", reason)
+    log.notice(fit, KIND, dict.fromkeys(shown, ("good", "")), shown)
+    return log
+
+
+def _selected_before_release_3(path: Path, record: Record) -> list[int]:
+    """Return the components that an earlier release's CIAC marked in this fit's table."""
+    with suppress(EegicaError):
+        ciac = _record(sibling(path, RECORDS["ciac"]))
+        if ciac.release < 3 and record.fingerprint in ciac.inputs.results.values():
+            return list(ciac.content["Selected"])
+    return []
+
+
+def _marks_of(log: Log, fit: str, components: Iterable[int]) -> dict[int, str | None]:
+    """Return for each of these components why it is bad by the log, or None if it is good."""
+    standing = log.standing(fit, KIND)
+    bad = {int(item): row.reason for item, row in standing.items() if row.verdict == "bad"}
+    return {component: bad.get(component) for component in components}
+
+
+def _changed(table: Table, marks: Mapping[int, str | None]) -> dict[str, list[str]]:
+    """Return the table's columns with these marks. A row that has its status stays as it is."""
+    status, why = list(table["status"]), list(table["status_description"])
+    for row, (component, bad) in enumerate(zip(table.integers("component"), table.marked_bad())):
+        if component in marks and bad != (marks[component] is not None):
+            status[row] = "good" if bad else "bad"
+            why[row] = marks[component] or "n/a"
+    return table.as_headed({"status": status, "status_description": why})
+
+
+def _rewrite(table: Table, marks: Mapping[int, str | None]) -> None:
+    with replacing(table.path) as temporary:
+        write_tsv(temporary, _changed(table, marks))

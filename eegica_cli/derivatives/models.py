@@ -60,6 +60,12 @@ class ModelsFacts(Facts):
     shares: list[float]  # of the samples
 
 
+def model_records(fit: Path, facts: ModelsFacts) -> list[Path]:
+    """Return the records of the decompositions that the fit with this record is written as."""
+    stem = fit.name.rpartition("_")[0]
+    return [fit.with_name(f"{stem}Model{model}{SUFFIX}") for model in range(len(facts.shares))]
+
+
 @dataclass(frozen=True, kw_only=True)
 class ModelTable(Columns):
     """One row for each second of each recording."""

@@ -7,50 +7,53 @@ listed beforehand, and whoever next reads the record finishes those that a kille
 
 import json
 import os
+import platform
 import shutil
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from eegica_cli import __version__
-from eegica_cli.derivatives import bids
+from eegica_cli.derivatives import bids, older
 from eegica_cli.derivatives.corrections import outdated
+from eegica_cli.derivatives.inputs import Replay
+from eegica_cli.derivatives.models import ModelsFacts, model_records, models_record
+from eegica_cli.derivatives.names import SUFFIX
 from eegica_cli.derivatives.record import FORMAT_VERSION, Inputs, Kind, Record
-from eegica_cli.derivatives.selection import changed_marks
 from eegica_cli.errors import EegicaError
-from eegica_cli.io import shell, windows
-from eegica_cli.io.bids.dataset import Dataset
+from eegica_cli.io import ledger, shell, windows
+from eegica_cli.io.bids.dataset import Dataset, entries
+from eegica_cli.io.checksums import checksum
 from eegica_cli.io.files import (
-    checksum,
     delete,
     digest,
     move,
     replace_text,
     require_closed,
-    stamp_of,
 )
-from eegica_cli.io.formats import UNRECORDED_IN_RELEASE_1
 from eegica_cli.io.tables import write_json
-from eegica_cli.io.text import Json, read_json, require
+from eegica_cli.io.text import Json, read_json
 from eegica_cli.settings.commands import COMMANDS
 
 BIDS_VERSION = bids.BIDS_VERSION
-FAULT_TABLES = ("_desc-preprocess_channels.tsv", "_desc-preprocess_spans.tsv")
-EDITABLE = ("_components.tsv", *FAULT_TABLES)  # users edit these, so no checksum is held to
-OUTPUT = "output:"  # before the name of a source that lies in the output folder, and moves with it
-
-
-def _file_entry(path: Path, known: Json | None) -> Json:
-    require(path)
-    stamp = list(stamp_of(path))
-    unchanged = known and known.get("Stamp") == stamp and stamp[0] > 2**20
-    return {"SHA256": known["SHA256"] if known and unchanged else checksum(path), "Stamp": stamp}
+# People edit these views of the decisions, so they are not held to their checksums.
+EDITABLE = (
+    "_components.tsv",
+    "_labels.tsv",
+    "_desc-preprocess_channels.tsv",
+    "_desc-preprocess_spans.tsv",
+)
+OUTPUT = "output:"  # before the name of an input that lies in the output folder, and moves with it
+ABANDONED_AFTER = 7 * 24 * 3600  # s, for what another machine has staged
+Seen = dict[Any, Any]  # what a series of calls of `staleness` has worked out so far
 
 
 @cache
@@ -72,10 +75,23 @@ class Store:
         return path.relative_to(self.root).as_posix()
 
     def source_name(self, path: Path) -> str:
+        """Return a file's name within the dataset, or its whole path if it lies elsewhere."""
         base = self.dataset.base
-        if path.name.endswith(FAULT_TABLES) and path.is_relative_to(self.root):
-            return OUTPUT + self.name(path)
         return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
+
+    def input_name(self, path: Path) -> str:
+        """Name a file so that a record still finds it when the dataset or the output has moved."""
+        base = self.dataset.base
+        in_dataset = path.is_relative_to(base) and base.is_relative_to(self.root)
+        if path.is_relative_to(self.root) and not in_dataset:
+            return OUTPUT + self.name(path)
+        return self.source_name(path)
+
+    def input_path(self, name: str) -> Path:
+        """Return the file that a record means by this name."""
+        if name.startswith(OUTPUT):
+            return self.root / name.removeprefix(OUTPUT)
+        return self.dataset.base / name
 
     def prepare(self) -> None:
         """Make the folder, as a BIDS derivative dataset if the input is BIDS."""
@@ -111,9 +127,15 @@ class Store:
         return False
 
     def record(self, path: Path) -> Record | None:
-        """The record at `path`; None if it is absent or damaged."""
+        """Return the record at `path`, or None if it is absent or damaged, and note that."""
+        with ledger.unnoted():
+            record = self._load(path)
+        ledger.note_answer("result", path, record.fingerprint if record else None)
+        return record
+
+    def _load(self, path: Path) -> Record | None:
         with suppress(OSError):  # the folder may be read-only
-            self._finish(path)
+            self._finish(self._journal(path))
         content: Json = {}
         with suppress(EegicaError):
             content = read_json(path)
@@ -132,120 +154,134 @@ class Store:
     def facts(self, path: Path, kind: type[Kind]) -> Kind:
         return self.read(path).facts(kind)
 
-    def inputs(
-        self,
-        files: Iterable[Path],
-        results: Iterable[Path],
-        positions: Iterable[Path] = (),
-        earlier: Record | None = None,
-    ) -> Inputs:
-        """The present state of source files, earlier results, and the dipoles' `--positions`."""
-        known = earlier.inputs.files if earlier else {}
-        sources = {self.source_name(path): path for path in files}
-        return Inputs(
-            {name: _file_entry(path, known.get(name)) for name, path in sources.items()},
-            {self.name(path): getattr(self.record(path), "fingerprint", None) for path in results},
-            {self.name(path): self.positions_given(path) for path in positions},
-        )
+    def results(self, paths: Iterable[Path]) -> Inputs:
+        """Return these earlier results as inputs, with the fingerprints that they have now."""
+        with ledger.unnoted():
+            records = {self.name(path): self.record(path) for path in paths}
+        return Inputs({}, {name: getattr(r, "fingerprint", None) for name, r in records.items()})
 
     def positions_given(self, dipoles: Path) -> str | None:
-        record = self.record(dipoles)
-        return record.settings["positions"] if record else None
+        """Return the `--positions` of the dipoles with this record, and note only that."""
+        with ledger.unnoted():
+            record = self.record(dipoles)
+        option = record.settings["positions"] if record else None
+        ledger.note_answer("positions option", dipoles, option)
+        return option
 
-    def flaw(self, path: Path, record: Record, now: Inputs) -> str:
-        """Why a result does not hold with these inputs, or nothing."""
-        if record.release < 2:  # it read some formats' companion files without recording them
-            unrecorded = UNRECORDED_IN_RELEASE_1.split()
-            files = {
-                name: state
-                for name, state in now.files.items()
-                if name in record.inputs.files or Path(name).suffix.lower() not in unrecorded
-            }
-            now = replace(now, files=files)
-        return (
-            record.inputs.difference(now)
-            or self._damage(record)
-            or outdated(path, record)
-            or changed_marks(self.root, path, record)
-        )
+    def flaw(
+        self, path: Path, record: Record, results: Iterable[Path], replay: Replay | None = None
+    ) -> str:
+        """Return why a result is not what it would be if made from these `results` now, or nothing.
+
+        Whether those are themselves current is left to `staleness`.
+        """
+        inputs = record.inputs
+        with ledger.unnoted():
+            try:
+                change = Inputs({}, inputs.results).difference(self.results(results))
+                if inputs.questions is None:
+                    change = change or older.changed_inputs(self, path, record)
+                else:
+                    change = change or (replay or Replay(self)).difference(inputs)
+                change = change or self._damage(record) or outdated(path, record)
+                if inputs.questions is None:
+                    change = change or older.changed_marks(self, path, record)
+            except EegicaError as error:
+                return str(error).rsplit(". ", 1)[0]  # without its remedy
+        return change
 
     def _damage(self, record: Record) -> str:
-        """Why a result's files are not those that were written, or nothing."""
+        """Return why a result's files are not those that were written, or nothing."""
         for name, known in record.files.items():
             path = self.root / name
             if not path.is_file():
                 return f"{path.name} is missing"
-            if (
-                not name.endswith(EDITABLE)
-                and _file_entry(path, known)["SHA256"] != known["SHA256"]
-            ):
+            if not name.endswith(EDITABLE) and checksum(path) != known["SHA256"]:
                 return f"{path.name} is damaged or was edited"
         return ""
 
-    def staleness(self, path: Path, seen: dict[Path, str] | None = None) -> str:
-        """Why the result at `path` no longer holds, or nothing."""
+    def staleness(self, path: Path, seen: Seen | None = None) -> str:
+        """Return why the result at `path`, or one that it rests on, no longer holds; or nothing."""
         seen = {} if seen is None else seen
         if path not in seen:
-            seen[path] = ""
-            seen[path] = self._staleness(path, seen)
+            record, seen[path] = self.record(path), ""
+            with ledger.unnoted():
+                seen[path] = self._staleness(path, record, seen)
         return seen[path]
 
-    def _staleness(self, path: Path, seen: dict[Path, str]) -> str:
-        record = self.record(path)
+    def _staleness(self, path: Path, record: Record | None, seen: Seen) -> str:
         if record is None:
             return f"{path.name} is {'damaged' if path.exists() else 'missing'}"
-        files = [
-            self.root / name.removeprefix(OUTPUT)
-            if name.startswith(OUTPUT)
-            else self.dataset.base / name
-            for name in record.inputs.files
-        ]
         results = [self.root / name for name in record.inputs.results]
-        positions = [self.root / name for name in record.inputs.positions]
-        try:
-            # A source that has appeared since, such as a new .bad file, counts too.
-            for name in record.content.get("Recordings", []):
-                files += self.dataset.recording(name).files()
-            if name := record.content.get("PositionsOf"):
-                files += self.dataset.recording(name).position_files()
-            reason = self.flaw(path, record, self.inputs(files, results, positions, record))
-        except EegicaError as error:
-            reason = str(error).rsplit(". ", 1)[0]  # without its remedy
+        if reason := self.flaw(path, record, results, seen.setdefault(Replay, Replay(self))):
+            return reason
+        for question in record.inputs.questions or []:
+            if question.kind == "current result":
+                results.append(self.input_path(question.about))
         deeper = (self.staleness(result, seen) for result in results)
-        return reason or next(filter(None, deeper), "")
+        return next(filter(None, deeper), "") or self._missing_model(path)
+
+    def _missing_model(self, path: Path) -> str:
+        """Name a model that is not yet written, of the fit that this one is of; or nothing.
+
+        Models are written one by one, and none counts until all are there.
+        """
+        if not path.name.endswith(SUFFIX) or not (fit := models_record(path)):
+            return ""
+        wanted = self.results([fit]).results
+        if not wanted.keys() <= self.read(path).inputs.results.keys():
+            return ""  # a fit of one model that only has such a name
+        for model in model_records(fit, self.facts(fit, ModelsFacts)):
+            record = self.record(model)
+            if record is None or not wanted.items() <= record.inputs.results.items():
+                return f"{model.name.removesuffix(SUFFIX)}, of the same fit, is not written"
+        return ""
 
     def current(self, path: Path, command: str) -> Record:
-        """The record of a result that later work needs. `command` is the one that makes it."""
-        if not path.exists():
-            raise EegicaError(f"{path}: is not there yet. First run: {command}")
-        if reason := self.staleness(path):
-            raise EegicaError(
-                f"{path}: is stale ({reason}). Run again: {_as_before(command, self.record(path))}"
-            )
-        return self.read(path)
+        """Return the record of a result that must be current. `command` is what makes it."""
+        with ledger.unnoted():
+            if not self.record(path) and not path.exists():
+                raise EegicaError(f"{path}: is not there yet. First run: {command}")
+            if reason := self.staleness(path):
+                again = _as_before(command, self.record(path))
+                raise EegicaError(f"{path}: is stale ({reason}). Run again: {again}")
+            record = self.read(path)
+        ledger.note_answer("current result", path, record.fingerprint)
+        return record
 
     @contextmanager
     def staging(self, path: Path) -> Iterator[Path]:
         """An empty folder to write a result in. The caller holds the result's lock."""
-        self._finish(path)
+        self._finish(self._journal(path))
         self._require_replaceable([path, *self._files(path)])  # before the work, not after it
         folder = windows.unlimited(self._journal(path).parent)
         shutil.rmtree(folder, ignore_errors=True)
-        stage = folder / uuid.uuid4().hex[:8]  # so that no earlier list of renames can mean it
+        # With a name of its own, so that no earlier list of renames can mean it.
+        stage = folder / f"{_this_machine()}{uuid.uuid4().hex[:8]}"
         stage.mkdir(parents=True)
         try:
             yield stage
         finally:
-            self._finish(path)
+            self._finish(self._journal(path))
             shutil.rmtree(folder, ignore_errors=True)
 
     def _journal(self, path: Path) -> Path:
         return self.private("staging", self._key(path), "renames.json")
 
-    def _finish(self, path: Path) -> None:
-        """Do the renames that are listed for a result. Several processes may, at once."""
+    def sweep(self) -> None:
+        """Finish or delete what killed processes have left in the staging folders."""
+        for folder in entries(self.private("staging")):
+            with suppress(OSError):  # it is locked, as its result is being made; or read-only
+                stages = [stage for stage in entries(folder) if stage.is_dir()]
+                if all(map(_may_be_abandoned, stages)):
+                    with FileLock(self.private("locks", folder.name), blocking=False):
+                        self._finish(folder / "renames.json")
+                        shutil.rmtree(windows.unlimited(folder), ignore_errors=True)
+
+    def _finish(self, listed: Path) -> None:
+        """Do the renames that are `listed` for a result. Several processes may, at once."""
         with suppress(FileNotFoundError, NotADirectoryError, ValueError):
-            journal = json.loads(self._journal(path).read_bytes())
+            journal = json.loads(listed.read_bytes())
             *files, record = (
                 (windows.unlimited(self._within(staged)), self._within(final))
                 for staged, final in journal["Renames"]
@@ -316,7 +352,17 @@ class Store:
             "Obsolete": [name for name in getattr(earlier, "files", ()) if name not in listed],
         }
         replace_text(self._journal(path), json.dumps(journal))
-        self._finish(path)
+        self._finish(self._journal(path))
+
+
+def _this_machine() -> str:
+    return digest(platform.node())[:6]
+
+
+def _may_be_abandoned(stage: Path) -> bool:
+    """Whether a free lock shows that nobody writes here. Some clusters do not share locks."""
+    idle = time.time() - stage.stat().st_mtime
+    return stage.name.startswith(_this_machine()) or idle > ABANDONED_AFTER
 
 
 def _is_respelt(old: Path, new: Path) -> bool:

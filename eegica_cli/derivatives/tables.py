@@ -35,6 +35,7 @@ class Columns:
     mapping is as many columns as that has keys, such as one for each session, and is not read back.
     """
 
+    header: ClassVar[tuple[str, ...]] = ()  # of a table that people edit, columns to find it by
     suffix: ClassVar[str]  # of its file, `<stem>_<suffix>.tsv`
 
     @classmethod
@@ -45,7 +46,7 @@ class Columns:
     @classmethod
     def read(cls, beside: Path) -> Self:
         """Read the table that belongs to the file `beside`. A column that it lacks is None."""
-        table = read_table(cls.path(beside))
+        table = read_table(cls.path(beside), *cls.header)
         values = {}
         for declared in fields(cls):
             names = _names(declared.name)

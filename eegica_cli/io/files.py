@@ -7,12 +7,11 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from pathlib import Path
 
 from eegica_cli.errors import EegicaError
+from eegica_cli.io.checksums import checksum  # noqa: F401
 from eegica_cli.io.tables import jsonable
-from eegica_cli.io.windows import change_time
 
 PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0, 1.0)  # s between attempts on a file that is in use
 
@@ -29,23 +28,6 @@ def digest(*parts: object) -> str:
             part if isinstance(part, bytes) else json.dumps(jsonable(part), sort_keys=True).encode()
         )
     return state.hexdigest()[:20]
-
-
-def stamp_of(path: Path) -> tuple[int, int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, change_time(path, status)
-
-
-def checksum(path: Path) -> str:
-    stamp = stamp_of(path)
-    # Small files are read anew: two writes within one clock tick have the same stamp.
-    return _hash_file(path, stamp) if stamp[0] > 2**20 else _hash_file.__wrapped__(path, stamp)
-
-
-@lru_cache(maxsize=4096)
-def _hash_file(path: Path, stamp: tuple[int, int, int]) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def relative(target: Path, start: Path) -> str:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io import ledger
 from eegica_cli.messages import warn
 
 Json = dict[str, Any]  # an object as JSON holds it
@@ -39,7 +40,11 @@ FORMULA = re.compile(r"[=@]|[+-].*[(|]")
 
 
 def require(path: Path) -> None:
-    """Raise unless the file's content is here."""
+    """Raise unless the file's content is here, and note the file in the ledger as an input.
+
+    Every reader of a file calls this first.
+    """
+    ledger.note_file(path)
     if path.is_symlink() and not path.exists():
         raise EegicaError(
             f"{path}: is a link to content that is not here. Fetch it, e.g. with `datalad get`."

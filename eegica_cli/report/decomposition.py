@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from eegica_cli.analysis.dipoles import positions_of
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import RECORDS
 from eegica_cli.derivatives.record import Facts
@@ -44,9 +43,8 @@ def decomposition_page(context: Context, decomposition: Decomposition) -> Outcom
         return Facts(f"page of {len(decomposition)} components")
 
     state = {"stale": stale, "design": pages.DESIGN, "output": pages.output_from_dataset(store)}
-    placed, lent = positions_of(context, decomposition, None)
-    files = [decomposition.file("components.tsv"), *filter(Path.exists, placed)]
     path = store.private("pages", f"{decomposition.stem}.json")
     return context.produce(
-        Plan(path, "report", state, files, list(paths.values()), page.parent, True, lent), make
+        Plan(path, "report", state, list(paths.values()), folder=page.parent, replaceable=True),
+        make,
     )

@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from eegica_cli.analysis.group.paths import participant_files
 from eegica_cli.analysis.targets import Target, every_target
 from eegica_cli.derivatives import faults
 from eegica_cli.derivatives.cleaned import cleaned_records
@@ -94,10 +93,10 @@ def _page(context: Context) -> Outcome:
         "title": title,
         "design": pages.DESIGN,
     }
-    grouped = (record.content.get("Design", {}).get("group-by") for record in records.values())
-    files = participant_files(context, next(filter(None, grouped), None))
     path = store.private("pages", "study.json")
-    return context.produce(Plan(path, "report", state, files, paths, store.root, True), make)
+    return context.produce(
+        Plan(path, "report", state, paths, folder=store.root, replaceable=True), make
+    )
 
 
 def _name_of(root: Path) -> str:

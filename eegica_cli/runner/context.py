@@ -16,10 +16,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from eegica_cli import messages
+from eegica_cli.derivatives.inputs import inputs_of
 from eegica_cli.derivatives.record import RELEASE, Facts, Inputs, Record
 from eegica_cli.derivatives.store import Store, software
 from eegica_cli.errors import EegicaError, UsageError
-from eegica_cli.io import shell
+from eegica_cli.io import ledger, shell
 from eegica_cli.io.bids.dataset import ENTITIES, SELECTORS, Dataset
 from eegica_cli.io.files import digest
 from eegica_cli.runner import ONE_THREAD, Task, cores, local
@@ -42,16 +43,18 @@ _probing = ContextVar("probing", default=False)
 
 @dataclass(frozen=True)
 class Plan:
-    """A result that is wanted: where its record goes, and all that it depends on."""
+    """A result that is wanted: where its record goes, its settings, and what it is to be made of.
+
+    Whatever else its computation reads is noted in the ledger, and so needs no mention here.
+    """
 
     path: Path
     step: str
     settings: Options
-    files: Sequence[Path] = ()
-    results: Sequence[Path] = ()
-    folder: Path | None = None  # of its files, if not the record's
-    replaceable: bool = False  # other settings need no --overwrite: figures, caches
-    positions: Sequence[Path] = ()  # records of dipoles, whose --positions it takes over
+    results: Sequence[Path] = ()  # records of earlier results, which it is stale with
+    folder: Path | None = field(default=None, kw_only=True)  # of its files, if not the record's
+    # Other settings need no --overwrite, as for figures and caches.
+    replaceable: bool = field(default=False, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -61,7 +64,18 @@ class Plan:
     def declared(self) -> dict[str, Declaration]:
         return COMMANDS[self.step].declarations() if self.step in COMMANDS else {}
 
+    @property
+    def named_files(self) -> list[Path]:
+        """The files that its settings name. They count even if they were read beforehand."""
+        values = (
+            self.settings.get(key_of(name))
+            for name, declaration in self.declared.items()
+            if declaration.kind.is_path
+        )
+        return [Path(value) for value in values if isinstance(value, str) and os.path.isabs(value)]
+
     def fingerprint(self, inputs: Inputs) -> str:
+        """Return a digest of its settings and of these inputs."""
         return digest(identifying(self.settings, self.declared), inputs.identity())
 
 
@@ -137,7 +151,8 @@ class Context:
 
     def need(self, plan: Plan) -> str:
         """Why the result has to be computed; nothing if it is there already."""
-        earlier = self.store.record(plan.path)
+        with ledger.unnoted():
+            earlier = self.store.record(plan.path)
         if earlier is None:
             return "its record is damaged" if plan.path.exists() else "not computed yet"
         changes = list(self._changes(plan, earlier))
@@ -146,7 +161,7 @@ class Context:
                 f"{plan.path}: was made with other settings ({'; '.join(changes)}). Give "
                 f"--overwrite to replace it, or another --{_naming_option(plan)} to keep both."
             )
-        return "; ".join(changes) or self.store.flaw(plan.path, earlier, self.inputs(plan))
+        return "; ".join(changes) or self.store.flaw(plan.path, earlier, plan.results)
 
     def _changes(self, plan: Plan, earlier: Record) -> Iterator[str]:
         """The settings that differ from the record's. A new setting or default is no difference."""
@@ -160,12 +175,20 @@ class Context:
             ):
                 yield f"{key} was {was}, is now {value}"
 
-    def inputs(self, plan: Plan) -> Inputs:
-        earlier = self.store.record(plan.path)
-        return self.store.inputs(plan.files, plan.results, plan.positions, earlier)
-
     def produce(self, plan: Plan, make: Callable[[Path], Facts]) -> Outcome:
-        """Skip the result, or have `make` write it into a folder and return its facts."""
+        """Skip the result if it is current, or have `make` write it into a folder.
+
+        `make` returns the result's facts. All that it reads is recorded as the result's inputs, so
+        it must not use what was read before it, unless that is in the plan or `ledger.remembered`.
+        """
+        with ledger.unnoted():
+            outcome = self._produce(plan, make)
+            record = self.store.record(plan.path)
+        if record:  # for a result that has this one made on the way
+            ledger.note_answer("result", plan.path, record.fingerprint, final=True)
+        return outcome
+
+    def _produce(self, plan: Plan, make: Callable[[Path], Facts]) -> Outcome:
         store = self.store
         reason = self.need(plan)
         if reason and self.common.dry_run:
@@ -187,13 +210,18 @@ class Context:
     def _make(self, plan: Plan, make: Callable[[Path], Facts]) -> None:
         store = self.store
         with store.staging(plan.path) as stage, messages.collect() as said:
-            inputs = self.inputs(plan)
+            declared = store.results(plan.results)
+            with ledger.keep() as read:
+                for file in plan.named_files:
+                    ledger.note_file(file)
+                facts = make(stage)
+            inputs = inputs_of(store, plan.path, declared, read)
             record = {
                 "Step": plan.step,
                 "Release": RELEASE,
                 # With the release, so that what was made from a corrected result is stale too.
                 "Fingerprint": digest(plan.fingerprint(inputs), RELEASE),
-                **make(stage).as_json(),
+                **facts.as_json(),
                 "Warnings": said.warnings,
                 "Notes": said.notes,
                 "Settings": plan.settings,
@@ -293,7 +321,8 @@ def _perform(
     arguments: Sequence[object],
     threads: int,
 ) -> Outcome:
-    with one_blas_thread(), messages.collect(alone=True) as said:
+    # A task may as well run in another process, so it notes nothing in its caller's ledger.
+    with one_blas_thread(), messages.collect(alone=True) as said, ledger.unnoted():
         try:
             outcome = work(replace(context, threads=threads), *arguments)
         except Pending as reason:

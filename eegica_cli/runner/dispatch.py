@@ -34,7 +34,10 @@ def call(command: Command, argument: str | Path | None, given: Options, **manner
         function = getattr(step, command.function)
         try:
             if command.argument == "INPUT":
-                outcomes = function(Context.of(command, argument, options, **manner), settings)
+                context = Context.of(command, argument, options, **manner)
+                if command.level and not context.common.dry_run:
+                    context.store.sweep()
+                outcomes = function(context, settings)
             else:
                 outcomes = function(Path(argument).expanduser().absolute(), settings, options)
         except Pending as reason:

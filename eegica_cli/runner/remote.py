@@ -188,7 +188,8 @@ def _collect(context: Context, job: str, wait: bool) -> list[Outcome]:
     logs = context.store.private("jobs", "logs")
     if state == "failed":
         raise EegicaError(f"Job {job} failed on the gateway. {gateway.cause(job, logs)}")
-    with context.store.staging(_job_file(context, job)) as stage:
+    job_file = _job_file(context, job)
+    with context.store.lock(job_file), context.store.staging(job_file) as stage:
         gateway.download(job, stage / "output")
         try:
             bundle.read_results(stage / "output", context.store)

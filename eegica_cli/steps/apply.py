@@ -18,12 +18,12 @@ from eegica_cli.analysis.cleaning.operators import (
 from eegica_cli.analysis.cleaning.sites import sites_of
 from eegica_cli.analysis.cleaning.summary import write_group_table
 from eegica_cli.analysis.cleaning.verdict import Judged
+from eegica_cli.analysis.dipoles import positions_option
 from eegica_cli.analysis.fit.samples import bad_channels, open_run
 from eegica_cli.analysis.fit.time_courses import (
     derived_plan,
     dipole_records,
     history,
-    positions_option,
     remaining,
     share_sidecars,
     write_sources,
@@ -117,10 +117,8 @@ def _plan(
     if settings.format == "set":
         results += dipole_records(context, [first, *others])
     plan = derived_plan(context, first, recording, "clean", settings.recorded(), results)
-    files = [*plan.files, *(file for excluded in exclusions for file in excluded.files)]
-    files += recording.position_files(settings.positions) if settings.interpolate else []
     stems = "+".join(decomposition.stem for decomposition in (first, *others))
-    return replace(plan, files=files, settings=plan.settings | {"decomposition": stems})
+    return replace(plan, settings=plan.settings | {"decomposition": stems})
 
 
 def _write_clean(

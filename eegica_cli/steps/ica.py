@@ -57,7 +57,10 @@ def ica(context: Context, settings: IcaSettings) -> list[Outcome]:
         parts=(task(pool) for pool, _ in pending()),
         requests=(
             fit_request(
-                context, plan_of(context, pool, own, desc), prepare(pool, own, context.store.root)
+                context,
+                plan_of(context, pool, own, desc),
+                pool,
+                prepare(pool, own, context.store.root),
             )
             for pool, own in pending()
         ),

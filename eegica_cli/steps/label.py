@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import dipole_settings, positions_of
+from eegica_cli.analysis.dipoles import positions_option
 from eegica_cli.analysis.labels.evidence import BAND, gather
 from eegica_cli.analysis.labels.methods import consult, tabulate
 from eegica_cli.analysis.targets import for_each
 from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.label_edits import stage_labels
 from eegica_cli.derivatives.labels import LabelFacts, LabelTable
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.errors import EegicaError, UsageError, listing
@@ -31,7 +32,6 @@ def _label(context: Context, decomposition: Decomposition, settings: LabelSettin
     if decomposition.modality != "eeg" and settings.method == ("iclabel",):
         text = "has no labels: ICLabel knows only scalp EEG. Try --method auto."
         return Outcome(decomposition.stem, "skipped", text)
-    option = settings.positions or dipole_settings(context, decomposition).positions
     path, methods = decomposition.file("labels.json"), set(settings.method)
     # Another method adds to those that were run. A YAML step states all that is wanted.
     record, adding = context.store.record(path), False
@@ -42,6 +42,7 @@ def _label(context: Context, decomposition: Decomposition, settings: LabelSettin
     settings = replace(settings, method=tuple(name for name in METHODS if name in methods))
 
     def make(stage: Path) -> Facts:
+        option = settings.positions or positions_option(context, decomposition)
         evidence = gather(decomposition, option)
         opinions = consult(evidence, settings.method)
         automatic = ["auto"] if "auto" in settings.method else []
@@ -52,16 +53,15 @@ def _label(context: Context, decomposition: Decomposition, settings: LabelSettin
         if "iclabel" in opinions.methods and not automatic:
             _warn_if_unlike_training(decomposition)
         table = tabulate(evidence, opinions, settings.method)
-        table.stage(stage, path)
-        return LabelFacts(
+        facts = LabelFacts(
             summary=_summary(table, settings.method),
             positions_of=None if option else decomposition.facts.recordings[0],
             methods=opinions.methods + automatic,
             evidence={name: detection.evidence for name, detection in opinions.detections.items()},
         )
+        return stage_labels(context.store, stage, decomposition, table, facts)
 
-    files, lent = positions_of(context, decomposition, settings.positions)
-    plan = Plan(path, "label", settings.recorded(), files, [decomposition.path], positions=lent)
+    plan = Plan(path, "label", settings.recorded(), [decomposition.path])
     return context.produce(replace(plan, replaceable=adding), make)
 
 

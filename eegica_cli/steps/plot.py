@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import layout_of, optional_dipoles, positions_of
+from eegica_cli.analysis.dipoles import layout_of, optional_dipoles
 from eegica_cli.analysis.figures import Drawn, for_showing, write_figures
 from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.samples import signals_of, undecimated, unit_of
@@ -91,11 +91,8 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
     results = [decomposition.path]
     if dipoles:
         results.append(decomposition.file("dipoles.json"))
-    placed = positions_of(context, decomposition, settings.positions)
     stem_path = decomposition.path.with_name(decomposition.stem)
-    return write_figures(
-        context, stem_path, settings.recorded(), results, draw, settings.show, *placed
-    )
+    return write_figures(context, stem_path, settings.recorded(), results, draw, settings.show)
 
 
 def _densities(decomposition: Decomposition, chosen: list[int]) -> Iterator["Figure"]:

@@ -1,6 +1,7 @@
 """`eegica preprocess`: tables of each recording's bad channels and stretches."""
 
 import math
+from dataclasses import replace
 
 from eegica_cli.analysis.faults.tables import check_shares, produce_marks
 from eegica_cli.analysis.fit.data import SAMPLES_PER_WEIGHT
@@ -19,7 +20,8 @@ SCARCE = 10  # samples for each squared channel
 
 def preprocess(context: Context, settings: PreprocessSettings) -> list[Outcome]:
     """Mark the bad channels and spans of each selected recording."""
-    recordings = context.dataset.select(Selection.among(context.options))
+    selected = context.dataset.select(Selection.among(context.options))
+    recordings = [replace(recording, stream=settings.stream) for recording in selected]
     if settings.marker_file and len(recordings) > 1:
         raise UsageError("--marker-file is for one recording. Choose it with --run.")
     outcomes = context.run([context.task(r.base, _preprocess, r, settings) for r in recordings])

@@ -97,7 +97,7 @@ def _score(context: Context, decomposition: Decomposition) -> Outcome:
         results.append(decomposition.file("dipoles.json"))
     if not stale:
         results.append(relica)
-    return context.produce(Plan(decomposition.file("score.json"), "score", {}, (), results), make)
+    return context.produce(Plan(decomposition.file("score.json"), "score", {}, results), make)
 
 
 def _compare(context: Context, scored: list[Target], settings: Figures) -> Outcome:
@@ -135,7 +135,7 @@ def _compare(context: Context, scored: list[Target], settings: Figures) -> Outco
         yield "scores", scores.comparison(ComparisonTable.read(path))
 
     with context.in_turn("scores"):
-        outcome = context.produce(Plan(path, "score", {}, (), records, replaceable=True), make)
+        outcome = context.produce(Plan(path, "score", {}, records, replaceable=True), make)
         if outcome.status == "planned":
             return outcome
         stem = path.with_name(path.name.rpartition("_")[0])

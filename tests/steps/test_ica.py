@@ -127,6 +127,7 @@ def test_an_edited_table_is_never_lost(planted):
     listed.write_text(edited := listed.read_text().replace("good", "bad", 1))
     with path.with_name("sub-01_task-t_events.tsv").open("a") as events:
         events.write("1\t0\tgo\n")
+    one(planted.output, "*_ica.fif").unlink()
     assert statuses("ica", planted.root) == ["done"]
     assert listed.read_text() == edited
     assert "is kept as" in eegica("ica", planted.root, "--components 4 --overwrite").output

@@ -65,9 +65,10 @@ def implant_removal(
     record = context.store.record(decomposition.file("ciac.json"))
     if not record or not CiacSettings.stored(record.settings).refit_maps:
         return Removal(maps, filters)
-    implant = np.isin(excluded, record.facts(CiacFacts).selected)
+    selected = record.facts(CiacFacts).selected
+    implant = np.isin(excluded, selected)
     if asked:
-        maps[:, implant] = subtracted_maps(decomposition.path)
+        maps[:, implant] = subtracted_maps(decomposition.path)[:, np.isin(selected, excluded)]
         # The other components are taken from what the artifact's removal leaves.
         filters[~implant] -= filters[~implant] @ maps[:, implant] @ filters[implant]
     elif implant.any():

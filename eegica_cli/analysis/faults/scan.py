@@ -47,7 +47,7 @@ class _Reader:
         self.opened, self.channels, self.size = opened, channels, window_size(opened.rate)
         self.count = -(-opened.raw.n_times // self.size)  # of windows
         self.joins = np.array(opened.joins(), int)
-        bad = [(e.onset, e.onset + e.duration) for e in opened.events if e.is_bad]
+        bad = [(e.onset, e.onset + e.duration) for e in opened.breaks if e.is_bad]
         self.bad = np.round(np.reshape(bad, (-1, 2)) * opened.rate).astype(int)
         self.step = GROUP * max(1, BLOCK_VALUES // (GROUP * self.size * len(channels)))
 

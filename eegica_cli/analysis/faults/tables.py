@@ -1,6 +1,5 @@
 """Making a recording's tables of bad channels and spans, for `preprocess` and `ica`."""
 
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,20 +9,17 @@ from eegica_cli.analysis.faults.scan import Screening, line_frequency, screen
 from eegica_cli.analysis.figures import Drawn, write_figures
 from eegica_cli.analysis.targets import Pool
 from eegica_cli.derivatives import faults
+from eegica_cli.derivatives.fault_edits import stage_tables
 from eegica_cli.derivatives.faults import (
     IN_THE_DATASET,
-    BadSpan,
-    ChannelTable,
     MarkFacts,
     Overview,
-    SpanTable,
 )
 from eegica_cli.derivatives.names import stem_of
 from eegica_cli.engines.faults.channels import LIMITS
 from eegica_cli.engines.filtering import NOTCH_WIDTH
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.bids.dataset import Recording
-from eegica_cli.io.files import checksum, replacing
 from eegica_cli.io.recordings.recording import BRAIN, ELECTRIC, Opened, open_recording
 from eegica_cli.io.text import Json
 from eegica_cli.messages import collect, note, warn
@@ -34,16 +30,12 @@ from eegica_cli.settings.preprocess import PreprocessSettings
 from eegica_cli.settings.reading import ReadingSettings
 
 
-def plan_of(context: Context, recording: Recording, settings: PreprocessSettings) -> Plan:
-    """Return the plan of a recording's tables of bad channels and spans."""
-    files = recording.files() + ([Path(settings.marker_file)] if settings.marker_file else [])
-    path = faults.record_path(context.store.root, recording)
-    return Plan(path, "preprocess", settings.recorded(), files)
-
-
 def produce_marks(context: Context, recording: Recording, settings: PreprocessSettings) -> Outcome:
     """Screen a recording and store its tables and figure, unless they are current."""
-    plan = plan_of(context, recording, settings)
+    recording = replace(recording, stream=settings.stream)
+    plan = Plan(
+        faults.record_path(context.store.root, recording), "preprocess", settings.recorded()
+    )
 
     def make(stage: Path) -> MarkFacts:
         opened = open_recording(recording, settings)
@@ -61,15 +53,13 @@ def produce_marks(context: Context, recording: Recording, settings: PreprocessSe
         facts = _facts(context, opened, screening, rows)
         check_shares(recording, facts, settings.max_reject)
         _remark(opened, facts, rows)
-        ChannelTable.of_rows(rows.values()).stage(stage, plan.path)
-        SpanTable.of(facts.spans).stage(stage, plan.path)
         screening.overview.stage(stage, plan.path)
-        _keep_edits(context, stage, plan.path, opened, facts, rows)
+        stage_tables(stage, plan.path, context.store.record(plan.path), opened, facts, rows)
         return facts
 
     outcome = context.produce(plan, make)
     if outcome.status != "planned":
-        outcome.files += _draw(context, recording, plan.path).files
+        outcome.files += _draw(context, recording, plan.path, settings).files
     return outcome
 
 
@@ -77,16 +67,10 @@ def settled(context: Context, pool: Pool, settings: IcaSettings) -> IcaSettings:
     """Make the tables that a fit needs, and put a frequency in the place of `--notch auto`."""
     to_mark = pool.recordings if settings.preprocess else []
     for recording in to_mark:
-        record = context.store.record(faults.record_path(context.store.root, recording))
-        inside = settings.modality if settings.modality in ("seeg", "ecog", "dbs") else None
-        modality = inside or (settings.electrode and "seeg")
-        marking = PreprocessSettings.among(ReadingSettings.among(settings.values()).values())
-        marking = replace(marking, modality=modality)
-        marking = PreprocessSettings.stored(record.settings) if record else marking
-        if settings.max_reject is not None:
-            marking = replace(marking, max_reject=settings.max_reject)
+        scan, is_new = _scan_settings(context, recording, settings)
+        scanning = replace(context, declarative=context.declarative or is_new)
         with collect(alone=True) as said:
-            outcome = produce_marks(context, recording, marking)
+            outcome = produce_marks(scanning, recording, scan)
         if outcome.status == "planned":
             raise Pending("its bad channels and spans would be looked for first")
         if outcome.status == "done":
@@ -224,60 +208,43 @@ def _stated(metadata: Json, key: str) -> float | None:
     return stated if 0 < stated < np.inf else None
 
 
-def _keep_edits(
-    context: Context, stage: Path, path: Path, opened: Opened, facts: MarkFacts, rows: Rows
-) -> None:
-    """What the user changed in the earlier tables is changed in the new ones too.
-
-    Without the earlier record nothing tells an edit from a finding, so all that is bad stays so.
-    """
-    record = context.store.record(path)
-    earlier = record.facts(MarkFacts) if record else replace(facts, bad_channels={}, spans=[])
-    edited = []
-    if (theirs := ChannelTable.path(path)).is_file():
-        for name, why in faults.read_statuses(path, opened).items():
-            if bool(why) != (name in earlier.bad_channels):
-                row = rows.setdefault(name, {"name": name, "type": opened.types[name].upper()})
-                row |= {"status": "bad" if why else "good", "status_description": why}
-                edited.append(theirs)
-        ChannelTable.of_rows(rows.values()).stage(stage, path)
-    if (theirs := SpanTable.path(path)).is_file():
-        now = faults.read_spans(path, facts.duration)
-        added, removed = _others(now, earlier.spans), _others(earlier.spans, now)
-        found = [span for span in facts.spans if not any(_overlap(span, gone) for gone in removed)]
-        SpanTable.of(sorted(added + _others(found, added))).stage(stage, path)
-        edited += [theirs] * bool(added or removed)
-    for table in dict.fromkeys(edited):
-        if checksum(table) != checksum(stage / table.name):
-            backup = table.with_suffix(f".{checksum(table)[:8]}.bak")
-            with replacing(backup) as temporary:
-                shutil.copyfile(table, temporary)
-            note(f"Your edits are carried into the new table. The earlier one is {backup.name}.")
-
-
-def _others(spans: list[BadSpan], known: list[BadSpan]) -> list[BadSpan]:
-    """Those that are not among the known ones, to the digits that a spreadsheet keeps."""
-    times = np.reshape([span[:2] for span in known], (-1, 2))
-    return [span for span in spans if not (abs(times - span[:2]) < 0.006).all(axis=1).any()]
-
-
-def _overlap(one: BadSpan, other: BadSpan) -> bool:
-    return one[0] < other[0] + other[1] and other[0] < one[0] + one[1]
-
-
-def _draw(context: Context, recording: Recording, path: Path) -> Outcome:
-    """The figure shows the tables as they are, so it is drawn again after an edit."""
+def _draw(
+    context: Context, recording: Recording, path: Path, settings: PreprocessSettings
+) -> Outcome:
+    """Draw the tables as they are now, unless that figure is current."""
 
     def draw() -> Drawn:
         from eegica_cli.viz.faults import marks_figure
 
         duration = context.store.facts(path, MarkFacts).duration
-        statuses = faults.read_statuses(path, open_recording(recording))
+        statuses = faults.read_statuses(path, open_recording(recording, settings))
         spans = faults.read_spans(path, duration)
         yield "marks", marks_figure(Overview.read(path), statuses, spans, duration, recording.base)
 
-    drawing, tables = (
-        replace(context, command="preprocess"),
-        faults.table_paths(context.store.root, recording),
-    )
-    return write_figures(drawing, stem_of(path), {"format": "png"}, [path], draw, files=tables)
+    drawing = replace(context, command="preprocess")
+    return write_figures(drawing, stem_of(path), {"format": "png"}, [path], draw)
+
+
+def _scan_settings(
+    context: Context, recording: Recording, settings: IcaSettings
+) -> tuple[PreprocessSettings, bool]:
+    """Return the settings with which a fit has a recording scanned, and whether they are new.
+
+    An earlier scan keeps its own, except where the fit is told to read the recording otherwise.
+    """
+    inside = settings.modality if settings.modality in ("seeg", "ecog", "dbs") else None
+    reading = ReadingSettings.among(settings.values()).values()
+    wanted = reading | {"modality": inside or (settings.electrode and "seeg")}
+    path = faults.record_path(context.store.root, replace(recording, stream=settings.stream))
+    earlier = context.store.record(path)
+    stored = PreprocessSettings.stored(earlier.settings).values() if earlier else wanted
+    # The other ways of reading give only events, and no scan looks at those.
+    given = {key: wanted[key] for key in ("marker-file", "modality") if wanted[key]}
+    if earlier and earlier.release < 3:
+        given = {}  # its fits were made without them, and stay current
+    elif stored["stream"] != settings.stream:
+        given["stream"] = settings.stream
+    scan = PreprocessSettings.among(stored | given)
+    if settings.max_reject is not None:
+        scan = replace(scan, max_reject=settings.max_reject)
+    return scan, stored | given != stored

@@ -84,8 +84,8 @@ def _open(pool: Pool, settings: IcaSettings, root: Path | None) -> list[Opened]:
         assert root
         for run in runs:
             mark(run, root / run.recording.folder)
-    events = [event for run in runs for event in run.events]
-    require_labels(settings.use_markers + settings.skip_markers, events, runs[0].path)
+    if markers := settings.use_markers + settings.skip_markers:
+        require_labels(markers, [event for run in runs for event in run.events], runs[0].path)
     if settings.algorithm == "dss" and not settings.events and runs[0].epochs is None:
         raise EegicaError(f"{runs[0].path}: DSS needs trials. Give --events and --epoch.")
     return runs

@@ -3,7 +3,6 @@
 import shutil
 from collections.abc import Callable
 from dataclasses import astuple, replace
-from functools import cache
 from pathlib import Path
 
 import mne
@@ -12,9 +11,8 @@ import numpy as np
 from eegica_cli.analysis.fit.amica_models import write_course
 from eegica_cli.analysis.fit.data import Prepared, prepare, prepare_import
 from eegica_cli.analysis.fit.matrices import Solution
-from eegica_cli.analysis.fit.mend import correct_labels
+from eegica_cli.analysis.fit.mend import header_of, mend
 from eegica_cli.analysis.fit.replace import (
-    keep_edits,
     origin,
     protect_others,
     remove_overlapping,
@@ -22,43 +20,39 @@ from eegica_cli.analysis.fit.replace import (
 )
 from eegica_cli.analysis.fit.time_courses import write_sources
 from eegica_cli.analysis.targets import Pool, Target
-from eegica_cli.derivatives.ciac import restore_marks
 from eegica_cli.derivatives.decomposition import DecompositionFacts, write_components
 from eegica_cli.derivatives.faults import table_paths
+from eegica_cli.derivatives.marks import carry_marks
 from eegica_cli.derivatives.models import DensityTable, ModelsFacts, fit_desc, fit_file, model_desc
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts
+from eegica_cli.derivatives.store import OUTPUT
 from eegica_cli.engines import Array
 from eegica_cli.engines.ica.problem import Fit
 from eegica_cli.engines.ica.whitening import smeared, variance_shares
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io import ledger
 from eegica_cli.io.files import checksum, digest, replacing
 from eegica_cli.io.foreign import anywave
-from eegica_cli.io.foreign.decompositions import count_models, foreign_files
+from eegica_cli.io.foreign.decompositions import count_models
 from eegica_cli.io.foreign.matlab import cells, write_mat
-from eegica_cli.io.foreign.mne_ica import mne_ica
-from eegica_cli.io.heads.positions import display_info
+from eegica_cli.io.foreign.mne_ica import mne_ica, save_ica
 from eegica_cli.messages import note, warn
 from eegica_cli.runner import bundle
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.runner.portable import Request, save_fit
+from eegica_cli.settings.declare import identifying
 from eegica_cli.settings.ica import IcaSettings
 from eegica_cli.settings.solver import SolverSettings
 
 
 def plan_of(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Plan:
     """Of the decomposition; or, with several models, of the fit that they are written from."""
-    named = [settings.marker_file, settings.montage]
-    files = [file for recording in pool.recordings for file in recording.files()]
-    files += foreign_files(Path(settings.from_)) if settings.from_ else []
-    files += [Path(name) for name in named if name and name not in ("bipolar", "none")]
-    for recording in pool.recordings if settings.preprocess else []:
-        files += table_paths(context.store.root, recording)
     sources = [context.store.source_name(recording.path) for recording in pool.recordings]
     recorded = settings.recorded() | {"seed": context.common.seed, "recordings": sources}
     names = _names(settings, desc)
-    plan = Plan(pool.record_path(context, names[0]), "ica", recorded, files)
+    plan = Plan(pool.record_path(context, names[0]), "ica", recorded)
     if not context.common.overwrite:
         protect_others(context, plan, pool, names[0])
     if len(names) == 1:
@@ -77,11 +71,11 @@ def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) ->
     plan, names = plan_of(context, pool, settings, desc), _names(settings, desc)
     several = len(names) > 1
 
-    @cache
+    @ledger.remembered
     def solution() -> Solution:
         if not settings.from_:
             prepared = prepare(pool, settings, context.store.root)
-            return Solution.fitted(prepared, _fit(context, plan, prepared, several))
+            return Solution.fitted(prepared, _fit(context, plan, pool, prepared, several))
         prepared, given = prepare_import(pool, settings, context.store.root)
         if given.excluded:
             note(
@@ -90,7 +84,8 @@ def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) ->
         return Solution.imported(prepared, given)
 
     if not several:
-        return _produce(context, plan, pool, settings, desc, solution)
+        outcome = _produce(context, plan, pool, settings, desc, solution)
+        return _with_extras(context, outcome, pool, settings, names)
     outcome = context.produce(plan, lambda stage: _write_models(stage, plan, solution()))
     if outcome.status == "planned":
         return outcome
@@ -99,11 +94,28 @@ def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) ->
         path = pool.record_path(context, name)
         earlier = context.store.record(path)
         follows = bool(earlier and earlier.facts(DecompositionFacts).model is not None)
-        own = replace(plan, path=path, results=[plan.path], replaceable=follows)
-        each = _produce(context, own, pool, settings, name, solution, model)
-        outcome.files += each.files
-        if outcome.status == "skipped" and each.status != "skipped":
-            outcome.status, outcome.message = each.status, each.message
+        of_model = replace(plan, path=path, results=[plan.path], replaceable=follows)
+        written = _produce(context, of_model, pool, settings, name, solution, model)
+        outcome.files += written.files
+        if outcome.status == "skipped" and written.status != "skipped":
+            outcome.status, outcome.message = written.status, written.message
+    return _with_extras(context, outcome, pool, settings, names)
+
+
+def _with_extras(
+    context: Context, outcome: Outcome, pool: Pool, settings: IcaSettings, names: list[str]
+) -> Outcome:
+    """Add the copies for AnyWave and the time courses of these decompositions, if asked for."""
+    if outcome.status == "planned":
+        return outcome
+    for name in names:
+        path = pool.record_path(context, name)
+        if settings.anywave:
+            outcome.files += _copy_for_anywave(context, path, pool)
+        if settings.save_sources:
+            decomposition = Target(path, pool, name).read(context)
+            for recording in pool.recordings:
+                outcome.files += write_sources(context, decomposition, recording).files
     return outcome
 
 
@@ -135,7 +147,6 @@ def _produce(
         fit, (unmixing, mixing, densities) = solution.fit, solution.matrices(model or 0)
         prepared = solution.by_model[model or 0]
         facts = write_decomposition(context, stage, plan, pool, prepared, unmixing, mixing)
-        keep_edits(context, stage, plan, facts)
         for text in (text for path in plan.results for text in context.store.read(path).warnings):
             warn(text)  # what was said of the whole fit holds for each model
         if fit.models and densities is not None:
@@ -163,40 +174,44 @@ def _produce(
 
     outcome = context.produce(plan, make)
     remove_overlapping(context, pool, desc)
-    if outcome.status == "done":
-        restore_marks(context.store, plan.path)
     if outcome.status == "skipped":
-        correct_labels(context, plan.path)
-    if outcome.status != "planned" and settings.anywave:
-        outcome.files += _copy_for_anywave(context, plan, pool)
-    if outcome.status != "planned" and settings.save_sources:
-        decomposition = Target(plan.path, pool, desc).read(context)
-        for recording in pool.recordings:
-            outcome.files += write_sources(context, decomposition, recording).files
+        mend(context, plan.path)
     return outcome
 
 
-def fit_request(context: Context, plan: Plan, prepared: Prepared) -> Request:
+def fit_request(context: Context, plan: Plan, pool: Pool, prepared: Prepared) -> Request:
+    """Return all that a solver needs for this fit, here or on another machine."""
     solver = SolverSettings.among(prepared.settings.values())
     data, lengths, start = prepared.white(context), prepared.lengths, prepared.whitening().start
-    return Request(
-        plan.fingerprint(context.inputs(plan)),
-        data,
-        lengths,
-        start,
-        solver,
-        context.common.seed,
-        [0],
-    )
+    key = _key_of_fit(context, plan, pool, prepared.settings)
+    return Request(key, data, lengths, start, solver, context.common.seed, [0])
 
 
-def _fit(context: Context, plan: Plan, prepared: Prepared, several: bool) -> Fit:
+def _key_of_fit(context: Context, plan: Plan, pool: Pool, settings: IcaSettings) -> str:
+    """Return the name under which a job's fit comes back: a digest of its settings and files.
+
+    It is what every release has used, so that their jobs and bundles can still be collected.
+    """
+    store = context.store
+    with ledger.unnoted():
+        files = [file for recording in pool.recordings for file in recording.files()]
+        checksums = {store.source_name(f): checksum(f) for f in files + plan.named_files}
+        if settings.preprocess:
+            for recording in pool.recordings:
+                for table in table_paths(store.root, replace(recording, stream=settings.stream)):
+                    checksums[OUTPUT + store.name(table)] = checksum(table)
+    return digest(identifying(plan.settings, plan.declared), checksums)
+
+
+def _fit(context: Context, plan: Plan, pool: Pool, prepared: Prepared, several: bool) -> Fit:
+    """Return the fit: the one that is stored or that a job has left, or else a new one."""
     # A model that is written later must be of the very fit that the others are.
     fit = bundle.load_fit(fit_file(plan.path)) if several and not context.need(plan) else None
-    fit = fit or bundle.stored_fit(context.store, plan.fingerprint(context.inputs(plan)), 0)
+    key = _key_of_fit(context, plan, pool, prepared.settings)
+    fit = fit or bundle.stored_fit(context.store, key, 0)
     if fit is None and context.collecting:
         raise EegicaError("The job left no fit of these inputs. Submit it again.")
-    return fit or fit_request(context, plan, prepared).solve(0, context.threads)
+    return fit or fit_request(context, plan, pool, prepared).solve(0, context.threads)
 
 
 def _comment(fit: Fit, settings: IcaSettings, samples: int) -> None:
@@ -249,25 +264,27 @@ def write_decomposition(
     write_mat(stage / mat_name, variables)
     algorithm = algorithm or ("imported" if settings.from_ else settings.algorithm)
     samples = int(prepared.lengths.sum())
+    fitted_types = {name: choice.types[name] for name in signals.channels}
+    band = settings.highpass, signals.lowpass
+    info, header_inputs = header_of(context, plan.path, first, fitted_types, band)
     with mne.use_log_level("error"):
-        info = display_info(
-            first, signals.channels, choice.types, settings.highpass, signals.lowpass
-        )
         power = ((unmixing @ prepared.covariance) * unmixing).sum(axis=1)
         ica = mne_ica(info, unmixing, mixing, power, algorithm)
         ica.n_samples_ = samples
-        ica.save(stage / sibling(plan.path, "ica.fif").name)
+        save_ica(ica, stage / sibling(plan.path, "ica.fif").name)
     shares = variance_shares(unmixing, mixing, prepared.covariance, prepared.derivation)
     write_components(stage / sibling(plan.path, "components.tsv").name, shares)
     data = [checksum(file) for recording in pool.recordings for file in recording.data_files()]
     masks = [(run.spans, run.opened.gains) for run in signals.runs]
     content = digest(unmixing.tobytes(), mixing.tobytes(), data, masks, filters)
-    events = [[astuple(event) for event in run.opened.events] for run in signals.runs]
+    earlier, events = context.store.record(plan.path), None
+    if earlier and earlier.facts(DecompositionFacts).fingerprint_has_events:
+        events = [[astuple(event) for event in run.opened.events] for run in signals.runs]
     # Imported matrices say nothing of which samples were chosen.
     fitted = digest(prepared.covariance.tobytes(), prepared.lengths)
     names, types = plan.settings["recordings"], [choice.types[name] for name in signals.channels]
     kinds = " and ".join(sorted(set(types))) if len(set(types)) > 1 else modality
-    return DecompositionFacts(
+    facts = DecompositionFacts(
         summary=f"{count} components of {len(signals.channels)} {kinds} channels, "
         f"{samples:,} samples",
         fingerprint=digest(content, events, fitted),
@@ -294,12 +311,17 @@ def write_decomposition(
         samples_used=samples,
         seed=context.common.seed,
         unedited_table=checksum(stage / sibling(plan.path, "components.tsv").name),
+        fingerprint_has_events=events is not None,
+        header_inputs=header_inputs,
     )
+    carry_marks(stage, plan.path, earlier, facts)
+    return facts
 
 
-def _copy_for_anywave(context: Context, plan: Plan, pool: Pool) -> list[Path]:
-    facts, copies = context.store.facts(plan.path, DecompositionFacts), []
-    source = plan.path.with_name(facts.mat_file)
+def _copy_for_anywave(context: Context, path: Path, pool: Pool) -> list[Path]:
+    """Copy a decomposition's `.mat` to where AnyWave looks for that of each recording."""
+    facts, copies = context.store.facts(path, DecompositionFacts), []
+    source = path.with_name(facts.mat_file)
     for recording in pool.recordings:
         if recording.root:
             folder, base = recording.root / "derivatives/ica" / recording.folder, recording.base

@@ -1,15 +1,15 @@
 """What a new fit may replace, and what it must keep: other fits, and an edited table."""
 
 import os
-import shutil
 from pathlib import Path
 
 from eegica_cli.analysis.targets import Pool, stored
 from eegica_cli.derivatives.decomposition import DecompositionFacts
+from eegica_cli.derivatives.marks import retire_marks
 from eegica_cli.derivatives.models import fit_desc, models_record
-from eegica_cli.derivatives.names import SUFFIX, sibling
+from eegica_cli.derivatives.names import SUFFIX
 from eegica_cli.errors import EegicaError, listing
-from eegica_cli.io.files import checksum, relative, replacing
+from eegica_cli.io.files import relative
 from eegica_cli.messages import warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.settings.common import Selection
@@ -53,7 +53,7 @@ def protect_others(context: Context, plan: Plan, pool: Pool, desc: str) -> None:
     # A dataset that has only moved is no longer in its old place.
     source = Path(os.path.normpath(store.root / earlier.origin / earlier.recordings[0]))
     distinct = source.exists() and not source.samefile(pool.recordings[0].path)
-    if distinct and store.read(plan.path).inputs.difference(context.inputs(plan)):
+    if distinct and store.flaw(plan.path, store.read(plan.path), ()):
         raise EegicaError(
             f"{plan.path}: is of {source}, another recording of the same name. Give another "
             "--output to keep both, or --overwrite to replace it."
@@ -65,7 +65,7 @@ def remove_overlapping(context: Context, pool: Pool, desc: str) -> None:
         fate = "would be removed" if context.common.dry_run else "is removed"
         warn(f"{other.name.removesuffix(SUFFIX)} was pooled otherwise, and {fate}.")
         if not context.common.dry_run:
-            _set_edits_aside(context, other)
+            retire_marks(other, context.store.record(other))
             if fit := models_record(other):
                 context.store.remove(fit)
             context.store.remove(other)
@@ -78,25 +78,5 @@ def remove_surplus_models(context: Context, pool: Pool, names: list[str]) -> Non
         facts = _facts(context, each.path) if surplus and not context.common.dry_run else None
         if facts and facts.model is not None:
             warn(f"{each.stem} was of the earlier fit, and is removed.")
-            _set_edits_aside(context, each.path)
+            retire_marks(each.path, context.store.record(each.path))
             context.store.remove(each.path)
-
-
-def keep_edits(context: Context, stage: Path, plan: Plan, facts: DecompositionFacts) -> None:
-    """An edited components table stays if the components are the same, and is set aside if not."""
-    table, earlier = sibling(plan.path, "components.tsv"), _facts(context, plan.path)
-    if not table.is_file() or checksum(table) == facts.unedited_table:
-        return
-    if earlier and earlier.components_fingerprint == facts.components_fingerprint:
-        shutil.copyfile(table, stage / table.name)
-    else:
-        _set_edits_aside(context, plan.path)
-
-
-def _set_edits_aside(context: Context, path: Path) -> None:
-    table, facts = sibling(path, "components.tsv"), _facts(context, path)
-    if table.is_file() and not (facts and checksum(table) == facts.unedited_table):
-        backup = table.with_suffix(f".{checksum(table)[:8]}.bak")
-        with replacing(backup) as temporary:
-            shutil.copyfile(table, temporary)
-        warn(f"The edited table is of the earlier components. It is kept as {backup.name}.")

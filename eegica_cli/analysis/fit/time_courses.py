@@ -41,9 +41,7 @@ def derived_plan(
     paths = [folder / f"{stem}_{suffix}.json" for stem in recording_stems(recording, desc)]
     path = next(filter(Path.exists, paths), paths[0])  # a result keeps the name that it has
     settings = settings | {"decomposition": decomposition.stem}
-    files = recording.files() + recording.sidecars("events", ".json")
-    files += recording.sidecars("channels", ".json")
-    return Plan(path, "apply", settings, files, [decomposition.path, *results])
+    return Plan(path, "apply", settings, [decomposition.path, *results])
 
 
 def share_sidecars(context: Context, recording: Recording) -> None:
@@ -111,11 +109,6 @@ def history(removed: Sequence[tuple[Decomposition, list[int]]]) -> str:
         for decomposition, gone in removed
     )
     return f"Components removed by eegica, counted from 0: {parts}."
-
-
-def positions_option(context: Context, decomposition: Decomposition) -> str | None:
-    """Return the `--positions` that a decomposition's dipoles were fitted with."""
-    return context.store.positions_given(decomposition.file("dipoles.json"))
 
 
 def _dipoles(decomposition: Decomposition, rows: Array) -> list[Array]:

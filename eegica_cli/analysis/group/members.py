@@ -1,7 +1,6 @@
 """Gathering a group analysis: its sessions, and the choice of their components."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,34 +10,20 @@ from eegica_cli.analysis.group.group_measures import Measured
 from eegica_cli.analysis.targets import Target
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import read_dipoles
+from eegica_cli.derivatives.labels import LabelTable
+from eegica_cli.derivatives.marks import marked_bad
 from eegica_cli.derivatives.members import Members
 from eegica_cli.derivatives.names import sibling
-from eegica_cli.derivatives.record import Inputs
 from eegica_cli.derivatives.reliability import ReliabilityTable
-from eegica_cli.derivatives.selection import EYE, MARKED, SelectionTable, marked_bad
+from eegica_cli.derivatives.selection import EYE, MARKED, SelectionTable
 from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError, UsageError, listing
-from eegica_cli.io.files import digest
-from eegica_cli.io.text import read_table
+from eegica_cli.io import ledger
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Plan
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.declare import Options
 from eegica_cli.settings.design import Design
-
-
-@dataclass(frozen=True)
-class _Choice(Plan):
-    """Marks are no input file, as other edits of their table do not count. Yet later results must
-    see that a choice has been made again with other marks."""
-
-    marked_in: Sequence[Path] = ()  # records of decompositions
-
-    def fingerprint(self, inputs: Inputs) -> str:
-        marks = {
-            path.name: sorted(marked) for path in self.marked_in if (marked := marked_bad(path))
-        }
-        return digest(super().fingerprint(inputs), marks) if marks else super().fingerprint(inputs)
 
 
 @dataclass(frozen=True)
@@ -77,8 +62,7 @@ class Gathered:
                 paths.append(sibling(target.path, "labels.json"))
         descs = sorted({target.desc for target in self.chosen})
         recorded = recorded | {"desc": descs, "select": context.selection()}
-        marked_in = [target.path for target in self.chosen] if design.leaves_out_bad else []
-        return _Choice(path, context.command, recorded, (), paths, marked_in=marked_in)
+        return Plan(path, context.command, recorded, paths)
 
     def counts(self) -> tuple[int, int]:
         """Count the subjects and the sessions, with or without a usable component."""
@@ -121,8 +105,8 @@ class Gathered:
             )
         if unknown := [name for name in design.components if not members.matching(name).size]:
             raise UsageError(f"--components: there is no usable {listing(unknown)}.")
-        # So that a wrong column is an error now, and not in a later step.
-        members.groups(context.dataset, design.group_by)
+        with ledger.unnoted():  # a wrong column is an error now, but groups choose no component
+            members.groups(context.dataset, design.group_by)
         SelectionTable.of_rows(reasons).write(table)
         return _with_gradients(
             members, {context.store.name(fit.path): fit for fit in decompositions}
@@ -170,7 +154,7 @@ class Gathered:
             context.store.current(
                 sibling(target.path, "labels.json"), context.line("label", "--desc", target.desc)
             )
-            labels = read_table(sibling(target.path, "labels.tsv"), "label")["label"]
+            labels = LabelTable.read(target.path).label
             rules[f"not labelled {' or '.join(design.label)}"] = ~np.isin(labels, design.label)
         reasons = [
             next((why for why, fails in rules.items() if fails[row]), "")
@@ -183,12 +167,12 @@ class Gathered:
 
 def _with_marks(decomposition: Decomposition, reasons: list[str], design: Design) -> list[str]:
     """Add "marked bad" to the reasons. It comes last, so a mark counts only where it decides."""
-    decomposition.table()  # refuses the table of another fit
-    marked = sorted(
-        component for component in marked_bad(decomposition.path) if not reasons[component]
-    )
+    candidates = [component for component, reason in enumerate(reasons) if not reason]
     if design.leaves_out_bad:
+        marked = marked_bad(decomposition.path, candidates)
         return [MARKED if component in marked else why for component, why in enumerate(reasons)]
+    with ledger.unnoted():  # here marks decide nothing
+        marked = marked_bad(decomposition.path, candidates)
     if marked:
         warn(
             f"{decomposition.stem}: components {listing(marked)} are marked bad, but are kept, as "

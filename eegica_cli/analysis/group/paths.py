@@ -132,8 +132,3 @@ def with_centroids(outcome: Outcome, path: Path) -> Outcome:
     if outcome.status != "planned":
         outcome.table = read_table(sibling(path, "centroids.tsv"), "cluster").rounded()
     return outcome
-
-
-def participant_files(context: Context, column: str | None) -> list[Path]:
-    """List participants.tsv as an input, if groups are taken from a column of it."""
-    return [context.dataset.base / "participants.tsv"] if column else []

@@ -1,6 +1,5 @@
 """The part of a projection that a command works on: domains, a mask or a sphere."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,7 +28,6 @@ class Regions:
     projection: Projection
     weights: dict[str, Array]  # by name: how much of each voxel belongs
     tag: str  # for file names
-    files: list[Path]
     results: list[Path]
 
     @classmethod
@@ -48,7 +46,7 @@ class Regions:
                 np.linalg.norm(voxels - settings.sphere[:3], axis=1) <= settings.sphere[3],
             )
         elif whole_brain and settings.domain is None:
-            return cls(projection, {"brain": np.ones(len(voxels))}, "", [], results)
+            return cls(projection, {"brain": np.ones(len(voxels))}, "", results)
         else:
             path, labels, exemplars = stored_domains(context, projection)
             if settings.domain is not None and settings.domain >= len(exemplars):
@@ -59,26 +57,22 @@ class Regions:
                 projection,
                 weights,
                 "" if settings.domain is None else f"Domain{settings.domain}",
-                [],
                 [*results, path],
             )
         if not projection.arrays["density"][inside > 0].any():
             raise EegicaError(
                 f"--{name}: no dipole reaches this region. It must be in MNI millimetres."
             )
-        files = [Path(settings.roi)] if settings.roi else []
-        return cls(projection, {name: inside.astype(float)}, name.capitalize(), files, results)
+        return cls(projection, {name: inside.astype(float)}, name.capitalize(), results)
 
-    def plan(
-        self, context: Context, suffix: str, settings: Region, files: Sequence[Path] = ()
-    ) -> Plan:
+    def plan(self, context: Context, suffix: str, settings: Region) -> Plan:
         """Return the plan of a result that is computed in these regions."""
         recorded = settings.recorded() | {
             "seed": context.common.seed,
             "measure": settings.values()["measure"],
         }
         path = sibling(self.projection.path, f"{suffix}{self.tag}{settings.ending}.json")
-        return Plan(path, context.command, recorded, [*self.files, *files], self.results)
+        return Plan(path, context.command, recorded, self.results)
 
     def nothing(self) -> list[Outcome]:
         """Return the outcome of a command that has no domain to work on."""

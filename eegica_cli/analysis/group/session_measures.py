@@ -175,7 +175,7 @@ def measure_session(
         return replace(facts, unit=unit_of(decomposition)[0])
 
     return context.produce(
-        Plan(cache.path, "measures", cache.settings, (), results, replaceable=True), make
+        Plan(cache.path, "measures", cache.settings, results, replaceable=True), make
     )
 
 

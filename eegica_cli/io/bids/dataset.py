@@ -5,15 +5,17 @@ import os
 import re
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, wraps
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from eegica_cli.errors import UsageError, listing
-from eegica_cli.io import formats
+from eegica_cli.io import formats, ledger
 from eegica_cli.io.bids import filters
 from eegica_cli.io.bids.names import join_entities, parse_name, recording_extensions
+from eegica_cli.io.files import digest
 from eegica_cli.io.text import Json, keyword, read_json, read_table
 from eegica_cli.messages import note
 from eegica_cli.settings.common import Selection
@@ -59,10 +61,38 @@ def merged(files: Iterable[Path]) -> Json:
     return {key: value for file in files for key, value in read_json(file).items()}
 
 
+Lookup = TypeVar("Lookup", bound=Callable[..., Any])
+LOOKUPS: set[str] = set()  # the methods of `Recording` that look for its files
+
+
+def _lookup(method: Lookup) -> Lookup:
+    """Make a method of `Recording` note in the ledger which files it finds, even if none."""
+    LOOKUPS.add(method.__name__)
+
+    @wraps(method)
+    def noting(recording: "Recording", *arguments: Any) -> Any:
+        with ledger.unnoted():
+            files = method(recording, *arguments)
+        ledger.note_answer(method.__name__, recording.path, recording.names_of(files), *arguments)
+        return files
+
+    return cast(Lookup, noting)
+
+
 @dataclass(frozen=True)
 class Recording:
+    """A recording's place on the disk, from which its name and its sidecars follow."""
+
     path: Path
     root: Path | None  # of its BIDS dataset
+    # Of an XDF file. Recordings are selected by file, but each stream has its own bad channels.
+    stream: str | None = field(default=None, compare=False)
+
+    def names_of(self, files: Iterable[Path] | Path | None) -> list[str]:
+        """Return the names of some files, such that they stay when the dataset is moved."""
+        base = self.root or self.path.parent
+        paths = [files] if isinstance(files, Path) else files or []
+        return [(p.relative_to(base) if p.is_relative_to(base) else p).as_posix() for p in paths]
 
     @property
     def entities(self) -> dict[str, str]:
@@ -115,7 +145,8 @@ class Recording:
         events = self.sidecar("events") if task.lower() == "noise" else None
         return task.lower() == "noise" and not (events and _has_rows(events))
 
-    def sidecars(self, suffix: str, extension: str, apart: Sequence[str] = ()) -> list[Path]:
+    @_lookup
+    def sidecars(self, suffix: str, extension: str, apart: Sequence[str] = (), /) -> list[Path]:
         """The files that apply by BIDS inheritance, the most specific last.
 
         They may have the entities `apart` although the recording has not.
@@ -144,7 +175,8 @@ class Recording:
             self.sidecars(suffix or self.datatype, ".json") if suffix or self.root else []
         )
 
-    def side_file(self, extension: str) -> Path | None:
+    @_lookup
+    def side_file(self, extension: str, /) -> Path | None:
         """AnyWave's `.mrk`, `.bad` or `.mtg` file of this recording."""
         places = [self.path.with_name(self.path.name + extension)]
         if self.path.suffix.lower() == ".ades":
@@ -154,7 +186,8 @@ class Recording:
             places += [kept / user / self.folder / places[0].name for user in users]
         return next((place for place in places if os.path.lexists(place)), None)
 
-    def position_files(self, option: str | None = None) -> list[Path]:
+    @_lookup
+    def position_files(self, option: str | None = None, /) -> list[Path]:
         """The files that its electrodes' positions are read from, given `--positions`."""
         if option:
             table = Path(option) if Path(option).is_absolute() else None
@@ -172,13 +205,14 @@ class Recording:
         ]
         return [table, *systems, *[system] * (system != table and system.exists())]
 
+    @_lookup
     def marker_files(self) -> list[Path]:
         """KIT's measurements of the marker coils, and the digitised points and head shape."""
         if formats.extension_of(self.path) not in (".con", ".sqd"):
             return []
         if self.root:
             markers, shapes = (
-                [file for end in ends.split() for file in self.sidecars(suffix, end, apart=["acq"])]
+                [file for end in ends.split() for file in self.sidecars(suffix, end, ["acq"])]
                 for suffix, ends in (("markers", ".mrk .sqd"), ("headshape", ".elp .hsp .txt .pos"))
             )
             by_run = defaultdict(list)
@@ -198,16 +232,21 @@ class Recording:
             found += sorted(beside, key=lambda file: len(file.name))[-1:]
         return found
 
+    @_lookup
     def data_files(self) -> list[Path]:
+        """Return the files that hold the recording itself: its header, samples and markers."""
         return formats.data_files(self.path)
 
-    def files(self) -> list[Path]:
-        """Everything that is read to open it."""
-        data = self.data_files()  # first, as it says best why the recording is gone
+    def side_files(self) -> list[Path]:
+        """Return the sidecars and side files that give its channels, events and metadata."""
         side = [self.sidecar("channels"), self.side_file(".bad")]
         side += self.sidecars(self.datatype, ".json") if self.root else [self.side_file(".mtg")]
         side += [self.sidecar("events"), self.side_file(".mrk")]
-        return data + [file for file in side if file]
+        return [file for file in side if file]
+
+    def files(self) -> list[Path]:
+        """Return its own files, and then its sidecars."""
+        return self.data_files() + self.side_files()
 
 
 @dataclass(frozen=True)
@@ -326,7 +365,16 @@ class Dataset:
                         yield Recording(path, self.root)
 
     def participants(self, column: str) -> dict[str, str]:
-        """Each subject's value in a column of participants.tsv, where it has one."""
+        """Return each subject's value in a column of participants.tsv, where it has one.
+
+        Only this column becomes an input of the result that is being made.
+        """
+        with ledger.unnoted():
+            values = self._participants(column)
+        ledger.note_answer("participants", self.base / "participants.tsv", digest(values), column)
+        return values
+
+    def _participants(self, column: str) -> dict[str, str]:
         table = read_table(self.base / "participants.tsv", "participant_id")
         if not any(table[column]):
             raise UsageError(

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,11 +11,14 @@ import numpy as np
 
 from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError, listing
-from eegica_cli.io import personal
+from eegica_cli.io import ledger, personal
 from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.io.bids.events import Clock, Event, by_column, read_events_table, read_markers
+from eegica_cli.io.checksums import FileState
+from eegica_cli.io.files import digest
 from eegica_cli.io.foreign import anywave
-from eegica_cli.io.recordings import kinds, triggers
+from eegica_cli.io.recordings import aspects, kinds, triggers
+from eegica_cli.io.recordings.aspects import Aspects, NotedEvents, NotedMetadata
 from eegica_cli.io.recordings.kinds import BRAIN, ELECTRIC, MAGNETIC
 from eegica_cli.io.recordings.readers import Contents, read_contents, reading
 from eegica_cli.io.recordings.readers.edf import read_samples
@@ -43,6 +46,15 @@ class Opened(Contents):
     metadata: Json
     types: dict[str, str]  # by channel, in MNE's words
     bads: set[str]
+    aspects: Aspects = field(default_factory=Aspects)
+
+    events = NotedEvents()
+
+    @property
+    def breaks(self) -> list[Event]:
+        """Its bad spans and joins. Unlike `events`, these make a result depend on no others."""
+        self.aspects.note("breaks")
+        return [event for event in vars(self)["events"] if event.is_bad or event.is_join]
 
     @property
     def path(self) -> Path:
@@ -71,7 +83,7 @@ class Opened(Contents):
     def joins(self) -> list[int]:
         """Return the samples that do not follow from the one before: after cuts, and epochs."""
         joins = [
-            int(np.ceil(event.onset * self.rate - 0.25)) for event in self.events if event.is_join
+            int(np.ceil(event.onset * self.rate - 0.25)) for event in self.breaks if event.is_join
         ]
         step = len(self.epochs.times) if self.epochs is not None else 0
         if not step and str(self.metadata.get("RecordingType")).lower() == "epoched":
@@ -116,10 +128,36 @@ class Opened(Contents):
 
 
 def open_recording(recording: Recording, settings: ReadingSettings | None = None) -> Opened:
-    """Read a recording's header, and add the types, bad channels and events of its sidecars."""
-    settings = settings or ReadingSettings()
-    for file in recording.data_files():
+    """Read a recording's header, and add the types, bad channels and events of its sidecars.
+
+    The ledger gets its own files and its channels, and any other aspect once that is looked at.
+    """
+    settings = ReadingSettings.among(settings.values() if settings else {})
+    reading = {key: value for key, value in settings.values().items() if value}
+    for file in (*recording.data_files(), *recording.marker_files()):
         require(file)
+    sidecars = aspects.sidecars_of(recording, reading)
+    ledger.Ledger(sidecars={f: FileState.of(f) for f in sidecars if f.exists()}).repeat()
+    ledger.note_answer(
+        "opened", recording.path, aspects.sidecars_digest(recording, reading), reading
+    )
+    with ledger.unnoted():
+        opened = _open(replace(recording, stream=settings.stream), settings)
+    answers = {
+        "channels": digest(
+            [*opened.types.items()], opened.typed, sorted(opened.bads), opened.gains
+        ),
+        "breaks": digest([(event.onset, event.duration, event.label) for event in opened.breaks]),
+        "events": digest([[*vars(event).values()] for event in opened.events]),
+        "metadata": digest(opened.metadata),
+    }
+    opened.aspects = Aspects(recording.path, reading, answers, opened.metadata)
+    opened.metadata = NotedMetadata(opened.aspects)
+    opened.aspects.note("channels")
+    return opened
+
+
+def _open(recording: Recording, settings: ReadingSettings) -> Opened:
     contents = read_contents(recording, settings)
     raw = contents.raw
     _remove_person(contents, recording.path)

@@ -181,7 +181,7 @@ def load_signals(
         usable = np.ones(opened.raw.n_times, bool)
         if not keep_bad_spans:
             skipped = [e for label in settings.skip_markers for e in named(opened.events, label)]
-            usable &= ~_mask(opened, skipped + [e for e in opened.events if e.is_bad])
+            usable &= ~_mask(opened, skipped + [e for e in opened.breaks if e.is_bad])
             if not usable.all():
                 seconds = (~usable).sum() / rate
                 note(f"{opened.path.name}: {seconds:.4g} s are marked bad or to be skipped.")

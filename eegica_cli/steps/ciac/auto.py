@@ -1,16 +1,15 @@
 """`--method auto`: a decomposition of its own, whose leading components are the artifact."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from eegica_cli.analysis.fit.data import Prepared, load
 from eegica_cli.analysis.fit.produce import write_decomposition
-from eegica_cli.analysis.fit.replace import keep_edits, protect_others, remove_overlapping
+from eegica_cli.analysis.fit.replace import protect_others, remove_overlapping
 from eegica_cli.analysis.targets import Target, pools, stored
-from eegica_cli.derivatives.ciac import CiacFacts, CiacTable, restore_marks
+from eegica_cli.derivatives.ciac import CiacFacts, CiacTable
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts
@@ -18,6 +17,7 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.ciac import Sounds, rules, subspace
 from eegica_cli.engines.ica.whitening import standardise
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io import ledger
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -65,30 +65,24 @@ def _is_of_ica(context: Context, path: Path) -> bool:
 
 def fit(context: Context, target: Target, settings: CiacSettings) -> Outcome:
     fitting = _plan(context, target, settings)
-    scoring = Plan(
-        sibling(target.path, "ciac.json"), "ciac", settings.recorded(), (), [target.path]
-    )
+    scoring = Plan(sibling(target.path, "ciac.json"), "ciac", settings.recorded(), [target.path])
     context.need(scoring)  # other settings are refused before anything is replaced
 
-    @cache
+    @ledger.remembered
     def estimate() -> _Estimate:
         return _estimate(target, IcaSettings.stored(fitting.settings), settings)
 
     def write(stage: Path) -> Facts:
         own = estimate()
         matrices = standardise(own.found.unmixing, own.found.mixing)
-        facts = write_decomposition(
+        return write_decomposition(
             context, stage, fitting, target.pool, own.prepared, *matrices, algorithm=AUTO_DESC
         )
-        keep_edits(context, stage, fitting, facts)
-        return facts
 
     fitted = context.produce(fitting, write)
     remove_overlapping(context, target.pool, target.desc)
     if fitted.status == "planned":
         return fitted
-    if fitted.status == "done":
-        restore_marks(context.store, target.path)
     decomposition = target.read(context)
 
     def score(stage: Path) -> CiacFacts:
@@ -104,14 +98,11 @@ def fit(context: Context, target: Target, settings: CiacSettings) -> Outcome:
 def _plan(context: Context, target: Target, settings: CiacSettings) -> Plan:
     """Later steps read this record's settings as those of `ica`, to load the same samples."""
     recordings = target.pool.recordings
-    files = [file for recording in recordings for file in recording.files()]
-    files += recordings[0].position_files(None)
-    files += [Path(settings.marker_file)] if settings.marker_file else []
     names = [context.store.source_name(recording.path) for recording in recordings]
     recorded = settings.recorded() | {"montage": "none", "recordings": names}
     if not settings.events:  # `ica` has no epoch without events
         recorded["window"] = recorded.pop("epoch")
-    plan = Plan(target.path, "ciac", recorded, files, replaceable=True)
+    plan = Plan(target.path, "ciac", recorded, replaceable=True)
     if not context.common.overwrite:
         if _is_of_ica(context, target.path):
             raise EegicaError(

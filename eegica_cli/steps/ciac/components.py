@@ -65,7 +65,7 @@ def select(context: Context, decomposition: Decomposition, settings: CiacSetting
         return facts
 
     results = [decomposition.path, decomposition.file("dipoles.json")]
-    plan = Plan(decomposition.file("ciac.json"), "ciac", settings.recorded(), (), results)
+    plan = Plan(decomposition.file("ciac.json"), "ciac", settings.recorded(), results)
     return produce(context, decomposition, plan, settings, make)
 
 

@@ -36,7 +36,7 @@ def gather(context: Context, done: list[Target], settings: CiacSettings) -> Outc
 
     with context.in_turn("ciac"):
         members = _members(context, done, recorded)
-        plan = Plan(path, "ciac", recorded, (), list(members), replaceable=True)
+        plan = Plan(path, "ciac", recorded, list(members), replaceable=True)
         return with_figures(context, context.produce(plan, make), path, settings, draw)
 
 
@@ -56,7 +56,7 @@ def _members(context: Context, done: list[Target], recorded: Options) -> dict[Pa
 
     def alike(path: Path) -> bool:
         results = [store.root / name for name in store.read(path).inputs.results]
-        return not context.need(Plan(path, "ciac", shared, (), results, replaceable=True))
+        return not context.need(Plan(path, "ciac", shared, results, replaceable=True))
 
     return {
         own: target

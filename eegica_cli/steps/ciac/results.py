@@ -7,7 +7,8 @@ import numpy as np
 
 from eegica_cli.analysis.dipoles import layout_of
 from eegica_cli.analysis.figures import Drawing, Drawn, write_figures
-from eegica_cli.derivatives.ciac import MARK, CiacFacts, CiacTable, grand_average, write_averages
+from eegica_cli.derivatives import marks
+from eegica_cli.derivatives.ciac import CiacFacts, CiacTable, grand_average, write_averages
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import stem_of
 from eegica_cli.engines import Array
@@ -94,10 +95,10 @@ def produce(
     select: Callable[[Path], CiacFacts],
 ) -> Outcome:
     def make(stage: Path) -> CiacFacts:
-        decomposition.table()  # a table that cannot be marked stops us before any work
-        facts = select(stage)
-        decomposition.mark(facts.selected, MARK)
-        return facts
+        # First, so that a table that cannot be marked stops us before any work.
+        with context.store.lock(decomposition.path):
+            marks.note_edits(decomposition.path, decomposition.record)
+        return select(stage)
 
     def draw() -> Drawn:
         from eegica_cli.viz import ciac as figures
@@ -112,7 +113,13 @@ def produce(
         averages = grand_average([plan.path])
         yield "ciacResponse", figures.response(*averages, settings, stem, facts.durations)
 
-    return with_figures(context, context.produce(plan, make), plan.path, settings, draw)
+    outcome = context.produce(plan, make)
+    if not context.common.dry_run:  # also if it is skipped, as a kill may have come in between
+        selected = context.store.facts(plan.path, CiacFacts).selected
+        if marks.awaits_ciac(decomposition, selected):
+            with context.store.lock(decomposition.path):
+                marks.mark_for_ciac(decomposition, selected)
+    return with_figures(context, outcome, plan.path, settings, draw)
 
 
 def with_figures(

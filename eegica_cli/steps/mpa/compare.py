@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from eegica_cli.analysis.group.group_measures import Measured
-from eegica_cli.analysis.group.paths import participant_files
 from eegica_cli.analysis.group.regions import Regions
 from eegica_cli.analysis.group.statistics import (
     Factors,
@@ -38,8 +37,7 @@ def mpa_compare(context: Context, settings: CompareSettings) -> list[Outcome]:
         return regions.nothing()
     projection, seed = regions.projection, context.common.seed
     members, measure = projection.members, settings.measure or projection.settings.measure
-    files = participant_files(context, settings.group_by or projection.settings.group_by)
-    plan = regions.plan(context, "compare" + "Voxels" * settings.voxels, settings, files)
+    plan = regions.plan(context, "compare" + "Voxels" * settings.voxels, settings)
 
     def run(stage: Path) -> tuple[list[Tested], str, bool]:
         values, tests = projection.values(settings.measure), []

@@ -37,12 +37,10 @@ def mpa_domains(context: Context, settings: DomainSettings) -> list[Outcome]:
         raise UsageError("--atlas-labels names the regions of --atlas. Give that too.")
     projection = find_projection(context, settings)
     path = sibling(projection.path, "domains.json")
-    files = [Path(name) for name in (settings.atlas, settings.atlas_labels) if name]
     plan = Plan(
         path,
         "mpa domains",
         settings.recorded() | {"seed": context.common.seed},
-        files,
         [projection.path],
     )
     outcome = context.produce(

@@ -1,7 +1,7 @@
 """`eegica mpa plot`: figures of a projection and its domains."""
 
 from eegica_cli.analysis.figures import write_figures
-from eegica_cli.analysis.group.paths import find_projection, following, participant_files
+from eegica_cli.analysis.group.paths import find_projection, following
 from eegica_cli.analysis.group.regions import stored_domains
 from eegica_cli.derivatives.names import stem_of
 from eegica_cli.report.projection_figures import current_results, projection_figures
@@ -33,6 +33,5 @@ def mpa_plot(context: Context, settings: MpaPlotSettings) -> list[Outcome]:
         results,
         lambda: projection_figures(context, projection, settings),
         settings.show,
-        participant_files(context, projection.settings.group_by),
     )
     return [outcome]

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.group.paths import participant_files
 from eegica_cli.analysis.group.regions import Regions
 from eegica_cli.derivatives.projection import SessionTable, SubjectFacts
 from eegica_cli.derivatives.record import Facts
@@ -20,8 +19,7 @@ def mpa_subjects(context: Context, settings: SubjectsSettings) -> list[Outcome]:
     if not regions.weights:
         return regions.nothing()
     projection = regions.projection
-    files = participant_files(context, projection.settings.group_by)
-    plan = regions.plan(context, "subjects", settings, files)
+    plan = regions.plan(context, "subjects", settings)
 
     def make(stage: Path) -> Facts:
         members = projection.members

@@ -9,11 +9,13 @@ from eegica_cli.analysis.fit.produce import decompose
 from eegica_cli.analysis.reliability import current_reliability, tabulate
 from eegica_cli.analysis.targets import Target, for_each, pools, targets
 from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.record import Facts
 from eegica_cli.derivatives.reliability import Runs, read_runs
 from eegica_cli.engines import Array
 from eegica_cli.engines.ica.whitening import moments, standardise
 from eegica_cli.engines.measures import standardised
 from eegica_cli.errors import EegicaError, UsageError
+from eegica_cli.io import ledger
 from eegica_cli.io.files import replacing
 from eegica_cli.io.foreign.matlab import cells, write_mat
 from eegica_cli.io.foreign.relica import Plugin, read_plugin
@@ -79,12 +81,14 @@ def _import(
         decomposition.file("reliability.json"),
         "relica run",
         recorded,
-        [path],
         [decomposition.path, *dipoles],
     )
-    return context.produce(
-        plan, lambda stage: tabulate(context, stage, decomposition, runs, drop, quality)
-    )
+
+    def make(stage: Path) -> Facts:
+        ledger.note_file(path)  # the runs were read from it
+        return tabulate(context, stage, decomposition, runs, drop, quality)
+
+    return context.produce(plan, make)
 
 
 def _from_ours(context: Context, path: Path) -> Outcome:

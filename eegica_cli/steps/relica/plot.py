@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import layout_of, positions_of
+from eegica_cli.analysis.dipoles import layout_of
 from eegica_cli.analysis.figures import Drawn, for_showing, write_figures
 from eegica_cli.analysis.reliability import current_reliability
 from eegica_cli.analysis.targets import for_each
@@ -69,7 +69,4 @@ def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSe
 
     stem_path = decomposition.path.with_name(decomposition.stem)
     results = [decomposition.file("reliability.json")]
-    placed = positions_of(context, decomposition, settings.positions)
-    return write_figures(
-        context, stem_path, settings.recorded(), results, draw, settings.show, *placed
-    )
+    return write_figures(context, stem_path, settings.recorded(), results, draw, settings.show)

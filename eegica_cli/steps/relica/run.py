@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from eegica_cli.analysis.dipoles import optional_dipoles
 from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.data import whitened
 from eegica_cli.analysis.fit.produce import decompose
-from eegica_cli.analysis.fit.samples import signals_of
+from eegica_cli.analysis.fit.samples import open_runs, signals_of
 from eegica_cli.analysis.reliability import tabulate
 from eegica_cli.analysis.targets import Target, targets
 from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.record import Facts
 from eegica_cli.derivatives.reliability import Runs
 from eegica_cli.engines import Array
 from eegica_cli.engines.ica import whitening
@@ -64,8 +66,14 @@ class Bootstraps:
         """A fingerprint of the data, the solver and the seed, under which the fits are saved."""
         settings = self.settings
         facts = self.decomposition.facts
-        with_events = [settings.in_column(settings.events), settings.epoch, facts.fingerprint]
+        with_events: list[object] = [
+            settings.in_column(settings.events),
+            settings.epoch,
+            facts.fingerprint,
+        ]
         frames = [facts.components_fingerprint, facts.samples_fingerprint]
+        if settings.mode == "trial" and not facts.fingerprint_has_events:
+            with_events.append([repr(run.events) for run in open_runs(self.decomposition)])
         data = with_events if settings.mode == "trial" else frames
         solver = identifying(self.solver.values(), SolverSettings.declarations())
         return digest(data, solver, self.context.common.seed)
@@ -162,7 +170,7 @@ class Bootstraps:
         more = earlier | {"bootstraps": max(earlier.get("bootstraps", 0), recorded["bootstraps"])}
         dipoles = [path for path in [decomposition.file("dipoles.json")] if path.exists()]
         results = [decomposition.path, *dipoles]
-        return Plan(path, "relica run", recorded, (), results, replaceable=more == recorded)
+        return Plan(path, "relica run", recorded, results, replaceable=more == recorded)
 
 
 def _check_mode(algorithm: str, settings: RelicaSettings) -> None:
@@ -255,9 +263,10 @@ def _run(
         if bootstraps.missing():
             return Outcome(decomposition.stem, "done", f"{len(numbers)} bootstraps")
     optional_dipoles(context, decomposition)
-    return context.produce(
-        bootstraps.plan(),
-        lambda stage: tabulate(
-            context, stage, decomposition, bootstraps.runs(), settings.drop_runs
-        ),
-    )
+
+    def make(stage: Path) -> Facts:
+        # Anew, since what the other has already read would not be noted as an input.
+        runs = Bootstraps(context, decomposition, settings).runs()
+        return tabulate(context, stage, decomposition, runs, settings.drop_runs)
+
+    return context.produce(bootstraps.plan(), make)

@@ -32,7 +32,7 @@ def study_cluster(context: Context, settings: ClusterSettings) -> list[Outcome]:
     source, record = find_result(context, "precluster", "study precluster", settings.name)
     path, basis = sibling(source, "clusters.json"), basis_of(record)
     recorded = settings.recorded() | {"seed": context.common.seed}
-    plan = Plan(path, "study cluster", recorded, settings.atlas_files, [source])
+    plan = Plan(path, "study cluster", recorded, [source])
 
     def make(stage: Path) -> Facts:
         analysis = _clustered(path, source, record.facts(PreclusterFacts), settings, context)
@@ -42,7 +42,7 @@ def study_cluster(context: Context, settings: ClusterSettings) -> list[Outcome]:
                 analysis = carried_over(edits, _comparable(context, plan, earlier, basis), analysis)
             except NoSuccessor as reason:
                 _lose_edits(context, path, len(edits), str(reason))
-        return analysis.write(stage, recorded, context.inputs(plan), basis)
+        return analysis.write(stage, recorded, context.store.results(plan.results), basis)
 
     earlier = context.store.record(path)
     edits = earlier.facts(ClusterFacts).edits if earlier else []

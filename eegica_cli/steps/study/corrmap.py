@@ -1,11 +1,10 @@
 """`eegica study corrmap`: the components whose maps match a template."""
 
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import layout_of, positions_of
+from eegica_cli.analysis.dipoles import layout_of
 from eegica_cli.analysis.figures import Drawn, write_figures
 from eegica_cli.analysis.group.paths import group_path
 from eegica_cli.analysis.targets import targets
@@ -17,6 +16,7 @@ from eegica_cli.derivatives.record import Facts
 from eegica_cli.engines import Array, scalp
 from eegica_cli.engines.study.corrmap import Match, corrmap
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io import ledger
 from eegica_cli.io.heads.template import comparable_names
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context, Plan
@@ -38,7 +38,7 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
         )
     path = group_path(context, chosen, settings.name, "corrmap.json")
 
-    @cache
+    @ledger.remembered
     def matched() -> tuple[Members, Match | None]:
         members, maps = _maps(context, decompositions, settings)
         datasets, template = (
@@ -87,15 +87,8 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
 
     recorded = {key: value for key, value in settings.recorded().items() if key != "format"}
     recorded |= {"desc": chosen[0].desc, "select": context.selection()}
-    placed = [
-        positions_of(context, decomposition, settings.positions) for decomposition in decompositions
-    ]
-    files = [path for position_files, _ in placed for path in position_files]
-    lent = [path for _, dipole_records in placed for path in dipole_records]
     results = [decomposition.path for decomposition in decompositions]
-    outcome = context.produce(
-        Plan(path, "study corrmap", recorded, files, results, positions=lent), make
-    )
+    outcome = context.produce(Plan(path, "study corrmap", recorded, results), make)
     if outcome.status != "planned":
         outcome.files += write_figures(
             context, stem_of(path), {"format": settings.format}, [path], draw, settings.show

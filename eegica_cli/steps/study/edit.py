@@ -34,8 +34,9 @@ def study_edit(context: Context, settings: EditSettings) -> list[Outcome]:
     store.prepare()
     with store.lock(path), store.staging(path) as stage:
         analysis, text = _edited(find_clustering(context, settings.name), settings)
-        record, basis = store.read(path), basis_of(store.read(sibling(path, "precluster.json")))
-        facts = analysis.write(stage, record.settings, record.inputs, basis)
+        source = sibling(path, "precluster.json")
+        record, basis = store.read(path), basis_of(store.read(source))
+        facts = analysis.write(stage, record.settings, store.results([source]), basis)
         store.commit(stage, path.parent, path, record.content | facts.as_json())
     files = [store.root / name for name in store.read(path).files]
     return [with_centroids(Outcome(path.stem, "done", text, [*files, path]), path)]

@@ -1,7 +1,7 @@
 """`eegica study plot`: figures of clusters and their measures."""
 
 from eegica_cli.analysis.figures import write_figures
-from eegica_cli.analysis.group.paths import find_clustering, participant_files
+from eegica_cli.analysis.group.paths import find_clustering
 from eegica_cli.derivatives.names import stem_of
 from eegica_cli.report.cluster_figures import cluster_figures, current_stats
 from eegica_cli.runner.context import Context
@@ -20,6 +20,5 @@ def study_plot(context: Context, settings: StudyPlotSettings) -> list[Outcome]:
         results,
         lambda: cluster_figures(context, analysis, settings),
         settings.show,
-        participant_files(context, analysis.facts.design["group-by"]),
     )
     return [outcome]

@@ -61,7 +61,7 @@ def _of_parent(context: Context, settings: PreclusterSettings, parent: str) -> O
         design[key] = design[key] if value == usual[key] else value
     facts = replace(analysis.facts, design=design, band=band_for(settings.measure))
     measured = Measured.of(context, facts, members)
-    plan = Plan(path, "study precluster", settings.recorded(), (), [analysis.path])
+    plan = Plan(path, "study precluster", settings.recorded(), [analysis.path])
     counts = facts.subjects, facts.sessions
     return context.produce(
         plan, lambda stage: _write(stage, path, measured, members, settings, counts)

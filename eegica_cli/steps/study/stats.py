@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegica_cli.analysis.group.group_measures import Measured, aligned
-from eegica_cli.analysis.group.paths import find_clustering, participant_files
+from eegica_cli.analysis.group.paths import find_clustering
 from eegica_cli.analysis.group.statistics import Factors, Pair, Tested, produce_tests, test_all
 from eegica_cli.derivatives.clustering import stats_path
 from eegica_cli.derivatives.members import Members
@@ -58,7 +58,6 @@ def study_stats(context: Context, settings: StatsSettings) -> list[Outcome]:
         stats_path(analysis, measure.name, settings.ending),
         "study stats",
         settings.recorded() | {"seed": seed},
-        participant_files(context, settings.group_by or analysis.facts.design["group-by"]),
         [analysis.path],
     )
     return produce_tests(context, plan, measure, "cluster", run)
