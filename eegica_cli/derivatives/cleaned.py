@@ -11,9 +11,10 @@ from eegica_cli.errors import listing, numbered
 from eegica_cli.io.bids.dataset import Recording, entries
 from eegica_cli.io.text import Json
 
+GOOD, CHECK = "good", "check"
 RECORD_KEYS = (
     "FormatVersion Step Release Fingerprint Warnings Notes Settings Software Inputs Files "
-    "ExcludedComponents ExcludedByDesc InterpolatedChannels LineRemoved Verdict"
+    "ExcludedComponents ExcludedByDesc InterpolatedChannels LineRemoved Verdict ToCheck"
 )
 
 
@@ -27,6 +28,7 @@ class RecordingFacts(Facts):
     interpolated_channels: list[str] | None = None
     line_removed: float | None = None  # Hz
     verdict: str | None = None  # good or check; releases 1 and 2 gave none
+    to_check: list[str] | None = None  # why, if that is the verdict
 
     @classmethod
     def of(
@@ -35,11 +37,12 @@ class RecordingFacts(Facts):
         removed: dict[str, list[int]],
         interpolated: list[str],
         line: float | None,
-        verdict: str,
+        faults: list[str],
     ) -> Self:
         """Return the facts of a cleaned recording.
 
-        `removed` holds the components by their decomposition's name.
+        `removed` holds the components by their decomposition's name, and `faults` the reasons to
+        check the recording.
         """
         components, by_desc = None, None
         if len(removed) == 1:
@@ -53,7 +56,10 @@ class RecordingFacts(Facts):
             text += f"; line noise: {line:g} Hz"
         if interpolated:
             text += f"; interpolated: {listing(interpolated)}"
-        return cls(text, sidecar, components, by_desc, interpolated or None, line, verdict)
+        verdict = CHECK if faults else GOOD
+        return cls(
+            text, sidecar, components, by_desc, interpolated or None, line, verdict, faults or None
+        )
 
     def removed_from(self, desc: str) -> list[int]:
         """Return the components that were removed of one of the decompositions that cleaned it."""

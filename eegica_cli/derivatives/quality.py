@@ -15,8 +15,6 @@ from eegica_cli.derivatives.tables import Columns, column
 from eegica_cli.engines import Array
 from eegica_cli.io.bids.dataset import Recording
 
-GOOD, CHECK = "good", "check"
-
 
 @dataclass(frozen=True, kw_only=True)
 class QualityTable(Columns):

@@ -213,7 +213,7 @@ def _clean(
     }
     QualityTable.of_recording(row | verdict.measures).stage(path.parent, path)
     curves.stage(path.parent, path)
-    return RecordingFacts.of(fields, removed, interpolated, mains, verdict.word)
+    return RecordingFacts.of(fields, removed, interpolated, mains, verdict.faults)
 
 
 def _mark_uncleaned(

@@ -11,6 +11,7 @@ from eegica_cli.engines import Array, scalp
 from eegica_cli.errors import listing
 from eegica_cli.io.heads import positions
 from eegica_cli.io.heads.models import electrode_info
+from eegica_cli.io.recordings.kinds import MAGNETIC
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.messages import note, warn
 
@@ -35,34 +36,39 @@ def interpolations(
 
     `option` is --positions.
     """
-    possible = []
+    possible, off_the_cap = [], []
     for kind in dict.fromkeys(opened.types[name] for name in bad):
         targets = [name for name in bad if opened.types[name] == kind]
         sources = [name for name in sound if opened.types[name] == kind]
         if kind == "eeg":
-            cap = positions.place_electrodes(opened, positions.electrodes_of(opened), option)
+            try:
+                cap = positions.place_electrodes(opened, positions.electrodes_of(opened), option)
+            except positions.NoPositions:
+                continue
             note(f"Positions are from {cap.source}.")
+            off_the_cap += [name for name in targets if name not in cap.mni]
             targets = [name for name in targets if name in cap.mni]
             sources = [name for name in sources if name in cap.mni]
-        if kind not in ("eeg", "mag", "grad") or not targets or len(sources) < FEWEST_SOURCES:
+        elif kind not in MAGNETIC:
+            off_the_cap += targets
+            continue
+        if not targets or len(sources) < FEWEST_SOURCES:
             continue
         if kind == "eeg":
-            info = electrode_info(
-                np.array([cap.mni[name] for name in targets + sources]) - scalp.CENTRE
-            )
-            matrix = _weights(info, len(targets), (0.0, 0.0, 0.0))
+            points = np.array([cap.mni[name] for name in targets + sources])
+            matrix = _weights(electrode_info(points - scalp.CENTRE), len(targets), (0.0, 0.0, 0.0))
             method = "spherical splines"
         else:
-            info = _sensors(opened, targets + sources)
-            matrix = _weights(info, len(targets), MEG_ORIGIN)
+            matrix = _weights(_sensors(opened, targets + sources), len(targets), MEG_ORIGIN)
             method = "field mapping"
         possible.append(Interpolation(targets, sources, matrix, method))
-    if left := [
-        name for name in bad if not any(name in interpolation.targets for interpolation in possible)
-    ]:
+    if off_the_cap:
+        note(f"These stay bad, as they have no place on the scalp: {listing(off_the_cap)}.")
+    settled = {name for interpolation in possible for name in interpolation.targets}
+    if left := [name for name in bad if name not in settled and name not in off_the_cap]:
         warn(
-            f"These stay bad: {listing(left)}. Interpolation is for EEG and MEG channels that "
-            f"have a position, and {FEWEST_SOURCES} cleaned channels of their type."
+            f"These stay bad: {listing(left)}. Interpolation needs the electrodes' positions "
+            f"(--positions), and {FEWEST_SOURCES} cleaned channels of their type."
         )
     return possible
 

@@ -9,7 +9,8 @@ from eegica_cli.analysis.cleaning.conditions import commonest_labels
 from eegica_cli.analysis.cleaning.mains import AUDIBLE, MAINS, stated_mains
 from eegica_cli.analysis.cleaning.operators import rows_of
 from eegica_cli.analysis.cleaning.sites import Sites
-from eegica_cli.derivatives.quality import CHECK, GOOD, Curves
+from eegica_cli.derivatives.cleaned import CHECK, GOOD
+from eegica_cli.derivatives.quality import Curves
 from eegica_cli.engines import Array
 from eegica_cli.engines.line_removal import harmonics
 from eegica_cli.engines.quality import erp, spectra
