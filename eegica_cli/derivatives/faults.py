@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -41,6 +41,9 @@ class MarkFacts(Facts):
     samples_left: int
     line_frequency: float | None  # Hz, if the spectrum has a peak there
     line_peak: float | None  # dB over the neighbouring frequencies, in the median channel
+    position_agreement: float | None = None  # of EEG's nearness with its correlations, if judged
+    position_fault: str = ""  # a sentence, if the positions are not those of the channels
+    oversized_channels: dict[str, float] = field(default_factory=dict)  # times their neighbours
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +53,7 @@ class ChannelTable(Columns):
     type: Array = column("Type of channel", kind=str)
     status: Array = column("good or bad; `ica --preprocess` leaves bad ones out", kind=str)
     status_description: Array = column("What is wrong with the channel", kind=str)
-    noise: Array = column("Amplitude shared with no other channel, over the median channel's")
+    noise: Array = column("Amplitude shared with no other channel, over a typical channel's")
     correlation: Array = column("Correlation with the channel most like it")
     line_noise: Array = column("Height of the spectrum's peak at the line frequency", "dB")
 
