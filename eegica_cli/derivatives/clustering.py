@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegica_cli.derivatives.dipoles import ANATOMY, DEEP, DEEP_FROM, DEPTH, read_cortex
 from eegica_cli.derivatives.members import DesignFacts, Members, load_arrays, save_arrays
 from eegica_cli.derivatives.names import sibling, stem_of
 from eegica_cli.derivatives.record import Facts, Inputs, Record
@@ -17,14 +18,18 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.study import quality
 from eegica_cli.engines.study.consensus import confidence
 from eegica_cli.engines.study.target import nearest_cluster
-from eegica_cli.errors import UsageError, listing
+from eegica_cli.errors import UsageError, listing, plural
 from eegica_cli.io.files import digest
-from eegica_cli.io.heads.atlas import Anatomy
+from eegica_cli.io.heads.atlas import Anatomy, built_in_atlas, depth_below_vault
 from eegica_cli.io.text import Json
 from eegica_cli.settings.declare import Options, identifying, key_of
 from eegica_cli.settings.study import ClusterSettings, PreclusterSettings
 
 STABLE_FROM = 0.6
+# A cluster is of left-overs if it is both wider (mm) and less alike in its maps (|r|) than this,
+SCATTERED_FROM, ALIKE_FROM = 25.0, 0.65
+FEWEST_SUBJECTS = 3  # or if it has fewer subjects than this, and than half of all.
+LEFT_OVERS = "left-overs"
 RV = "Fraction of the map's variance that the dipole leaves unexplained"
 CLUSTER = "Cluster, counted from 0"
 CONSISTENCY = "Fraction of the members that stay together when clustering starts anew"
@@ -54,7 +59,8 @@ class ClusterTable(OfMembers):
     confidence: Array | None = column(
         "Fraction of the k-means runs in which it fell together with another member, on average"
     )
-    anatomy: Array | None = column("Atlas regions around the dipole, with their shares", kind=str)
+    anatomy: Array | None = column(ANATOMY, kind=str)
+    depth: Array | None = column(DEPTH, "mm")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +80,10 @@ class CentroidTable(Columns):
     consistency: Array = column(f"{CONSISTENCY}, on average")
     stability: Array = column("Mean Jaccard overlap with the best match as subjects are resampled")
     confidence: Array | None = column("Mean confidence of the members")
-    anatomy: Array | None = column("Atlas regions around its dipoles, with their shares", kind=str)
+    anatomy: Array | None = column("The members' anatomy, on average", kind=str)
+    depth: Array | None = column("Mean depth of the members' dipoles below the inner skull", "mm")
+    map_agreement: Array | None = column("Mean absolute correlation of two members' maps")
+    note: Array | None = column("Whether it only collects left-overs, or is deep", kind=str)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,7 +202,8 @@ class Analysis:
     def write(self, stage: Path, recorded: Options, inputs: Inputs, basis: str) -> ClusterFacts:
         """Write its tables and arrays, and return the facts of a record with the given parts."""
         members, labels = self.members, self.labels
-        regions = Anatomy.of_dipoles(members.positions, self.settings)
+        regions = Anatomy.of_dipoles(members.positions, self.settings, self._cortex())
+        depths = depth_below_vault(members.positions[:, 0])
         sure = confidence(labels, self.arrays["runs"]) if "runs" in self.arrays else None
         ClusterTable(
             **members.columns(),
@@ -205,8 +215,9 @@ class Analysis:
             distance=quality.distances_to_centre(self.array, labels),
             confidence=sure,
             anatomy=np.array(regions.each()),
+            depth=depths,
         ).stage(stage, self.path)
-        rows = [self._centroid(cluster, regions, sure) for cluster in self.titles]
+        rows = [self._centroid(cluster, regions, depths, sure) for cluster in self.titles]
         CentroidTable.of_rows(rows).stage(stage, self.path)
         filled, repeats = np.unique(labels[labels >= 0]), self.arrays["repeats"]
         shares = [quality.consistency(labels == cluster, repeats) for cluster in filled]
@@ -220,6 +231,9 @@ class Analysis:
         if len(self.arrays["resamples"]):
             stable = sum(row.get("stability", 0) >= STABLE_FROM for row in rows)
             summary += f"; {stable} have stability ≥ {STABLE_FROM}"
+        if left_over := [row["cluster"] for row in rows if LEFT_OVERS in row.get("note", "")]:
+            summary += f"; only left-overs are in {plural(len(left_over), 'cluster')} "
+            summary += listing(left_over)
         if target := self.at_target():
             summary += f"; cluster {target[0]} is {target[1]:.0f} mm from the target"
         settings = identifying(recorded, ClusterSettings.declarations())
@@ -236,7 +250,7 @@ class Analysis:
             target[0] if target else None,
         )
 
-    def _centroid(self, cluster: int, regions: Anatomy, sure: Array | None) -> Json:
+    def _centroid(self, cluster: int, regions: Anatomy, depths: Array, sure: Array | None) -> Json:
         """Return a cluster's row of the centroids table. `sure` is each component's confidence."""
         inside = self.labels == cluster
         row = {"cluster": cluster, "label": self.titles[cluster], "n_components": inside.sum()}
@@ -250,7 +264,8 @@ class Analysis:
         if sure is not None:
             known = sure[inside & np.isfinite(sure)]
             row["confidence"] = known.mean() if known.size else np.nan
-        return row | {
+        agreement = quality.map_agreement(members.patterns) if members.images.any() else np.nan
+        row |= {
             "n_subjects": len(subjects),
             "subject_share": len(subjects) / self.facts.subjects,
             "session_share": len(set(members.sessions)) / self.facts.sessions,
@@ -260,7 +275,28 @@ class Analysis:
             "consistency": shares.mean() if shares.size else np.nan,
             "stability": quality.stability(inside, self.arrays["resamples"]),
             "anatomy": regions.text(inside),
+            "depth": depths[inside].mean(),
+            "map_agreement": agreement,
         }
+        return row | {"note": self._note(row)}
+
+    def _note(self, row: Json) -> str:
+        """Say what a reader of this row of the centroids table must know before naming it."""
+        if row["n_subjects"] < min(FEWEST_SUBJECTS, self.facts.subjects / 2):
+            return f"{LEFT_OVERS}: too few subjects"
+        if row["spread"] > SCATTERED_FROM and row["map_agreement"] < ALIKE_FROM:
+            return f"{LEFT_OVERS}: far apart, with unlike maps"
+        return DEEP if row["depth"] > DEEP_FROM else ""
+
+    def _cortex(self) -> Array:
+        """Read what cortex could make each member's map: (n, regions), NaN where not stored."""
+        members, output = self.members, self.path.parents[1]
+        shares = np.full((len(members), len(built_in_atlas()[0])), np.nan)
+        for record in dict.fromkeys(members.records):
+            if (cortex := read_cortex(output / record)) is not None:
+                rows = members.records == record
+                shares[rows] = cortex[members.components[rows]]
+        return shares
 
 
 def basis_of(precluster: Record) -> str:

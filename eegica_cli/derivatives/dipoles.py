@@ -5,14 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.derivatives.tables import OfComponents, column
 from eegica_cli.engines import Array
 from eegica_cli.engines.dipoles.fit import Dipoles
-from eegica_cli.io.heads.atlas import Anatomy
+from eegica_cli.io.heads.atlas import Anatomy, depth_below_vault
 from eegica_cli.settings.dipoles import DipoleSettings
 
 DIPOLAR_BELOW = 0.15
+DEEP_FROM = 35.0  # mm: little cortex lies deeper, and none that the scalp sees well
+DEEP = "deep: likely a wide or two-sided source"
+ANATOMY = "The cortex that could make the map, with each region's share; or regions of --atlas"
+DEPTH = "Distance from the inner skull, not counting its base"
 
 
 @dataclass(frozen=True)
@@ -38,17 +43,27 @@ class DipoleTable(OfComponents):
     mri_xyz: Array | None = column("Position in the MRI frame of the subject's own head", "mm")
     xyz2: Array | None = column("MNI position of a pair's second dipole", "mm")
     moment_xyz2: Array | None = column("Moment of a pair's second dipole", "nAm")
-    anatomy: Array | None = column("Atlas regions around the dipole, with their shares", kind=str)
+    anatomy: Array | None = column(ANATOMY, kind=str)
+    depth: Array | None = column(DEPTH, "mm")
+    note: Array | None = column("What to bear in mind about the position", kind=str)
 
 
 def write_dipoles(
-    stage: Path, path: Path, fitted: Dipoles, settings: DipoleSettings, mri: Array | None
+    stage: Path,
+    path: Path,
+    fitted: Dipoles,
+    settings: DipoleSettings,
+    mri: Array | None,
+    cortex: Array | None = None,
 ) -> None:
     """Write the dipoles' table into a staging folder.
 
     `mri` (components, 3) are the positions (mm) in the subject's own head, if that was used.
+    `cortex` (components, regions) is what `cortex_of_maps` gave. It is kept for naming clusters.
     """
     paired = settings.bilateral or bool(np.isfinite(fitted.positions[:, 1]).any())
+    depths = depth_below_vault(fitted.positions[:, 0])
+    deep = (depths > DEEP_FROM) & (fitted.rv < DIPOLAR_BELOW) & fitted.inside
     DipoleTable(
         component=np.arange(len(fitted.rv)),
         xyz=fitted.positions[:, 0],
@@ -58,8 +73,23 @@ def write_dipoles(
         mri_xyz=mri,
         xyz2=fitted.positions[:, 1] if paired else None,
         moment_xyz2=fitted.moments[:, 1] if paired else None,
-        anatomy=np.array(Anatomy.of_dipoles(fitted.positions, settings).each()),
+        anatomy=np.array(Anatomy.of_dipoles(fitted.positions, settings, cortex).each()),
+        depth=depths,
+        note=np.where(deep, DEEP, ""),
     ).stage(stage, path)
+    if cortex is not None:
+        np.savez_compressed(stage / sibling(path, "dipoles.npz").name, cortex=np.float32(cortex))
+
+
+def read_cortex(beside: Path) -> Array | None:
+    """Read each region's probability (components, regions) of making a decomposition's maps.
+
+    Returns None for dipoles that were kept from DIPFIT, or fitted before release 3.
+    """
+    if not (path := sibling(beside, "dipoles.npz")).is_file():
+        return None
+    with np.load(path) as saved:
+        return saved["cortex"]
 
 
 def read_dipoles(beside: Path) -> Dipoles:

@@ -65,7 +65,7 @@ class DomainSummaryTable(Columns):
     n_components: Array = column("Number of components", kind=int)
     n_subjects: Array = column("Subjects that contribute", kind=int)
     exemplar_xyz: Array = column("MNI position of the domain's exemplar voxel", "mm")
-    anatomy: Array = column("Atlas regions with their share of the domain's density", kind=str)
+    anatomy: Array = column("The nearest cortex, with each region's share of the density", kind=str)
     effective_subjects: Array | None = column(EFFECTIVE)
 
 

@@ -39,7 +39,7 @@ def test_equal_points_are_no_trouble():
 def test_rand_index_and_silhouette_are_scikit_learns():
     points = overlapping()[0]
     tried = [kmeans(points, count, 0, 2) for count in range(2, 30)]
-    assert quality.best_by_silhouette(points, tried, 0) == np.argmax(
+    assert quality.silhouettes(points, tried, 0) == pytest.approx(
         [silhouette_score(points, labels) for labels in tried]
     )
     first, second = tried[4] - 1, tried[9]
@@ -98,3 +98,26 @@ def test_a_tie_gets_more_runs_and_a_clear_answer_does_not():
     assert len(consensus.settled_consensus(square, 2, 0, 100, 800)[1]) == 800
     labels, runs = consensus.settled_consensus(square * [9, 1], 2, 0, 100, 800, threads=2)
     assert len(runs) == 100 and adjusted_rand_score(labels, square[:, 0]) == 1
+
+
+def automatic(places, subjects):
+    settings = ClusterSettings(repeats=0, resamples=0)
+    sessions = np.arange(len(places)) % subjects
+    return cluster(places / 20, sessions, sessions, settings, 0, places).labels
+
+
+def test_auto_makes_clusters_compact_where_dipoles_form_no_heaps():
+    places = np.random.default_rng(3).normal(0, [25, 32, 20], (200, 3))
+    labels = automatic(places, 36)
+    squares = sum(places[labels == k].var(axis=0).sum() * (labels == k).sum() for k in set(labels))
+    assert 17 < np.sqrt(squares / len(places)) <= 20
+    by_silhouette = max(
+        range(3, 12), key=lambda k: silhouette_score(places, kmeans(places, k, 0, 10))
+    )
+    assert labels.max() + 1 > by_silhouette
+
+
+def test_auto_leaves_distinct_sources_whole_however_they_scatter():
+    centres = 70 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    places = np.random.default_rng(0).normal(np.repeat(centres, 30, axis=0), 15)
+    assert adjusted_rand_score(automatic(places, 30), np.repeat(range(4), 30)) == 1

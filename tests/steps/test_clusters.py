@@ -244,7 +244,7 @@ def test_kmeans_says_when_the_seed_decides(root):
         ((-37, -21, 60), "left precentral"),  # the hand knob
         ((-44, -22, 9), "left transverse temporal"),  # Heschl's gyrus
         ((40, -52, -18), "right fusiform"),
-        ((26, -66, -38), "right cerebellum 100 %"),
+        ((8, -66, -8), "right lingual"),  # on the cerebellum's upper face
         ((30, 62, -38), "outside the brain"),  # an eye
     ],
 )

@@ -13,8 +13,9 @@ from eegica_cli.engines.study.quality import (
     ABSENT,
     OUTLIER,
     adjusted_rand_index,
-    best_by_silhouette,
     far_from_centre,
+    pooled_spread,
+    silhouettes,
 )
 from eegica_cli.engines.study.target import best_for_target
 from eegica_cli.settings.study import ClusterSettings
@@ -24,6 +25,9 @@ RESTARTS, RESAMPLE_RESTARTS = 10, 4
 FEWEST_RUNS, MOST_RUNS, MOST_WORK, RESAMPLE_RUNS = 2000, 64_000, 2 * 10**9, 50
 OTHER_SOLUTIONS = 100  # that a target chooses among, by the methods that are not single runs
 OUTLIER_ROUNDS, SEARCH_STEPS, FEWEST_REPEATS = 5, 20, 3
+MOST_CLUSTERS = 60
+DISTINCT_FROM = 0.5  # the mean silhouette of "reasonable structure" (Kaufman and Rousseeuw 1990)
+ONE_SOURCE = 20.0  # mm, RMS: about how far one source's dipoles scatter over subjects
 
 
 @dataclass(frozen=True)
@@ -101,13 +105,14 @@ def cluster(
     """Cluster components, and do so again from other starts and with resampled subjects.
 
     `data` is the preclustering array (n, d), or dissimilarities (n, n) for affinity-product.
-    `subjects` and `sessions` (n,) say whose each row is. A target needs `places` (n, 3), in mm.
+    `subjects` and `sessions` (n,) say whose each row is. `places` (n, 3) are their dipoles, in mm.
     """
     rng = np.random.default_rng(seed)
     everyone = np.arange(len(data))
     most = min(MOST_RUNS, MOST_WORK // len(data) ** 2)
     with threadpool_limits(1):
-        method = _tuned(_Method(settings, data, sessions, most_runs=most, threads=threads), seed)
+        method = _Method(settings, data, sessions, most_runs=most, threads=threads)
+        method = _tuned(method, places, seed)
         labels, runs = method(everyone, seed)
         if settings.target and places is not None:
             solutions = _solutions(method, seed)
@@ -154,7 +159,7 @@ def _solutions(method: _Method, seed: int) -> Array:
     return solutions
 
 
-def _tuned(method: _Method, seed: int) -> _Method:
+def _tuned(method: _Method, places: Array | None, seed: int) -> _Method:
     """Settle the method's number of clusters, or the preference that leads to it."""
     wanted, data = method.settings.clusters, method.data
     if method.settings.method == "affinity-product":
@@ -165,14 +170,29 @@ def _tuned(method: _Method, seed: int) -> _Method:
         )
     if wanted != "auto":
         return replace(method, count=int(wanted))
-    # The best silhouette, from half to twice the number of components that a session has.
-    per_session = len(data) / len(np.unique(method.sessions))
-    most = min(max(2, round(2 * per_session)), len(data) - 1, 60)
-    counts = range(min(max(2, round(per_session / 2)), most), most + 1)
     if method.settings.method == "consensus":
         seed = 0  # silhouettes are often nearly tied, and the seed must not choose among them
-    tried = [kmeans(data, count, seed, RESTARTS) for count in counts]
-    return replace(method, count=counts[best_by_silhouette(data, tried, seed)])
+    return replace(method, count=_automatic_count(data, method.sessions, places, seed))
+
+
+def _automatic_count(points: Array, sessions: Array, places: Array | None, seed: int) -> int:
+    """Choose the number of clusters for points (n, d), whose dipoles are at `places` (n, 3).
+
+    It is that with the best silhouette, from half to twice a session's number of components. Real
+    dipoles seldom fall into distinct heaps, and the silhouette then favours a few large clusters.
+    So unless the clusters are distinct, their number rises until each could be one source.
+    """
+    per_session = len(points) / len(np.unique(sessions))
+    most = min(max(2, round(2 * per_session)), len(points) - 1, MOST_CLUSTERS)
+    counts = range(min(max(2, round(per_session / 2)), most), most + 1)
+    scores = silhouettes(points, [kmeans(points, count, seed, RESTARTS) for count in counts], seed)
+    best = counts[scores.argmax()]
+    if scores.max() >= DISTINCT_FROM or places is None or np.isnan(places).any():
+        return best
+    for count in range(best, min(len(points) // 3, MOST_CLUSTERS) + 1):
+        if pooled_spread(places, kmeans(points, count, seed, RESTARTS)) <= ONE_SOURCE:
+            return count
+    return best  # the measures say little of position, so no number makes the clusters compact
 
 
 def _one_per_session(points: Array, sessions: Array, assigned: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegica_cli.engines import Array
+from eegica_cli.engines.measures import correlations
 
 OUTLIER, ABSENT = -1, -2
 SILHOUETTE_POINTS = 1500
@@ -89,8 +90,8 @@ def successors(before: Array, after: Array) -> dict[int, int]:
     return {int(old): int(new) for old, new in np.argwhere(same[:-1, :-1])}
 
 
-def best_by_silhouette(points: Array, labellings: Sequence[Array], seed: int) -> int:
-    """Tell which labelling of points (n, d) has the highest mean silhouette (Rousseeuw 1987)."""
+def silhouettes(points: Array, labellings: Sequence[Array], seed: int) -> Array:
+    """Return the mean silhouette of each labelling of points (n, d) (Rousseeuw 1987)."""
     sample = np.random.RandomState(seed).permutation(len(points))[:SILHOUETTE_POINTS]
     points, rows = points[sample] - points.mean(axis=0), np.arange(len(sample))
     lengths = (points**2).sum(axis=1)
@@ -105,4 +106,15 @@ def best_by_silhouette(points: Array, labellings: Sequence[Array], seed: int) ->
         nearest = others.min(axis=1)
         widths = (nearest - within) / np.maximum(nearest, within).clip(1e-300)
         scores.append(np.mean(widths * (sizes[labels] > 1)))
-    return int(np.argmax(scores))
+    return np.array(scores)
+
+
+def pooled_spread(places: Array, labels: Array) -> float:
+    """Return the RMS distance of all places (n, 3) from the means of their clusters."""
+    return float(np.sqrt(np.nanmean(distances_to_centre(places, labels) ** 2)))
+
+
+def map_agreement(maps: Array) -> float:
+    """Return the mean |r| between any two of some maps (n, features); NaN for a single map."""
+    pairs = np.abs(correlations(maps))[np.triu_indices(len(maps), 1)]
+    return float(pairs.mean()) if pairs.size else np.nan

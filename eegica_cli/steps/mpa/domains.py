@@ -26,6 +26,7 @@ from eegica_cli.io.text import Json, read_table
 from eegica_cli.messages import warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.dipoles import Atlased
 from eegica_cli.settings.mpa import DomainSettings
 
 FEWEST_SUBJECTS = 3
@@ -75,7 +76,7 @@ def _write(
         )
     labels, exemplars = np.full(len(voxels), -1), significant[domains.exemplars]
     labels[significant] = domains.labels
-    regions = Anatomy.at(voxels[significant], spacing, settings.atlas, settings.atlas_labels)
+    regions = Anatomy.at(voxels[significant], spacing, Atlased.among(settings.values()))
     values, conditions = projection.values(), projection.settings.conditions or ("",)
     summaries, givers, means = [], [], []
     for domain, exemplar in enumerate(exemplars):
