@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from eegica_cli.derivatives.names import sibling
-from eegica_cli.derivatives.record import Facts
+from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.derivatives.tables import OfComponents, column
 from eegica_cli.engines import Array
 from eegica_cli.engines.dipoles.fit import Dipoles
 from eegica_cli.io.heads.atlas import Anatomy, depth_below_vault
-from eegica_cli.settings.dipoles import DipoleSettings
+from eegica_cli.io.heads.template import bipolar_channels
+from eegica_cli.io.text import read_json
+from eegica_cli.settings.dipoles import Atlased, DipoleSettings
 
 DIPOLAR_BELOW = 0.15
 DEEP_FROM = 35.0  # mm: little cortex lies deeper, and none that the scalp sees well
@@ -100,3 +102,22 @@ def read_dipoles(beside: Path) -> Dipoles:
         for first, second in ((table.xyz, table.xyz2), (table.moment_xyz, table.moment_xyz2))
     )
     return Dipoles(positions, moments, table.rv, table.inside_brain)
+
+
+def source_names(beside: Path) -> list[str]:
+    """Return the anatomy of each of a decomposition's components, with its note if it has one."""
+    table = DipoleTable.read(beside)
+    if table.note is None or table.anatomy is None:  # an earlier release named the dipole's place
+        return Anatomy.of_dipoles(read_dipoles(beside).positions, Atlased()).each()
+    return [f"{name} ({note})" if note else name for name, note in zip(table.anatomy, table.note)]
+
+
+def fitted_bipolar_channels(path: Path, record: Record) -> bool:
+    """Tell whether the dipoles of this record took a bipolar channel for an electrode."""
+    left_out = " ".join(text for text in record.warnings if "have no position" in text)
+    if record.settings.get("keep-dipfit") or left_out.endswith(" more."):
+        return False
+    if not (decomposition := sibling(path, "decomposition.json")).is_file():
+        return False
+    channels = read_json(decomposition)["Channels"]
+    return any(name not in left_out for name in bipolar_channels(channels))

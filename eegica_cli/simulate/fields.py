@@ -22,12 +22,19 @@ class Scalp:
         self._head = eeg_head(Cap("", dict(zip(channels, self.points))), channels, DipoleSettings())
         self._nodes = scipy.spatial.KDTree(self._head.grid.positions)
 
-    def dipole(self, position: Array, moment: Array) -> tuple[Array, Array]:
-        """Return the map (peak 1) of the model's dipole nearest a position, and where that is."""
+    def field(self, position: Array, moment: Array) -> tuple[Array, Array]:
+        """Return the map (µV) of a moment (nAm) at the node nearest a position, and that node.
+
+        The map is average-referenced.
+        """
         node = self._nodes.query(position)[1]
         field = moment @ self._head.fields[node]
-        field = field - field.mean()
-        return field / np.abs(field).max(), self._head.grid.positions[node]
+        return field - field.mean(), self._head.grid.positions[node]
+
+    def dipole(self, position: Array, moment: Array) -> tuple[Array, Array]:
+        """Return the map (peak 1) of the model's dipole nearest a position, and where that is."""
+        field, node = self.field(position, moment)
+        return field / np.abs(field).max(), node
 
     def focus(self, position: Sequence[float] | Array, width: float) -> Array:
         """Return the map of a Gaussian patch on the scalp; `width` is its SD in mm."""

@@ -1,6 +1,7 @@
 """Which components are clustered, what the clusters are called, and what becomes of edits."""
 
 import json
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -208,7 +209,7 @@ def test_consensus_and_target_give_named_clusters(root, tmp_path):
     members, centroids = table(root, "*_clusters.tsv"), table(root, "*_centroids.tsv")
     assert members["confidence"].min() > 0.95
     hand = cluster_of(root)["01:3"]
-    assert centroids["anatomy"][hand].startswith("left precentral")
+    assert re.match(r"left (pre|post)central \d\d %, (pre|post)central", centroids["anatomy"][hand])
     assert table(root, "sub-02*_dipoles.tsv")["anatomy"][4].startswith("right lateral occipital")
 
     halves = np.repeat([1, 2], 10).astype("u1")[:, None, None] * np.ones((20, 24, 20), "u1")

@@ -24,7 +24,8 @@ WIDTHS = (8.0, 20.0, 36.0, 56.0)  # of the patches, in a straight line
 SPACING = 9.0  # between their centres
 MIRROR = np.array([-1.0, 1.0, 1.0])
 OTHER_FOLDS = 0.2  # the size of a patch's field in any direction, beside that of its own normals
-MISFIT = 0.02  # the share of a map's variance that even its true patch does not explain
+LOPSIDED = 0.2  # how much stronger one side of a pair may be
+MISFIT = 0.005  # the share of a map's variance that even its true patch does not explain
 FREEDOM = 12  # how many independent numbers a map holds, whatever its number of sensors
 VISIBILITY = 3  # a patch is as likely as its field on the scalp, for its area, to this power
 LEAST_EXPLAINED = 0.7  # of a map's variance by the best patch; else it is of no patch
@@ -69,18 +70,21 @@ def likely_cortex(cortex: Cortex, head: Head, maps: Array) -> Array:
     """Return each piece's probability (n, pieces) of making each of the maps (sensors, n).
 
     The candidates are patches of several widths, alone or with their mirror image. A candidate's
-    maps are Gaussian with the covariance Σ = B·Bᵀ + MISFIT·I. B has four columns: the field of its
-    normals, and weaker fields along x, y and z, since no subject is folded like the template. As a
-    map m has no scale, its likelihood is |Σ|^(-1/2) · (mᵀΣ⁻¹m)^(-FREEDOM/2) (Tyler 1987).
-    A map that no candidate explains gets NaN.
+    maps are Gaussian with the covariance Σ = B·Bᵀ + MISFIT·I. The columns of B are the field of its
+    normals; weaker fields along x, y and z, since no subject is folded like the template; and for a
+    pair, the difference of its sides. As a map m has no scale, its likelihood is |Σ|^(-1/2) ·
+    (mᵀΣ⁻¹m)^(-FREEDOM/2). A map that no candidate explains gets NaN.
     """
     patches, mirrored = cortex.patches
     left = np.arange(len(mirrored) // 2)
     single = _patch_fields(cortex, head)
-    paired = single[left] + single[mirrored[left]] * np.float32([1, *MIRROR])[:, None]
+    first = single[left]
+    second = single[mirrored[left]] * np.array([1, *MIRROR], np.float32)[:, None]
+    paired = np.concatenate([first + second, LOPSIDED * (first - second)[:, :1]], axis=1)
+    candidates = np.concatenate([np.pad(single, ((0, 0), (0, 1), (0, 0))), paired])
     targets = maps - maps.mean(axis=0) if head.average_reference else maps
     targets = targets / np.maximum(np.linalg.norm(targets, axis=0), 1e-300)
-    scores, explained = _fits(np.concatenate([single, paired]), targets.astype(np.float32))
+    scores, explained = _fits(candidates, targets.astype(np.float32))
 
     # Cortex that the sensors hardly see seldom makes a component.
     areas = patches @ np.linalg.norm(cortex.normals, axis=1)
@@ -121,12 +125,13 @@ def _fits(fields: Array, targets: Array) -> tuple[Array, Array]:
 
     Returns the log-likelihoods (candidates, n), and the most that any explains of each map (n,).
     """
+    columns = fields.shape[1]
     sizes = np.sqrt((fields**2).sum(axis=(1, 2), keepdims=True))
     fields = fields / np.maximum(sizes, 1e-30)
     # By Woodbury's identity, MISFIT·Σ⁻¹ = I − B·(BᵀB + MISFIT·I)⁻¹·Bᵀ.
-    roots = np.linalg.cholesky(fields @ fields.transpose(0, 2, 1) + MISFIT * np.eye(4))
+    roots = np.linalg.cholesky(fields @ fields.transpose(0, 2, 1) + MISFIT * np.eye(columns))
     bases = np.linalg.inv(roots).astype(np.float32) @ fields
-    explained = sum(np.square(bases[:, column] @ targets) for column in range(4))
+    explained = sum(np.square(bases[:, column] @ targets) for column in range(columns))
     breadth = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
     misfit = np.maximum(1 - explained, MISFIT / 2)
     return -breadth[:, None] - FREEDOM / 2 * np.log(misfit), 1 - misfit.min(axis=0)
