@@ -218,7 +218,8 @@ class App(click.Command):
 @click.group(
     cls=Main,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    epilog="Start with `eegica demo`, or with `eegica init DATASET` for your own data. "
+    epilog="Start with `eegica demo`. On your own data, `eegica clean DATASET` removes artifacts, "
+    "and `eegica init DATASET` plans a study. "
     "As a BIDS App: eegica-app BIDS_DIR OUTPUT_DIR participant|group [--config FILE]",
 )
 @click.version_option(__version__, prog_name="eegica")

@@ -65,7 +65,7 @@ class Display:
 
         `following` gives the command line to suggest next, or "".
         """
-        self.whole_study = name in ("run", "demo")
+        self.whole_study = name in ("run", "demo", "clean")
         progress_token = messages.progress_listener.set(self.progress)
         outcome_token = outcome_listener.set(self.outcome)
         try:
@@ -201,7 +201,7 @@ class Display:
             for outcome in summary.outcomes:
                 if outcome.status == "submitted":
                     print(outcome.job)
-                elif outcome.table and summary.command != "run" and not self.quiet:
+                elif outcome.table and summary.command not in ("run", "clean") and not self.quiet:
                     _print_table(outcome.name, outcome.table)
         if self.quiet or summary.command == "status":
             return
@@ -229,6 +229,10 @@ class Display:
             )
         for page in (file for file in summary.files if file.name == "report.html"):
             self.say("open", "bold", str(page))
+        if summary.command == "clean" and (verdict := summary.outcomes[-1]).name == "verdict":
+            for row in verdict.table:
+                self.say("check", "yellow", f"{row['recording']}: {row['why']}. See {row['page']}")
+            self.say("verdict", "bold", verdict.message)
 
 
 def _print_table(title: str, rows: list[dict[str, Any]]) -> None:

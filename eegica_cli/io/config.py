@@ -223,6 +223,8 @@ def read_options(path: Path, command: Command) -> Options:
     top = reader.load()
     keys = reader.mapping(top)
     if "steps" in keys:
+        if command.name == "clean":
+            raise UsageError(f"{path}: has steps of its own. Run them with: eegica run {path}")
         study = reader.study(top)
         matching = [options for step, options in study.steps if step is command]
         if len(matching) > 1:

@@ -6,6 +6,7 @@ from eegica_cli.errors import UsageError
 from eegica_cli.settings import mpa, pipeline, relica, study
 from eegica_cli.settings.apply import ApplySettings
 from eegica_cli.settings.ciac import CiacSettings
+from eegica_cli.settings.clean import CleanSettings
 from eegica_cli.settings.common import Common, Figures, Placement
 from eegica_cli.settings.declare import (
     Declaration,
@@ -314,6 +315,13 @@ _TABLE = [
         _ALL,
         "Write HTML pages of all that has been computed.",
         several=True,
+        example="ds",
+    ),
+    Command(
+        "clean",
+        CleanSettings,
+        "",
+        "Clean raw recordings, and say for each whether that worked.",
         example="ds",
     ),
     Command(
