@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Self
 
 from eegica_cli.derivatives.bids import recording_stems
-from eegica_cli.derivatives.record import Facts
+from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.marks import kept_by_user
+from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.derivatives.store import Store
 from eegica_cli.errors import listing, numbered
 from eegica_cli.io.bids.dataset import Recording, entries
@@ -107,3 +109,28 @@ def cleaned_records(store: Store, recording: Recording, stem: str) -> list[Path]
         for path in cleaned_copies(store, recording)
         if f"+{stem}+" in f"+{store.read(path).settings.get('decomposition')}+"
     ]
+
+
+def cleaned_with(store: Store, decomposition: Decomposition) -> dict[Path, Record]:
+    """Return the records of the recordings that this very fit has cleaned, current or not."""
+    records = {
+        path: store.read(path)
+        for recording in decomposition.recordings
+        for path in cleaned_records(store, recording, decomposition.stem)
+    }
+    name, fingerprint = store.name(decomposition.path), decomposition.record.fingerprint
+    return {
+        path: record
+        for path, record in records.items()
+        if record.inputs.results.get(name) == fingerprint
+    }
+
+
+def removed_components(store: Store, decomposition: Decomposition) -> list[int]:
+    """Return the components that `apply` has removed, but for those that the user now keeps."""
+    removed = {
+        component
+        for record in cleaned_with(store, decomposition).values()
+        for component in record.facts(RecordingFacts).removed_from(decomposition.desc)
+    }
+    return sorted(removed.difference(kept_by_user(decomposition.path, removed))) if removed else []

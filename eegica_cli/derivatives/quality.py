@@ -67,9 +67,10 @@ class Curves:
     """What the report draws of a cleaning. The first axis of two is before, then after."""
 
     blink_times: Array  # (times,) s; empty without blinks
-    blink: Array  # (2, times) in SI units, of the signal in which the mean blink is largest
+    blink: Array  # (2, times) in `unit`, of the signal in which the mean blink is largest
     hertz: Array  # (frequencies,); empty if nothing could be measured
-    power: Array  # (2, frequencies), the channels' mean density between blinks, in SI units
+    power: Array  # (2, frequencies), the channels' mean density between blinks, in unit²/Hz
+    unit: str
 
     def stage(self, folder: Path, beside: Path) -> None:
         """Write them into the staging folder of the cleaned recording whose record is `beside`."""
@@ -79,7 +80,7 @@ class Curves:
     def read(cls, beside: Path) -> Self:
         """Read those of the cleaned recording whose record is `beside`."""
         with np.load(sibling(beside, "quality.npz")) as stored:
-            return cls(**stored)
+            return cls(**{name: stored[name][()] for name in stored})
 
 
 def has_verdict(record: Record) -> bool:

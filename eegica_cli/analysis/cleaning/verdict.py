@@ -30,7 +30,7 @@ FEWEST_BLINKS, FEWEST_WINDOWS, FEWEST_TRIALS = 5, 5, 4
 MOST_BLINK_LEFT, LEAST_ALPHA_KEPT, MOST_RHYTHM_REMOVED = 0.2, 0.9, 0.1
 MOST_ERROR_ADDED, CONFOUND_BELOW = 1.25, 0.01
 BASELINE, LEAST_BASELINE = 0.2, 0.05  # s
-SHOWN_UNITS = {"mag": 1e15, "grad": 1e13}  # fT and fT/cm; electrodes are in µV
+UNITS, MICROVOLTS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}, ("µV", 1e6)
 
 
 @dataclass
@@ -90,7 +90,9 @@ class Judged:
         spans = _sound_spans(opened)
         self._trials = _trials(opened, spans, settings)
         intervals = np.concatenate([np.empty((0, 2, 2), int), *self._trials.values()])
-        self._meter = Meter(spans, opened.rate, sites.eye_weights(), intervals.reshape(-1, 2))
+        self._meter = Meter(
+            spans, opened.rate, sites.eye_weights(), intervals.reshape(-1, 2), len(sites.channels)
+        )
 
     def read(self, start: int, stop: int) -> Array:
         """Return a cleaned block (all channels, samples). Any block may be asked for, and twice."""
@@ -106,7 +108,9 @@ class Judged:
         meter, length = self._meter, self.opened.raw.n_times
         while (start := meter.position) < length:
             self.read(start, min(length, start + 1 + PIECE_VALUES // len(self.opened.types)))
-        verdict = Verdict({"bad_time": 1 - sum(b - a for a, b in meter.spans) / length})
+        verdict = Verdict(
+            {"bad_time": 1 - sum(last - first for first, last in meter.spans) / length}
+        )
         blinks = self._blinks(verdict)
         quiet = self._quiet_windows(blinks)
         hertz: Array = np.empty(0)
@@ -118,10 +122,11 @@ class Judged:
         else:
             verdict.remarks.append("too little clean time to measure alpha, variance or line noise")
         self._erp(verdict)
+        unit, scale = UNITS.get(self.sites.kind, MICROVOLTS)
         if blinks is None or not len(blinks.peaks):
-            return verdict, Curves(np.empty(0), np.empty((2, 0)), hertz, power)
-        largest = np.abs(blinks.mean[0]).max(axis=1).argmax()
-        return verdict, Curves(blinks.times, blinks.mean[:, largest], hertz, power)
+            return verdict, Curves(np.empty(0), np.empty((2, 0)), hertz, scale**2 * power, unit)
+        blink = blinks.mean[:, np.abs(blinks.mean[0]).max(axis=1).argmax()]
+        return verdict, Curves(blinks.times, scale * blink, hertz, scale**2 * power, unit)
 
     def _blinks(self, verdict: Verdict) -> Blinks | None:
         """Count the blinks and judge what is left of them; None if no channel would show them."""
@@ -248,8 +253,8 @@ class Judged:
         if not conditions:
             verdict.remarks.append("no events with enough trials to measure an ERP")
             return
-        unit = SHOWN_UNITS.get(self.sites.kind, 1e6)
-        before, after = unit * erp.measurement_error(
+        _, scale = UNITS.get(self.sites.kind, MICROVOLTS)
+        before, after = scale * erp.measurement_error(
             list(map(self._in_common_reference, conditions))
         )
         trials = sum(part.shape[2] for part in conditions)
@@ -279,7 +284,7 @@ class Judged:
 def _sound_spans(opened: Opened) -> list[Span]:
     """Return the spans between joins and outside bad spans."""
     sound = np.ones(opened.raw.n_times, bool)
-    for event in opened.events:
+    for event in opened.breaks:
         if event.is_bad:
             start, stop = opened.sample(event.onset), opened.sample(event.onset + event.duration)
             sound[max(start, 0) : max(stop, 0)] = False

@@ -21,11 +21,15 @@ class Meter:
         rate: in Hz.
         eyes: (signals, channels), the weights that make the eye signals.
         intervals: (n, 2), first sample and end of each interval whose mean is wanted.
+        cleaned: how many channels, from the first on, have a part in the mean spectrum.
     """
 
-    def __init__(self, spans: Sequence[Span], rate: float, eyes: Array, intervals: Array) -> None:
+    def __init__(
+        self, spans: Sequence[Span], rate: float, eyes: Array, intervals: Array, cleaned: int
+    ) -> None:
         """Choose the windows, and make room for what is kept."""
         self.spans, self.rate, self.eye_weights, self.intervals = spans, rate, eyes, intervals
+        self._cleaned = cleaned
         lengths = [last - first for first, last in spans]
         self.size = max(2, min(round(rate), max(lengths, default=0)))
         starts = [
@@ -83,6 +87,7 @@ class Meter:
         level = window - (window @ self._trends) @ self._trends.T
         spectra = np.fft.rfft(level * self._taper)
         self.rhythms[:, :, index] = spectra[..., : self.rhythms.shape[3]]
+        spectra = spectra[:, : self._cleaned]
         self.power[:, index] = (spectra.real**2 + spectra.imag**2).mean(axis=1)
 
     @cached_property
