@@ -10,10 +10,12 @@ from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, DipoleFacts, read_dipo
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.engines.dipoles.coregistration import transform
 from eegica_cli.engines.dipoles.fit import Dipoles, Head, fit_dipoles
+from eegica_cli.engines.dipoles.misfit import unexplained_sensors
 from eegica_cli.engines.scalp import Layout
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.foreign.decompositions import read_dipfit, read_foreign
 from eegica_cli.io.heads import positions, template
+from eegica_cli.io.heads.atlas import cortex_of_maps
 from eegica_cli.io.heads.models import (
     conductivities_of,
     dipfit_sphere_to_mni,
@@ -66,7 +68,10 @@ def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Hea
             note(f"Dipoles are fitted to the {sensors}.")
     note(f"Positions are from {source}.")
     if unplaced := [name for name in channels if name not in placed + other]:
-        warn(f"These channels have no position, and are left out of the fit: {listing(unplaced)}.")
+        warn(
+            f"These channels have no position or are bipolar, and are left out of the fit: "
+            f"{listing(unplaced)}."
+        )
     if len(placed) < FEWEST_SENSORS:
         raise NoPositions(f"{decomposition.stem}: {len(placed)} sensors are too few for a dipole.")
     info, eeg = opened.raw.info, decomposition.modality == "eeg"
@@ -85,15 +90,23 @@ def produce_dipoles(
     context: Context, decomposition: Decomposition, settings: DipoleSettings
 ) -> Outcome:
     def make(stage: Path) -> Facts:
-        mri = None
+        mri = cortex = None
         if settings.keep_dipfit:
             fitted, source = _from_dipfit(decomposition), "DIPFIT"
         else:
             head, rows, source = head_of(decomposition, settings)
-            fitted = fit_dipoles(head, decomposition.mixing[rows], settings.bilateral)
+            maps = decomposition.mixing[rows]
+            fitted = fit_dipoles(head, maps, settings.bilateral)
+            cortex = cortex_of_maps(head, maps)
+            if odd := [rows[at] for at in unexplained_sensors(head, maps, fitted)]:
+                warn(
+                    f"No dipole explains {listing(decomposition.channels[row] for row in odd)}, "
+                    "which shifts them all. Is it bipolar, misplaced or of another gain? Correct "
+                    "its type or position, or mark it bad, and run `ica` again."
+                )
             if head_files(settings):
                 mri = transform(np.linalg.inv(head.to_mni), fitted.positions[:, 0])
-        write_dipoles(stage, decomposition.path, fitted, settings, mri)
+        write_dipoles(stage, decomposition.path, fitted, settings, mri, cortex)
         dipolar = fitted.rv < DIPOLAR_BELOW
         return DipoleFacts(
             summary=f"{dipolar.sum()} of {len(dipolar)} components are dipolar (rv < 0.15), "

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
 from eegica_cli.derivatives.projection import has_repeated_subjects
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.selection import CHOOSING_STEPS, may_hold_eyes
@@ -94,6 +95,7 @@ CORRECTIONS = [
         TESTING_STEPS, 2, "did not allow for unequal numbers of trials", may_have_unequal_trials
     ),
     Correction(CHOOSING_STEPS, 2, "could take eye components for brain sources", may_hold_eyes),
+    Correction(("dipoles",), 3, "took a bipolar channel for an electrode", fitted_bipolar_channels),
 ]
 
 

@@ -14,7 +14,7 @@ from eegica_cli.analysis.fit.samples import undecimated, unit_of
 from eegica_cli.analysis.targets import decomposition_line
 from eegica_cli.derivatives import faults, marks
 from eegica_cli.derivatives.decomposition import Decomposition
-from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, read_dipoles
+from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, read_dipoles, source_names
 from eegica_cli.derivatives.labels import LabelTable
 from eegica_cli.derivatives.models import read_densities
 from eegica_cli.derivatives.record import Record
@@ -23,7 +23,6 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.measures import decibels
 from eegica_cli.engines.scalp import REACH, Layout
 from eegica_cli.errors import EegicaError, listing
-from eegica_cli.io.heads.atlas import Anatomy
 from eegica_cli.io.recordings.signals import Signals
 from eegica_cli.io.text import Json, read_table
 from eegica_cli.messages import collect, warn
@@ -303,7 +302,7 @@ def _add_densities(
 def _add_dipoles(components: list[Component], beside: Path) -> None:
     """Add to each component its dipole, the anatomy there and its residual variance."""
     dipoles = read_dipoles(beside)
-    names = Anatomy.at(dipoles.positions.reshape(-1, 3)).each()
+    names = source_names(beside)
     for component, places, moments, rv, inside in zip(
         components, dipoles.positions, dipoles.moments, dipoles.rv, dipoles.inside
     ):
@@ -316,9 +315,7 @@ def _add_dipoles(components: list[Component], beside: Path) -> None:
         component.facts += [
             (
                 f"MNI {mni(places[at])}",
-                names[2 * component.index + at].replace(" %", "\u00a0%")
-                if inside
-                else "outside the brain",
+                names[component.index].replace(" %", "\u00a0%") if inside else "outside the brain",
             )
             for at in sides
         ]

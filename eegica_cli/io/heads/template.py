@@ -99,20 +99,40 @@ def comparable_names(caps: Sequence[Sequence[str]]) -> list[list[str]]:
     return plain if distinct else [list(map(str, cap)) for cap in caps]
 
 
-def bipolar_channels(names: Sequence[str]) -> list[str]:
-    """Return the channels named like `F7-T7`, unless all have one reference.
+def is_bipolar_eog(name: str) -> bool:
+    """Say whether a name is that of a vertical or horizontal pair, as `VEOG` is and `VEOGU` not."""
+    return bool(
+        re.fullmatch(r"(eeg|eog|pol)?([vh]eog?|eog[vh])", re.sub(r"[\W_]", "", name.lower()))
+    )
 
-    Ears and mastoids count as one.
+
+def _between_ears(names: Sequence[str]) -> list[str]:
+    """Return the channels like `A2-A1`, unless their second ear is the reference of most."""
+    ends = {name: plain_name(name.rpartition("-")[2]) for name in names if "-" in name}
+    uses = Counter(ends.values())
+    return [
+        name
+        for name, end in ends.items()
+        if len({plain_name(name), end} & EARS) == 2 and uses[end] <= len(names) / 2
+    ]
+
+
+def bipolar_channels(names: Sequence[str]) -> list[str]:
+    """Return the channels that are the difference of two electrodes, and so have no one place.
+
+    Those are VEOG, HEOG and `A2-A1`, and the ones named like `F7-T7` unless all have one reference.
+    Ears and mastoids count as one reference.
     """
+    auxiliary = [name for name in names if is_bipolar_eog(name)] + _between_ears(names)
     ends = {name: plain_name(name.rpartition("-")[2]) for name in names if "-" in name}
     electrodes = set(map(plain_name, standard_positions())) - EARS
     ends = {name: end for name, end in ends.items() if end in electrodes - {plain_name(name)}}
     paired = {name: end for name, end in ends.items() if plain_name(name) in electrodes}
     if len(paired) <= len(ends) / 2:  # an amplifier's input and its electrode: `A1-Fp1`, `C3-Oz`
-        return []
+        return auxiliary
     usual = Counter(paired.values()).most_common(1)
     common = usual[0][0] if usual and usual[0][1] > len(names) / 2 else None
-    return [name for name, end in paired.items() if end != common]
+    return [name for name, end in paired.items() if end != common] + auxiliary
 
 
 def montage_points(montage: mne.channels.DigMontage) -> dict[str, Array]:
