@@ -10,8 +10,6 @@ from eegica_cli.derivatives import corrections
 from eegica_cli.runner.context import explain
 from tests.support import eegica, one, outcomes, record, statuses, table
 
-SPHERE = "--head sphere"
-
 
 def as_of_release_1(path, *lacking):
     content = json.loads(path.read_text("utf-8"))
@@ -52,9 +50,9 @@ def test_figures_follow_the_positions_that_they_take_from_the_dipoles(planted):
     eegica("ica", planted.root)
     eegica("plot", planted.root, "--type maps")
     before = one(planted.output, "*_maps-1.png").read_bytes()
-    eegica("dipoles", planted.root, SPHERE)
+    eegica("dipoles", planted.root)
     assert statuses("plot", planted.root, "--type maps") == ["skipped"]
-    eegica("dipoles", planted.root, SPHERE, "--positions biosemi64 --overwrite")
+    eegica("dipoles", planted.root, "--positions biosemi64 --overwrite")
     assert statuses("plot", planted.root, "--type maps") == ["done"]
     assert one(planted.output, "*_maps-1.png").read_bytes() != before
 
@@ -65,7 +63,7 @@ def test_ciac_s_marks_come_back_in_a_new_table(tmp_path):
     )
     fit = "--algorithm dss --events tone --epoch -0.2 0.7 --components 10"
     eegica("ica", root, fit)
-    eegica("dipoles", root, SPHERE)
+    eegica("dipoles", root)
     eegica("ciac", root, "--events tone --stimulus-duration 400ms --plots none")
     marks = one(root, "*_components.tsv")
     marked = marks.read_bytes()
@@ -131,7 +129,7 @@ def test_times_keep_their_samples_on_the_way_into_a_table(tmp_path):
             "onset\tduration\ttrial_type\n" + "".join(f"{at}\t0\tgo\n" for at in onsets)
         )
     eegica("ica", root, "--components 3 --decimate 16")
-    eegica("dipoles", root, SPHERE)
+    eegica("dipoles", root)
     design = "--conditions go --epoch -0.3 1.1 --max-rv 1 --keep-outside"
     eegica(
         "mpa project", root, design, "--measure erp:tmin=1,tmax=1.02 --spacing 20 --surrogates 100"

@@ -90,7 +90,7 @@ def test_eeglab_gets_the_remaining_components_and_their_dipoles(tmp_path):
     )
     eegica("ica", planted.root, "--components 5")
     assert "has no dipoles" in eegica("apply", planted.root, "--exclude 1 --format set").output
-    eegica("dipoles", planted.root, "--head sphere --positions standard_1020")
+    eegica("dipoles", planted.root, "--positions standard_1020")
     assert statuses("apply", planted.root, "--exclude 1 --format set") == ["done"]
     eeg = loadmat(path := one(planted.output, "*.set"), simplify_cells=True)["EEG"]
     unmixing, mixing, _ = matrices(planted.output)
