@@ -15,6 +15,7 @@ from scipy.stats import false_discovery_control
 from eegica_cli.engines import measures
 from eegica_cli.engines.statistics import comparisons, counts
 from eegica_cli.engines.statistics.inference import infer
+from eegica_cli.engines.statistics.observations import Observations
 from eegica_cli.settings.measures import QUANTITIES, Testing
 
 ALPHA = 0.05
@@ -82,9 +83,10 @@ def stocked(name, count, size, stock, burst=0):
     if name == "erp":
         return data.mean(axis=0)[:, INNER]
     frequencies = FREQUENCIES if quantity.of_wavelets else WHOLE_HERTZ
-    trials = counts.Trials(data, SAMPLE_TIMES, INNER, CYCLES, frequencies, TIMES, TIMES[TIMES < 0])
+    baseline = TIMES[(TIMES < 0) & quantity.of_wavelets]
+    trials = counts.Trials(data, SAMPLE_TIMES, INNER, CYCLES, frequencies, TIMES, baseline)
     if size:
-        return counts.subsampled(quantity, trials, [size])[0]
+        return counts.subsampled(quantity, [trials], [size])[:, 0]
     if name == "spectrum":
         return measures.decibels(measures.welch(list(data[..., INNER]), RATE)[1]).astype("f4")
     power, phase = measures.power_and_phase(trials.coefficients(TIMES))
@@ -153,8 +155,10 @@ class Studies:
         )
 
         def form(values):
-            means = self.by_subject(values)
-            return comparisons.by_subject(effect, means, self.conditions, self.groups, self.names)
+            cells = Observations.of_cells(
+                values, self.conditions, subject=self.owners, group=self.groups[self.owners]
+            )
+            return comparisons.by_subject(effect, cells, self.conditions, self.names)
 
         return [tested for tested, _ in observed.comparisons(form)]
 

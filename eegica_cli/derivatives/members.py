@@ -1,8 +1,9 @@
 """The components of a group analysis, and their storage."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -25,37 +26,20 @@ class DesignFacts(Facts):
 
 
 @dataclass(frozen=True)
-class Members:
-    """The components of a group analysis, as arrays with one row each."""
+class Courses:
+    """Time courses of many sessions, as arrays with one row each.
+
+    One is a component, the output of a spatial filter, or a channel.
+    """
 
     records: Array  # its decomposition's record, within the output folder
-    components: Array
-    positions: Array  # (n, 2, 3) MNI mm, NaN without a dipole
-    rv: Array
-    images: Array  # (n, rows, columns) scalp maps; zero without positions
-    gradients: Array  # (n, channels) maps of gradiometers, whose images have no sign; else (n, 0)
+    components: Array  # its number among those of that decomposition
 
     def __len__(self) -> int:
         return len(self.components)
 
-    def __getitem__(self, rows: Array) -> "Members":
-        return Members(*(values[rows] for values in vars(self).values()))
-
-    @classmethod
-    def of(cls, arrays: Mapping[str, Array]) -> "Members":
-        """Take them from the arrays that a result has stored."""
-        return cls(*(arrays[name] for name in cls.__annotations__))
-
-    @property
-    def located(self) -> Array:
-        """Whether each has a dipole."""
-        return np.isfinite(self.positions[:, 0, 0])
-
-    @property
-    def centres(self) -> Array:
-        """Each one's dipole (n, 3), or the middle of its pair."""
-        first, second = np.swapaxes(self.positions, 0, 1)
-        return np.where(np.isnan(second), first, (first + second) / 2)
+    def __getitem__(self, rows: Array) -> Self:
+        return type(self)(*(values[rows] for values in vars(self).values()))
 
     @property
     def stems(self) -> Array:
@@ -75,6 +59,39 @@ class Members:
     def sessions(self) -> Array:
         """Each one's session: `01/2` for subject 01's second, or `01` if there are no sessions."""
         return np.char.rstrip(np.char.add(np.char.add(self.subjects, "/"), self.entity("ses")), "/")
+
+    def groups(self, dataset: Dataset, column: str | None) -> Array:
+        """Return each one's group from a column of participants.tsv; empty where it gives none."""
+        known = dataset.participants(column) if column else {}
+        if column and (unknown := sorted(set(self.subjects) - set(known))):
+            warn(f"participants.tsv gives no {column} of {listing(unknown)}, who are in no group.")
+        return np.array([known.get(subject, "") for subject in self.subjects], str)
+
+
+@dataclass(frozen=True)
+class Members(Courses):
+    """The components of a group analysis, as arrays with one row each."""
+
+    positions: Array  # (n, 2, 3) MNI mm, NaN without a dipole
+    rv: Array
+    images: Array  # (n, rows, columns) scalp maps; zero without positions
+    gradients: Array  # (n, channels) maps of gradiometers, whose images have no sign; else (n, 0)
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Array]) -> "Members":
+        """Take them from the arrays that a result has stored."""
+        return cls(*(arrays[field.name] for field in fields(cls)))
+
+    @property
+    def located(self) -> Array:
+        """Whether each has a dipole."""
+        return np.isfinite(self.positions[:, 0, 0])
+
+    @property
+    def centres(self) -> Array:
+        """Each one's dipole (n, 3), or the middle of its pair."""
+        first, second = np.swapaxes(self.positions, 0, 1)
+        return np.where(np.isnan(second), first, (first + second) / 2)
 
     @property
     def names(self) -> list[str]:
@@ -137,13 +154,6 @@ class Members:
         """Return the weighted mean of the signed images, each scaled to the same size."""
         sizes = np.maximum(self.images[:, scalp.RADII <= 1].std(axis=1), 1e-30)
         return np.average(self.signed_images(signs) / sizes[:, None, None], axis=0, weights=weights)
-
-    def groups(self, dataset: Dataset, column: str | None) -> Array:
-        """Return each one's group from a column of participants.tsv; empty where it gives none."""
-        known = dataset.participants(column) if column else {}
-        if column and (unknown := sorted(set(self.subjects) - set(known))):
-            warn(f"participants.tsv gives no {column} of {listing(unknown)}, who are in no group.")
-        return np.array([known.get(subject, "") for subject in self.subjects], str)
 
 
 def load_arrays(record_path: Path) -> dict[str, Array]:

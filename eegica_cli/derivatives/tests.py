@@ -1,6 +1,6 @@
 """Stored tests, of `study stats` and `mpa compare`, and the ways in which one can mislead."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,11 +11,15 @@ from eegica_cli.derivatives.names import SUFFIX, sibling
 from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.derivatives.tables import Columns, column
 from eegica_cli.engines import Array
-from eegica_cli.errors import listing
-from eegica_cli.io.text import Json, read_json
+from eegica_cli.errors import counted, listing
+from eegica_cli.io.text import Json, read_json, read_table
 from eegica_cli.settings.measures import ACTIVITY_MEASURE, QUANTITIES, Measure, measure_kind
 
 TESTING_STEPS = ("study stats", "mpa compare")
+PLACES = ("cluster", "region", "channel")
+AXES = {"frequency": "Hz", "time": "s"}
+MOST_RANGES = 4  # that are named of one test
+Extent = dict[str, tuple[float, float]]  # the first and last `frequency` and `time`
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class TestFacts(Facts):
     measure: str
     circular: str = ""  # why they are, if they are
     equalised: bool = False  # levels were subsampled to like numbers of trials
+    extent: Extent | None = None  # of the points that were tested, or averaged
+    filters: list[Json] | None = None  # how well each session's filter isolates each cluster's map
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +40,7 @@ class TestTable(Columns):
 
     cluster: Array | None = column("Cluster, counted from 0", kind=int)
     region: Array | None = column("Domain or region of interest", kind=str)
+    channel: Array | None = column("Channel", kind=str)
     xyz: Array | None = column("MNI position", "mm")
     frequency: Array | None = column("Frequency", "Hz")
     time: Array | None = column("Time from the event", "s")
@@ -46,12 +53,221 @@ class TestTable(Columns):
     )
     statistic: Array = column("t for two levels, else F")
     p: Array = column("p-value, not corrected")
-    p_corrected: Array = column("p-value after the correction for multiple tests")
-    significant: Array = column("Whether it passes the threshold", kind=bool)
+    p_corrected: Array = column("p-value, corrected over the points of this test")
+    significant: Array = column("Whether p_corrected passes the threshold", kind=bool)
     circular: Array | None = column(
         "Whether the cluster or domain was formed from this measure, which makes p too small",
         kind=bool,
     )
+    p_study: Array | None = column(
+        "p-value, corrected over all points, places and effects in this table. A finding passes "
+        "the threshold here"
+    )
+
+
+@dataclass(frozen=True)
+class TestSummary:
+    """What one test found, as the terminal and the report tell it."""
+
+    kind: str  # of its place: cluster, region or channel
+    place: int | str
+    effect: str
+    levels: str
+    within: str
+    n: tuple[int, int]  # the fewest and the most observations at any point
+    significant_points: int  # within this test alone
+    p_corrected: float  # the least
+    p_study: float  # the least
+    finding_points: int  # that survive the correction over the study
+    ranges: list[Extent]  # the largest blocks of those points, which hold no other point
+    stray_points: int  # of those, in none of the ranges
+    details: Json  # its unit and the size of its effect; and its statistic, if it has one point
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Array], alpha: float, details: Json) -> "TestSummary":
+        """Summarise one test's columns of a `TestTable`."""
+        from eegica_cli.engines.statistics.ranges import full_blocks
+
+        kind = next(name for name in PLACES if name in columns)
+        surviving, ranges = columns["p_study"] <= alpha, []
+        stray = int(surviving.sum())
+        if axes := {name: np.unique(columns[name]) for name in AXES if name in columns}:
+            grid = surviving.reshape(-1, len(list(axes.values())[-1]))
+            for block in full_blocks(grid, MOST_RANGES):
+                along = zip(axes.items(), block[-len(axes) :])
+                ranges.append({name: (axis[at][0], axis[at][-1]) for (name, axis), at in along})
+                stray -= grid[block].size
+        if len(surviving) == 1:
+            details = details | {name: columns[name][0] for name in ("statistic", "p")}
+        return cls(
+            kind,
+            place=columns[kind][0].item(),
+            effect=str(columns["effect"][0]),
+            levels=str(columns["levels"][0]),
+            within=str(columns["within"][0]),
+            n=(int(columns["n"].min()), int(columns["n"].max())),
+            significant_points=int(columns["significant"].sum()),
+            p_corrected=float(columns["p_corrected"].min()),
+            p_study=float(columns["p_study"].min()),
+            finding_points=int(surviving.sum()),
+            ranges=ranges,
+            stray_points=stray,
+            details=details,
+        )
+
+    @classmethod
+    def from_row(cls, row: Json) -> "TestSummary":
+        """Read one of a record's `Tests`."""
+        kind = next(name for name in PLACES if name in row)
+        return cls(
+            kind,
+            place=row[kind],
+            effect=row["effect"],
+            levels=row["levels"],
+            within=row["within"],
+            n=(row["n"], row["most n"]),
+            significant_points=row["significant points"],
+            p_corrected=float(row["least p_corrected"]),
+            p_study=row["p_study"],
+            finding_points=row["finding points"],
+            ranges=row["ranges"],
+            stray_points=row["stray points"],
+            details=row,
+        )
+
+    def as_row(self) -> Json:
+        """Return it as one of a record's `Tests`."""
+        return self.details | {
+            self.kind: self.place,
+            "effect": self.effect,
+            "levels": self.levels,
+            "within": self.within,
+            "n": self.n[0],
+            "most n": self.n[1],
+            "significant points": self.significant_points,
+            "least p_corrected": f"{self.p_corrected:.3g}",
+            "p_study": self.p_study,
+            "finding points": self.finding_points,
+            "ranges": self.ranges,
+            "stray points": self.stray_points,
+        }
+
+    @property
+    def finding(self) -> bool:
+        """Whether it survives the correction over the study."""
+        return self.finding_points > 0
+
+    @property
+    def uncorrected(self) -> bool:
+        """Whether it is significant by itself, but no finding."""
+        return self.significant_points > 0 and not self.finding
+
+    @property
+    def compared(self) -> str:
+        """What it compares: "left vs right", with the level that it is confined to."""
+        text = self.levels if self.effect in ("condition", "group") else self.effect
+        return f"{text}, within {self.within}" if self.within else text
+
+    @property
+    def where(self) -> str:
+        """The points of a finding, in words; nothing if the test is of one mean."""
+        if not self.ranges:
+            return "" if "statistic" in self.details else counted(self.stray_points, "voxel")
+        text = "; ".join(map(extent_text, self.ranges))
+        if self.stray_points:
+            text += f"; and {counted(self.stray_points, 'more point')}"
+        return text
+
+    def shown(self) -> Json:
+        """Return its row of the table in the terminal."""
+        row = {name: self.as_row()[name] for name in (self.kind, "effect", "levels", "within")}
+        row["n"] = self.n[0] if self.n[0] == self.n[1] else f"{self.n[0]} to {self.n[1]}"
+        if self.details.get("mean"):
+            for name in ("difference", "statistic", "p"):
+                value = self.details.get(name)
+                row[name] = "n/a" if value is None else f"{value:.3g}"
+        else:
+            row["significant points"] = self.significant_points
+            row["least p_corrected"] = f"{self.p_corrected:.3g}"
+        verdict = "uncorrected" if self.uncorrected else ""
+        if self.finding:
+            verdict = "circular" if self.details.get("circular") else self.where or "yes"
+        return row | {"p_study": f"{self.p_study:.3g}", "finding": verdict}
+
+
+def extent_text(extent: Extent) -> str:
+    """Put a block of points into words: "8 to 13.5 Hz, 0.4 to 1 s"."""
+    parts = []
+    for name, ends in extent.items():
+        form = "z.3g" if name == "frequency" else "z.4g"
+        words = dict.fromkeys(format(round(end, 3), form).replace("-", "−") for end in ends)
+        parts.append(f"{' to '.join(words)} {AXES[name]}")
+    return ", ".join(parts)
+
+
+def tally(tests: Sequence[TestSummary], circular: bool) -> str:
+    """Say in a line how many tests are findings, and how many are significant only uncorrected."""
+    surviving = [test for test in tests if test.finding]
+    tested = counted(len(tests), "circular test" if circular else "test")
+    verb = "survives" if len(surviving) < 2 else "survive"
+    text = f"{len(surviving) or 'none'} of {tested} {verb} the correction over the study"
+    named = [
+        f"{test.compared} in {test.place if test.kind == 'region' else f'{test.kind} {test.place}'}"
+        for test in surviving
+        if not test.within
+    ]
+    if named and not circular:
+        text += f": {listing(named, 4)}"
+    if uncorrected := sum(test.uncorrected for test in tests):
+        text += f"; {uncorrected} significant only uncorrected"
+    return text
+
+
+def read_points(path: Path, record: Record) -> list[dict[str, Array]]:
+    """Read the table of the record at `path`, as the columns of each of its tests.
+
+    A table of release 1 or 2 has no `p_study`, and gets it here by Holm's method.
+    """
+    table, columns = read_table(path.with_suffix(".tsv")), dict[str, Array]()
+    for name, cells in table.columns.items():
+        texts = np.array(cells)
+        if name in ("region", "channel", "effect", "levels", "within"):
+            columns[name] = np.where(texts == "n/a", "", texts)
+        elif name in ("significant", "circular"):
+            columns[name] = texts == "true"
+        else:
+            kind = int if name in ("cluster", "n") else float
+            columns[name] = np.where(texts == "n/a", "nan", texts).astype(kind)
+    naming = [columns[name] for name in (*PLACES, "effect", "within") if name in columns]
+    starts = 1 + np.flatnonzero(np.any([cells[1:] != cells[:-1] for cells in naming], axis=0))
+    parts = zip(*(np.split(cells, starts) for cells in columns.values()))
+    tests = [dict(zip(columns, cells)) for cells in parts]
+    if "p_study" not in columns:
+        from scipy.stats import false_discovery_control
+
+        from eegica_cli.engines.statistics.study import by_holm
+
+        guarded = [test["p_corrected"] for test in tests]
+        if record.settings["correction"] == "none":
+            guarded = list(map(false_discovery_control, guarded))
+        for test, p in zip(tests, by_holm([p[None] for p in guarded])):
+            test["p_study"] = p[0]
+    return tests
+
+
+def read_tests(path: Path, record: Record) -> list[TestSummary]:
+    """Return what each test of the record at `path` found."""
+    rows = record.facts(TestFacts).tests
+    if "p_study" in rows[0]:
+        return list(map(TestSummary.from_row, rows))
+    tests = zip(read_points(path, record), rows, strict=True)
+    return [TestSummary.of(columns, record.settings["alpha"], row) for columns, row in tests]
+
+
+def tested_as(record: Record) -> tuple[Measure, str]:
+    """Return the measure of a record's tests, and whether they are of members or of filters."""
+    measure = ACTIVITY_MEASURE.parse(record.facts(TestFacts).measure)
+    return measure, record.settings.get("sources", "members")
 
 
 def circularity(

@@ -1,5 +1,6 @@
 """A measure of several components, with its axes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,8 @@ class MeasureFacts(Facts):
     trials: dict[str, int] | None = None  # by condition
     unusable: str = ""  # why the design does not fit this session
     no_time_frequency: str = ""  # why it has no ERSP and ITC
+    shared: Sequence[tuple[str, str, int]] = ()  # two conditions, and the trials that both have
+    isolation: list[float] | None = None  # of each spatial filter, if they were made from maps
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,10 @@ class Values:
         """Return it as it is projected: without values that would outweigh all others."""
         limit = quantity.limit or np.inf
         return replace(self, data=self.data.clip(-limit, limit))
+
+    def extent(self) -> dict[str, tuple[float, float]]:
+        """Return the first and last `frequency` and `time`, as far as it has them."""
+        return {name: (along.min(), along.max()) for name, along in self.points().items()}
 
     def points(self) -> dict[str, Array]:
         """Return the columns that name each point, in the order of `data[0, 0].ravel()`."""

@@ -1,4 +1,4 @@
-"""Stored tests in words, each significant one with its figure."""
+"""Stored tests in words, each finding with its figure."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -7,50 +7,61 @@ from pathlib import Path
 import numpy as np
 
 from eegica_cli.derivatives.store import Store
-from eegica_cli.derivatives.tests import TestFacts, circularity
+from eegica_cli.derivatives.tests import (
+    AXES,
+    TestFacts,
+    TestSummary,
+    circularity,
+    extent_text,
+    read_points,
+    read_tests,
+    tested_as,
+)
 from eegica_cli.engines import Array
 from eegica_cli.engines.spans import spans_of
-from eegica_cli.errors import listing
+from eegica_cli.errors import listing, plural
 from eegica_cli.io.heads.atlas import Anatomy
-from eegica_cli.io.text import Json, read_table
-from eegica_cli.settings.measures import ACTIVITY_MEASURE, Testing
+from eegica_cli.io.text import Json
+from eegica_cli.settings.measures import Testing
 from eegica_cli.viz import charts
-from eegica_cli.viz.pages import count, mni, number
+from eegica_cli.viz.pages import count, mni
 
-CORRECTIONS = {
-    "fdr": "corrected by false discovery rate",
-    "cluster": "corrected by cluster permutation",
-    "none": "not corrected",
-}
 Estimate = tuple[float, float, float]  # a value, and the ends of its 95 % interval
 
 
 @dataclass
 class Effect:
-    """One test, in one cluster or region."""
+    """One test, in one cluster or region or at one channel."""
 
-    place: str  # "cluster 3", "domain 0", "mask hand.nii"
+    place: str  # "cluster 3", "domain 0", "mask hand.nii", "channel C3"
     measure: str
     compared: str  # "left vs right", with the level of the other factor if it is within one
     main: bool  # of all the data, and not within one level
     n: str
-    p: float  # the least, corrected
+    p: float  # the least, corrected over the study
+    p_alone: float  # the least, corrected within this test at most
     correction: str
-    significant: bool
+    significant: bool  # it survives the correction over the study, and so is a finding
+    uncorrected: bool  # it is significant by itself alone
     circular: bool
     contrast: str
     difference: Estimate | None  # over all that was tested
     unit: str
     size: Estimate | None
     size_name: str
-    extent: str = ""  # of the significant points
+    extent: str  # of the finding; empty if it is of a mean
     tested: str = ""
     caption: str = ""
     chart: Json | None = None
 
     @property
     def named(self) -> str:
-        return self.place if self.place[-1].isdigit() else f"the {self.place}"
+        """Its place as a sentence names it: "cluster 3", but "the mask hand.nii"."""
+        return (
+            f"the {self.place}"
+            if self.place.startswith(("sphere", "mask", "brain"))
+            else self.place
+        )
 
 
 @dataclass(frozen=True)
@@ -64,12 +75,13 @@ class Tests:
 
 
 def _estimate(row: Json, name: str) -> Estimate | None:
+    """Return a value of a test's row with the ends of its interval, if it has them."""
     values = row.get(name), row.get(f"{name} low"), row.get(f"{name} high")
     return None if None in values else values  # type: ignore[return-value]
 
 
 def _region(name: str, settings: Json) -> str:
-    """So that the tests of two spheres, or two masks, can be told apart."""
+    """Name a region so that the tests of two spheres, or of two masks, can be told apart."""
     if name == "sphere":
         *centre, radius = settings["sphere"]
         atlas = Anatomy.at(np.array(centre))
@@ -79,111 +91,119 @@ def _region(name: str, settings: Json) -> str:
 
 
 def read_effects(store: Store, path: Path, spacing: float = 0) -> Tests:
-    """`spacing` (mm) is that of the voxels, if voxels may have been tested."""
+    """Put a stored result's tests into words. `spacing` (mm) is that of its voxels, if any."""
     record = store.read(path)
     facts, settings = record.facts(TestFacts), Testing.stored(record.settings)
-    key = "cluster" if record.step == "study stats" else "region"
-    measure, effects = ACTIVITY_MEASURE.parse(facts.measure), {}
-    quantity, results = measure.quantity, [store.root / name for name in record.inputs.results]
-    circular = circularity(measure, results, store.read, store.root)  # release 1 did not record it
-    for row in facts.tests:
-        compared = row["levels"] if row["effect"] in ("condition", "group") else row["effect"]
-        effects[str(row[key]), row["effect"], row["within"] or ""] = Effect(
-            place=f"cluster {row[key]}" if key == "cluster" else _region(row[key], record.settings),
-            measure=quantity.title,
-            compared=compared + f", within {row['within']}" * bool(row["within"]),
-            main=not row["within"],
-            n=count(row["n"], record.settings.get("unit", "subject")),
-            p=float(row["least p_corrected"]),
-            correction=CORRECTIONS[settings.correction],
-            significant=bool(row["significant points"]),
-            circular=bool(circular),
-            contrast=row.get("contrast") or row["levels"].replace(" vs ", " − "),
-            difference=_estimate(row, "difference"),
-            unit=row.get("unit") or quantity.unit or "",
-            size=_estimate(row, "effect size"),
-            size_name=row.get("effect size name") or "",
+    summaries, (measure, sources) = read_tests(path, record), tested_as(record)
+    kind, circular = summaries[0].kind, facts.circular
+    if record.release == 1:  # it did not record this
+        results = [store.root / name for name in record.inputs.results]
+        circular = circularity(measure, results, store.read, store.root)
+    title = measure.quantity.title
+    if settings.mean:
+        title = f"mean {title}"
+    correction = "of this one test"
+    if len(summaries) > 1:
+        shared = settings.relabels and "p_study" in facts.tests[0]
+        how = "shared relabellings" if shared else "Holm's method"
+        correction = f"corrected over all {len(summaries)} tests by {how}"
+    effects = []
+    for test in summaries:
+        place, details = f"{kind} {test.place}", test.details
+        if kind == "region":
+            place = _region(str(test.place), record.settings)
+        effects.append(
+            Effect(
+                place=place,
+                measure=title,
+                compared=test.compared,
+                main=not test.within,
+                n=_observations(test, record.settings.get("unit", "subject")),
+                p=test.p_study,
+                p_alone=test.p_corrected,
+                correction=correction,
+                significant=test.finding,
+                uncorrected=test.uncorrected,
+                circular=bool(circular),
+                contrast=details.get("contrast") or test.levels.replace(" vs ", " − "),
+                difference=_estimate(details, "difference"),
+                unit=details.get("unit") or measure.quantity.unit or "",
+                size=_estimate(details, "effect size"),
+                size_name=details.get("effect size name") or "",
+                extent=test.where,
+                tested=extent_text(facts.extent or {}),
+            )
         )
-    if significant := {name: each for name, each in effects.items() if each.significant}:
-        _illustrate(significant, path, key, spacing)
-    found = list(effects.values())
-    level = f"At p ≤ {settings.alpha:g}, {CORRECTIONS[settings.correction]}, each {key} by itself."
-    return Tests(found, _sentences(found), level, circular)
+    if not summaries[0].details.get("mean") and any(effect.significant for effect in effects):
+        for effect, columns in zip(effects, read_points(path, record)):
+            if effect.significant:
+                _illustrate(effect, columns, settings.alpha, spacing)
+    level = f"At p ≤ {settings.alpha:g}, {correction}."
+    if sources == "filters":
+        level += " Each cluster's source is estimated in every session by a spatial filter."
+    return Tests(effects, _sentences(effects), level, circular)
+
+
+def _observations(test: TestSummary, unit: str) -> str:
+    """Say how many observations a test has: "12 subjects", or over voxels "3 to 12 subjects"."""
+    fewest, most = test.n
+    return count(most, unit) if fewest == most else f"{fewest} to {count(most, unit)}"
 
 
 def _sentences(effects: list[Effect]) -> list[tuple[str, bool]]:
-    """For each main effect, where it is significant; and then those that are so nowhere."""
-    alike, sentences, absent = defaultdict(list), [], []
-    for each in (each for each in effects if each.main):
-        alike[each.compared].append(each)
+    """Say where each main effect is a finding, which are none, and what is only uncorrected."""
+    by_comparison, sentences, absent = defaultdict(list), [], []
+    for effect in effects:
+        if effect.main:
+            by_comparison[effect.compared].append(effect)
     kind, measure = effects[0].place.split()[0], effects[0].measure
     measure = measure[0].upper() + measure[1:]
-    alone = len({each.place for each in effects}) == 1
-    for compared, own in alike.items():
-        places = [each.place.removeprefix(f"{kind} ") for each in own if each.significant]
-        among = count(len(own), kind) if len(own) > 1 else own[0].named
+    alone = len({effect.place for effect in effects}) == 1
+    for compared, tests in by_comparison.items():
+        places = [test.place.removeprefix(f"{kind} ") for test in tests if test.significant]
+        among = count(len(tests), kind) if len(tests) > 1 else tests[0].named
         if not places:
             absent.append(compared if alone else f"{compared} ({among})")
             continue
-        if len(own) > 1:
-            among = (
-                f"{len(places)} of {among}: {kind}{'s' * (len(places) > 1)} {listing(places, 8)}"
-            )
-        sentences.append((f"{measure}, {compared}, is significant in {among}.", True))
+        if len(tests) > 1:
+            among = f"{len(places)} of {among}: {plural(len(places), kind)} {listing(places, 8)}"
+        is_finding = not tests[0].circular
+        sentences.append((f"{measure}, {compared}, is significant in {among}.", is_finding))
     if absent:
         start = "Not significant" if sentences else f"{measure} shows no significant effect"
-        where = (" there" if sentences else f" in {effects[0].named}") * alone
-        sentences.append((f"{start}{where}: {'; '.join(absent)}.", False))
-    if within := [each for each in effects if not each.main]:
-        found = sum(each.significant for each in within)
-        text = f"Of {count(len(within), 'test')} within one condition or group, {found} "
-        sentences += [(text + f"{'is' if found == 1 else 'are'} significant.", False)] * bool(found)
+        if alone:
+            start += " there" if sentences else f" in {effects[0].named}"
+        sentences.append((f"{start}: {'; '.join(absent)}.", False))
+    within = [effect for effect in effects if not effect.main]
+    if surviving := sum(effect.significant for effect in within):
+        text = f"Of {count(len(within), 'test')} within one condition or group, {surviving} "
+        sentences.append((text + f"{'is' if surviving == 1 else 'are'} significant.", False))
+    if rest := [effect for effect in effects if effect.uncorrected]:
+        rest.sort(key=lambda effect: not effect.main)
+        named = listing((f"{effect.place} ({effect.compared})" for effect in rest), 4)
+        sentences.append((f"Only uncorrected, and so no finding: {named}.", False))
     return sentences
 
 
-def _illustrate(
-    effects: dict[tuple[str, str, str], Effect], path: Path, key: str, spacing: float
-) -> None:
-    table = read_table(path.with_suffix(".tsv"), key)
-    rows = defaultdict(list)
-    for row, (place, kind, within) in enumerate(zip(table[key], table["effect"], table["within"])):
-        rows[place, kind, "" if within == "n/a" else within].append(row)
-
-    def column(name: str, own: list[int]) -> Array:
-        cells = table[name]
-        return np.array([cells[row] for row in own])
-
-    for name, effect in effects.items():
-        own = rows[name]
-        mask = column("significant", own) == "true"
-        if "x" in table.columns:
-            voxels = np.column_stack([column(axis, own) for axis in "xyz"]).astype(float)[mask]
-            effect.extent, effect.caption = count(len(voxels), "voxel"), "Significant voxels"
-            effect.chart = charts.brain(voxels.mean(axis=0), (), [(voxels, charts.ALERT)], spacing)
-            continue
-        values, unit, effect.caption = column("difference", own), effect.unit, effect.contrast
-        if (values == "n/a").any():
-            values, unit, effect.caption = column("statistic", own), "F", "The test's statistic"
-        axes = {
-            unit: column(axis, own).astype(float)
-            for axis, unit in (("frequency", "Hz"), ("time", "s"))
-            if axis in table.columns
-        }
-        effect.tested = _ranges(axes)
-        effect.extent = _ranges({unit: along[mask] for unit, along in axes.items()})
-        effect.chart = _chart(
-            np.where(values == "n/a", "nan", values).astype(float), mask, axes, unit
-        )
-        effect.caption += f". {'Outlined' if len(axes) > 1 else 'Shaded'}: significant"
-
-
-def _ranges(axes: dict[str, Array]) -> str:
-    forms = {"Hz": ".0f", "s": ".2f"}
-    ends = {u: [number(end(own), forms[u]) for end in (np.min, np.max)] for u, own in axes.items()}
-    return ", ".join(f"{' to '.join(dict.fromkeys(own))} {unit}" for unit, own in ends.items())
+def _illustrate(effect: Effect, columns: dict[str, Array], alpha: float, spacing: float) -> None:
+    """Give a finding its chart, from its test's columns of the table."""
+    mask = columns["p_study"] <= alpha
+    if "x" in columns:
+        voxels = np.column_stack([columns[axis] for axis in "xyz"])[mask]
+        effect.caption = "Significant voxels"
+        effect.chart = charts.brain(voxels.mean(axis=0), (), [(voxels, charts.ALERT)], spacing)
+        return
+    values, unit, effect.caption = columns["difference"], effect.unit, effect.contrast
+    if np.isnan(values).any():
+        values, unit, effect.caption = columns["statistic"], "F", "The test's statistic"
+    axes = {name: columns[name] for name in AXES if name in columns}
+    effect.tested = extent_text({name: (at.min(), at.max()) for name, at in axes.items()})
+    effect.chart = _chart(values, mask, {AXES[name]: at for name, at in axes.items()}, unit)
+    effect.caption += f". {'Outlined' if len(axes) > 1 else 'Shaded'}: significant"
 
 
 def _chart(values: Array, mask: Array, axes: dict[str, Array], unit: str) -> Json:
+    """Chart a test's values as a curve or an image, with the masked points marked."""
     if len(axes) == 1:
         ((label, along),) = axes.items()
         return charts.lines(
@@ -195,6 +215,6 @@ def _chart(values: Array, mask: Array, axes: dict[str, Array], unit: str) -> Jso
 
 
 def shaded(along: Array, mask: Array) -> list[tuple[float, float]]:
-    """The spans of an even axis in which a mask holds."""
+    """Return the spans of an even axis in which a mask holds."""
     half = (along[1] - along[0]) / 2 if len(along) > 1 else 0
     return [(along[start] - half, along[stop - 1] + half) for start, stop in spans_of(mask)]

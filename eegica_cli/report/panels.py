@@ -1,46 +1,63 @@
 """A measure's mean by condition and group, ready to draw."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.derivatives.members import Members
+from eegica_cli.derivatives.members import Courses
+from eegica_cli.derivatives.tests import AXES, TestFacts, read_points
 from eegica_cli.derivatives.values import Values
 from eegica_cli.engines import Array
-from eegica_cli.io.text import column_key, read_table
+from eegica_cli.io.text import column_key
 from eegica_cli.messages import note
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.design import Design
 from eegica_cli.settings.measures import QUANTITIES, Testing
 from eegica_cli.viz.group import Panel
 
-# Frequency and time, NaN where the measure has none, and whether the point is significant.
-Points = list[tuple[float, float, bool]]
+
+@dataclass(frozen=True)
+class Points:
+    """What one test covered. A point reaches from `lows` to `highs`: far, if it is a mean."""
+
+    lows: Mapping[str, Array]  # (points,) of `frequency` and `time`
+    highs: Mapping[str, Array]
+    surviving: Array  # (points,) whether it survives the correction over the study
 
 
 def tested_points(
     context: Context, path: Path, place: str, design: Design
 ) -> dict[str, dict[str, Points]]:
     """Read, by cluster or region, the points of each main effect of the levels in `design`."""
-    tested = Testing.stored(context.store.read(path).settings)
+    record = context.store.read(path)
+    tested = Testing.stored(record.settings)
     whole = not tested.groups and set(tested.conditions) in (set(), set(design.conditions))
     same_groups = column_key(tested.group_by or "") in ("", column_key(design.group_by or ""))
     if not (whole and same_groups):
         note(f"{path.name} compares other levels than those drawn. Those tests are not marked.")
-    table = read_table(path.with_suffix(".tsv"), place)
     by_place: dict[str, dict[str, Points]] = defaultdict(dict)
-    points = zip(table.numbers("frequency"), table.numbers("time"), table.truths("significant"))
-    for where, effect, within, point in zip(table[place], table["effect"], table["within"], points):
-        if within == "n/a" and whole and (same_groups or effect == "condition"):
-            by_place[where].setdefault(effect, []).append(point)
+    for test in read_points(path, record):
+        effect, surviving = str(test["effect"][0]), test["p_study"] <= tested.alpha
+        if test["within"][0] or not whole or not (same_groups or effect == "condition"):
+            continue
+        if tested.mean:
+            extent = record.facts(TestFacts).extent or {}
+            lows, highs = (
+                {name: np.array([ends[at]]) for name, ends in extent.items()} for at in (0, 1)
+            )
+        else:
+            lows = highs = {name: test[name] for name in AXES if name in test}
+        by_place[str(test[place][0])][effect] = Points(lows, highs, surviving)
     return by_place
 
 
 def panel_of(
     name: str,
     values: Values,
-    members: Members,
+    members: Courses,
     weights: Array,
     design: Design,
     groups: Array,
@@ -66,21 +83,29 @@ def panel_of(
     return Panel(name, cells, values.frequencies, values.times, masks, extent, unit)
 
 
+def _axes(values: Values) -> dict[str, Array]:
+    """Return the axes that are drawn, by the names that a table of tests gives them."""
+    axes = dict(zip(AXES, (values.frequencies, values.times)))
+    return {name: axis for name, axis in axes.items() if axis is not None}
+
+
 def _mask(values: Values, points: Points) -> Array:
-    """Mark a test's significant points on the axes that are drawn."""
-    mask = np.zeros(values.data.shape[2:], bool)
-    for point in (point for point in points if point[2]):
-        axes = (values.frequencies, values.times)
-        pairs = [(axis, at) for axis, at in zip(axes, point) if axis is not None]
-        if all(np.abs(axis - at).min() < 1e-4 * max(1, abs(at)) for axis, at in pairs):
-            mask[tuple(np.abs(axis - at).argmin() for axis, at in pairs)] = True
-    return mask
+    """Mark a test's surviving points on the axes that are drawn."""
+    covered = []  # for each axis (points, its length)
+    for name, axis in _axes(values).items():
+        low, high = (ends[name][points.surviving, None] for ends in (points.lows, points.highs))
+        rounding = 1e-4 * np.maximum(1, np.abs(axis))
+        covered.append((axis >= low - rounding) & (axis <= high + rounding))
+    if len(covered) == 1:
+        return covered[0].sum(axis=0) > 0
+    return covered[0].T.astype(float) @ covered[1] > 0
 
 
 def _extent(values: Values, points: Points) -> str:
     """Name the range of a test, where it is less than what is drawn."""
-    return ", ".join(
-        f"{min(tested):.3g} to {max(tested):.3g} {unit}"
-        for axis, tested, unit in zip((values.frequencies, values.times), zip(*points), ("Hz", "s"))
-        if axis is not None and (min(tested) > axis[0] + 1e-3 or max(tested) < axis[-1] - 1e-3)
-    )
+    ranges = []
+    for name, axis in _axes(values).items():
+        low, high = points.lows[name].min(), points.highs[name].max()
+        if low > axis[0] + 1e-3 or high < axis[-1] - 1e-3:
+            ranges.append(f"{low:.3g} to {high:.3g} {AXES[name]}")
+    return ", ".join(ranges)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, fields, replace
 
-from eegica_cli.errors import listing, nearest
+from eegica_cli.errors import UsageError, listing, nearest
 from eegica_cli.settings.declare import Settings, setting
 from eegica_cli.settings.design import Named
 from eegica_cli.settings.kinds import (
@@ -49,6 +49,11 @@ class Quantity:
         return len(self.axes) == 2
 
     @property
+    def has_baseline(self) -> bool:
+        """Whether it is relative to a baseline."""
+        return "baseline" in self.own_keys
+
+    @property
     def depends_on_count(self) -> bool:
         """Whether its expected value depends on the number of trials: it is no plain mean."""
         return "frequencies" in self.axes
@@ -64,6 +69,7 @@ class Quantity:
         return (*CLUSTERING_KEYS, *ranges, *self.own_keys)
 
 
+BASELINE_KEYS = ("baseline", "bmin", "bmax")
 QUANTITIES = {
     "spectrum": Quantity(
         "spectrum",
@@ -83,8 +89,11 @@ QUANTITIES = {
         max_correlation=0.7,
         by_default=True,
         akin=("itc",),
+        own_keys=(*BASELINE_KEYS, "highpass"),
     ),
-    "ersp": Quantity("ERSP", ("frequencies", "times"), "dB", limit=40.0, by_default=True),
+    "ersp": Quantity(
+        "ERSP", ("frequencies", "times"), "dB", limit=40.0, by_default=True, own_keys=BASELINE_KEYS
+    ),
     "itc": Quantity("ITC", ("frequencies", "times"), of_phase=True, akin=("erp",)),
     "dipoles": Quantity("dipole position", unit="mm"),
     "map": Quantity("scalp map", signed=True, own_keys=("form",)),
@@ -100,8 +109,13 @@ KEYS = {
     "tmin": seconds(),
     "tmax": seconds(),
     "form": choice("values", "gradient", "laplacian"),
+    "baseline": choice("own", "common", "none"),
+    "bmin": seconds(),
+    "bmax": seconds(),
+    "highpass": number(0),
 }
 CLUSTERING_KEYS = ("dims", "weight", "norm")
+MOST_OVERLAP = 0.1  # of their range, for two trials to count as separate observations
 
 
 @dataclass(frozen=True)
@@ -117,6 +131,10 @@ class Measure:
     tmin: float | None = None
     tmax: float | None = None
     form: str = "values"
+    baseline: str | None = None  # not given, each condition has its own
+    bmin: float | None = None  # s, the baseline's window; else all before the event
+    bmax: float | None = None
+    highpass: float | None = None  # Hz; else that of the fit
 
     @property
     def quantity(self) -> Quantity:
@@ -128,6 +146,28 @@ class Measure:
         if self.quantity.band and self.fmin is None and self.fmax is None:
             return replace(self, fmin=self.quantity.band[0], fmax=self.quantity.band[1])
         return self
+
+    def require_unit(self, unit: str) -> None:
+        """Refuse single trials as the unit of a measure that a single trial lacks."""
+        if unit == "trial" and self.quantity.of_phase:
+            raise UsageError("ITC is a property of many trials. Leave out --unit trial.")
+
+    def duration(self, start: float, stop: float) -> float:
+        """Return the seconds that its range covers of a trial from `start` to `stop`."""
+        start = start if self.tmin is None else max(start, self.tmin)
+        stop = stop if self.tmax is None else min(stop, self.tmax)
+        return max(stop - start, 0.0)
+
+    def computed_as(self, other: "Measure") -> "Measure":
+        """Return it with the baseline and high-pass of another, where it names none itself."""
+        keys = [key for key in (*BASELINE_KEYS, "highpass") if getattr(self, key) is None]
+        return replace(self, **{key: getattr(other, key) for key in keys})
+
+    def is_computed_as(self, other: "Measure") -> bool:
+        """Whether it names no other baseline or high-pass than the other has."""
+        ours, theirs = self.computed_as(other), other.computed_as(Measure("", baseline="own"))
+        keys = (*BASELINE_KEYS, "highpass")
+        return all(getattr(ours, key) in (None, getattr(theirs, key)) for key in keys)
 
     def shares_data(self, other: "Measure") -> bool:
         """Whether chance moves both together: they are akin, and their ranges overlap."""
@@ -178,9 +218,11 @@ def measure_kind(names: tuple[str, ...]) -> Kind:
                     f"{name} takes {', '.join(allowed)}, not '{key}'.{nearest(key, allowed)}"
                 )
             values[key] = KEYS[key].parse(word)
-        for low, high in (("fmin", "fmax"), ("tmin", "tmax")):
+        for low, high in (("fmin", "fmax"), ("tmin", "tmax"), ("bmin", "bmax")):
             if low in values and high in values and values[low] >= values[high]:
                 raise ValueError(f"{low} must be below {high}")
+        if values.get("baseline") == "none" and values.keys() & {"bmin", "bmax"}:
+            raise ValueError("baseline=none has no window. Leave out bmin and bmax")
         return Measure(name, **values)
 
     return Kind(parse, "NAME[:key=value,…]", "|".join(names))
@@ -204,7 +246,37 @@ class Tagged(Settings):
 
 
 @dataclass(frozen=True)
-class Testing(Tagged, Named):
+class Sourced(Settings):
+    """What stands for a cluster in a session."""
+
+    sources: str = setting(
+        "members",
+        choice("members", "filters"),
+        "Take a cluster's own components, or estimate its source in every session by a filter.",
+        added=True,
+    )
+
+
+@dataclass(frozen=True)
+class Averaged(Settings):
+    """Whether a measure is taken point by point, or as one number."""
+
+    mean: bool = setting(False, SWITCH, "Take the mean over the measure's range.", added=True)
+
+
+@dataclass(frozen=True)
+class Exporting(Averaged, Tagged, Named):
+    """Which rows a table of values has."""
+
+    unit: str = setting(
+        "subject",
+        choice("subject", "trial"),
+        "A row for each subject, session and condition, or for each trial.",
+    )
+
+
+@dataclass(frozen=True)
+class Testing(Averaged, Tagged, Named):
     """Which levels a test compares, and how it finds and corrects its p-values."""
 
     conditions: tuple[str, ...] = setting((), NAMES, "Conditions to compare; else all.")
@@ -214,3 +286,8 @@ class Testing(Tagged, Named):
     correction: str = setting("fdr", choice("fdr", "cluster", "none"), "For multiple tests.")
     permutations: int = setting(2000, integer(20, 100_000), "Number of permutations.")
     alpha: float = setting(0.05, number(0, 0.5, above=True), "Level of significance.")
+
+    @property
+    def relabels(self) -> bool:
+        """Whether p-values come from relabelling the observations."""
+        return self.method == "permutation" or self.correction == "cluster"

@@ -17,7 +17,7 @@ from eegica_cli.settings.kinds import (
     path,
     several,
 )
-from eegica_cli.settings.measures import ACTIVITY_MEASURE, Measure, Tagged, Testing
+from eegica_cli.settings.measures import ACTIVITY_MEASURE, Exporting, Measure, Tagged, Testing
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,11 @@ class CompareSettings(Testing, Region):
         super().check()
         if self.voxels and self.correction == "cluster":
             raise UsageError("--voxels is corrected by FDR. Leave out --correction cluster.")
+
+
+@dataclass(frozen=True)
+class MpaExportSettings(Exporting, Region):
+    """What `mpa export` writes, and of which regions."""
 
 
 @dataclass(frozen=True)

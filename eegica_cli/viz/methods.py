@@ -67,6 +67,7 @@ REFERENCES = {
         "Human cortical dynamics during full-body heading changes. Sci Rep 11:18186."
     ),
     "Gramfort et al. 2013": "MEG and EEG data analysis with MNE-Python. Front Neurosci 7.",
+    "Holm 1979": "A simple sequentially rejective multiple test procedure. Scand J Stat 6:65-70.",
     "Hyvärinen 1999": (
         "Fast and robust fixed-point algorithms for independent component analysis. IEEE Trans "
         "Neural Netw 10."
@@ -80,6 +81,11 @@ REFERENCES = {
         "ICLabel: an automated electroencephalographic independent component classifier, "
         "dataset, and website. NeuroImage 198."
     ),
+    "Van Veen et al. 1997": (
+        "Localization of brain electrical activity via linearly constrained minimum variance "
+        "spatial filtering. IEEE Trans Biomed Eng 44."
+    ),
+    "Westfall and Young 1993": "Resampling-based multiple testing. Wiley.",
     "Viola et al. 2009": (
         "Semi-automatic identification of independent components representing EEG artifact. "
         "Clin Neurophysiol 120:868-877."
@@ -99,6 +105,10 @@ PHRASES = {
     "tmin": "from {} s",
     "tmax": "to {} s",
     "form": "as its {}",
+    "baseline": "baseline: {}",
+    "bmin": "baseline from {} s",
+    "bmax": "baseline up to {} s",
+    "highpass": "high-pass filtered at {} Hz",
 }
 
 
@@ -325,11 +335,28 @@ def _tests(record: Record) -> str:
     kind = f"{settings.method} tests"
     if record.release > 1:
         kind += " that allow for unequal variances"
+    tested = _measure(facts.measure)
+    if settings.mean:
+        tested = f"the mean {tested}"
+        kind = kind.replace("parametric", "permutation") if settings.relabels else kind
+    else:
+        kind += f", {correction} correction within each test"
+    if channels := record.settings.get("channels"):
+        tested += f" at {_joined(channels)}"
     text = (
-        f"Effects on {_measure(facts.measure)} were tested with the "
-        f"{record.settings.get('unit', 'subject')} as the unit ({kind}, {correction} correction "
-        f"within each test, α = {settings.alpha:g})."
+        f"Effects on {tested} were tested with the {record.settings.get('unit', 'subject')} as "
+        f"the unit ({kind}, α = {settings.alpha:g})."
     )
+    if len(facts.tests) > 1:
+        how = "Holm's method (Holm 1979)"
+        if settings.relabels and "p_study" in facts.tests[0]:
+            how = "the largest statistic under shared changes of sign (Westfall and Young 1993)"
+        text += f" The {len(facts.tests)} tests were corrected together by {how}."
+    if record.settings.get("sources") == "filters":
+        text += (
+            " Each cluster's source was estimated in every session by a least-variance spatial "
+            "filter (Van Veen et al. 1997) for the map that the other subjects' members share."
+        )
     if facts.equalised:
         text += " Levels with more trials were measured in random subsets of the others' size."
     if facts.measure.startswith("itc"):

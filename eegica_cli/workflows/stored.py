@@ -14,6 +14,7 @@ import pandas as pd
 from eegica_cli.analysis.group.paths import stored_results
 from eegica_cli.analysis.targets import stored
 from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.exported import EXPORTING_STEPS
 from eegica_cli.derivatives.members import load_arrays
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.projection import Projection
@@ -28,7 +29,17 @@ from eegica_cli.runner.context import Context
 from eegica_cli.settings.common import Selection
 
 # Columns of names that may look like numbers: subject 01 is not 1.
-NAMES = {"subject", "session", "group", "condition", "label", "within", "components", "name"}
+NAMES = {
+    "subject",
+    "session",
+    "group",
+    "condition",
+    "label",
+    "within",
+    "components",
+    "name",
+    "channel",
+}
 
 
 def frame(path: Path) -> pd.DataFrame:
@@ -252,6 +263,16 @@ class Results:
     def statistics(self) -> list[Stored]:
         """The tests of `study stats` and `mpa compare`, each with one row a point in `table`."""
         return self._group(Stored, "study stats", "mpa compare")
+
+    @property
+    def exports(self) -> list[Stored]:
+        """The results of `study export` and `mpa export`, each with its values in `table`."""
+        return self._group(Stored, *EXPORTING_STEPS)
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """The table of the only export. With none or several, the error says how to choose."""
+        return self._only(self.exports, "export", "name= or task=, or from `exports`").table
 
     @property
     def group(self) -> list[Stored]:

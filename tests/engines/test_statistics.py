@@ -8,15 +8,23 @@ from eegica_cli.engines.measures import phase_consistency
 from eegica_cli.engines.statistics import counts
 from eegica_cli.engines.statistics.comparisons import EFFECTS, by_subject, by_trial
 from eegica_cli.engines.statistics.inference import infer
+from eegica_cli.engines.statistics.observations import Observations
 from eegica_cli.engines.statistics.sizes import effect_size
 from eegica_cli.settings import measures
 from tests import null_studies
 
 
+def cells(values, conditions, groups):
+    return Observations.of_cells(
+        values, list(conditions), subject=np.arange(len(values)), group=np.array(list(groups))
+    )
+
+
 def run(values, conditions, groups, **options):
     names, settings = sorted(set(groups)), measures.Testing(**options)
-    found = (by_subject(effect, values, conditions, np.array(groups), names) for effect in EFFECTS)
-    return {own[0].effect: infer(own[0], settings, 0) for own in found if own}
+    observations = cells(values, conditions, groups)
+    tests = (by_subject(effect, observations, conditions, names) for effect in EFFECTS)
+    return {test[0].effect: infer(test[0], settings, 0) for test in tests if test}
 
 
 def test_two_by_two_equals_scipy():
@@ -98,7 +106,8 @@ def test_main_effects_of_unbalanced_trials_give_no_interaction():
     values = (
         rng.standard_normal((95, 2000)) + 2 * ((labels == "l") + 1.0 * (groups == "a"))[:, None]
     )
-    *_, interaction = by_trial(values, labels, "lr", groups, "ab", groups)
+    table = {"condition": labels, "group": groups, "decomposition": groups, "trial": np.arange(95)}
+    *_, interaction = by_trial(Observations(values, table), "lr", "ab")
     assert 0.035 < (infer(interaction, measures.Testing(), 0).p <= 0.05).mean() < 0.065
 
 
@@ -176,7 +185,7 @@ def test_intervals_cover_the_true_effect(effect):
     for _ in range(400):
         values = rng.standard_normal((23, 2, 1))
         values[np.s_[:, 0] if effect == "condition" else np.s_[:9]] += 0.8
-        size = effect_size(by_subject(effect, values, "lr", groups, "ab")[0])
+        size = effect_size(by_subject(effect, cells(values, "lr", groups), "lr", "ab")[0])
         true = 0.8 / np.sqrt(2 if effect == "condition" else 0.5)
         covered.append(
             [

@@ -65,15 +65,26 @@ def find_result(
     return paths[0], record
 
 
+def _first_step(context: Context, path: Path) -> Record:
+    """Return the record of the step that chose the sessions of this result's analysis."""
+    store, record = context.store, context.store.read(path)
+    while "select" not in record.settings:
+        record = store.read(store.root / next(iter(record.inputs.results)))
+    return record
+
+
+def decompositions_in(context: Context, path: Path) -> list[str]:
+    """List the records of an analysis's decompositions, with or without a component in it."""
+    return [name for name in _first_step(context, path).inputs.results if name.endswith(SUFFIX)]
+
+
 def _check_sessions(context: Context, path: Path) -> None:
     """Refuse a selection that drops some of an analysis's sessions, and warn of new ones.
 
     Its first step chose the sessions. Later ones can neither drop nor add any.
     """
-    store, record = context.store, context.store.read(path)
-    while "select" not in record.settings:
-        record = store.read(store.root / next(iter(record.inputs.results)))
-    used = {store.root / name for name in record.inputs.results if name.endswith(SUFFIX)}
+    record = _first_step(context, path)
+    used = {context.store.root / name for name in decompositions_in(context, path)}
 
     def meant(dataset: Dataset, options: Options, descs: Sequence[str]) -> set[Path]:
         targets = stored(context, dataset.select(Selection.among(options)))
@@ -120,11 +131,34 @@ def find_clustering(context: Context, name: str) -> Analysis:
     return Analysis.read(context.store, find_result(context, "clusters", "study cluster", name)[0])
 
 
-def find_projection(context: Context, settings: Projected) -> Projection:
-    """Read the current projection that the settings mean."""
-    measure = settings.measure.name if settings.measure else None
-    path, record = find_result(context, "projection", "mpa project", settings.name, measure)
-    return Projection(path, record, load_arrays(path))
+def find_projection(
+    context: Context, settings: Projected, measures_anew: bool = False
+) -> Projection:
+    """Read the current projection that the settings mean.
+
+    Unless the command `measures_anew`, its measure can have no other baseline or high-pass.
+    """
+    measure = settings.measure
+    name = measure.name if measure else None
+    path, record = find_result(context, "projection", "mpa project", settings.name, name)
+    projection = Projection(path, record, load_arrays(path))
+    if measure and not measures_anew and not measure.is_computed_as(projection.settings.measure):
+        raise UsageError(
+            f"--measure {measure}: the projection is of {projection.settings.measure}. Give its "
+            "baseline and high-pass to `mpa project`."
+        )
+    return projection
+
+
+def result_path(beside: Path, measure: str, at: str, suffix: str) -> Path:
+    """Return the record of a measure's tests or values in the analysis of the record `beside`.
+
+    `at` names the places if they are no clusters: `task-t_measure-erp_at-channels_desc-main_…`.
+    """
+    entities = parse_name(beside.name)[0]
+    parts = {"task": entities.get("task"), "measure": measure, "at": at, "desc": entities["desc"]}
+    stem = "_".join(f"{key}-{value}" for key, value in parts.items() if value)
+    return beside.with_name(f"{stem}_{suffix}.json")
 
 
 def with_centroids(outcome: Outcome, path: Path) -> Outcome:

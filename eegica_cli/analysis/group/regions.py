@@ -16,6 +16,7 @@ from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.io.heads import volumes
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.measures import Measure
 from eegica_cli.settings.mpa import Region
 
 LEAST_MASS = 0.05
@@ -31,9 +32,15 @@ class Regions:
     results: list[Path]
 
     @classmethod
-    def of(cls, context: Context, settings: Region, whole_brain: bool = False) -> "Regions":
+    def of(
+        cls,
+        context: Context,
+        settings: Region,
+        whole_brain: bool = False,
+        measures_anew: bool = True,
+    ) -> "Regions":
         """Return the region that was asked for, or else each domain."""
-        projection = find_projection(context, settings)
+        projection = find_projection(context, settings, measures_anew)
         voxels, results = projection.voxels, [projection.path]
         if settings.roi:
             name, inside = (
@@ -73,6 +80,11 @@ class Regions:
         }
         path = sibling(self.projection.path, f"{suffix}{self.tag}{settings.ending}.json")
         return Plan(path, context.command, recorded, self.results)
+
+    def measure(self, settings: Region) -> Measure:
+        """Return the measure that is asked for, computed as the projection's unless it says so."""
+        projected = self.projection.settings.measure
+        return settings.measure.computed_as(projected) if settings.measure else projected
 
     def nothing(self) -> list[Outcome]:
         """Return the outcome of a command that has no domain to work on."""

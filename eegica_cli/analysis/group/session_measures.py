@@ -1,27 +1,28 @@
 """Each session's measures, computed once and cached for `study` and `mpa` alike."""
 
 import zipfile
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
 
 import numpy as np
 
+from eegica_cli.analysis.group.session_trials import Conditions, Unusable, clean_spans
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import SUFFIX, sibling
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.derivatives.values import MeasureFacts, Values
 from eegica_cli.engines import Array, measures
+from eegica_cli.engines.baselines import Baseline
 from eegica_cli.engines.scalp import PIXELS
+from eegica_cli.engines.spatial_filters import least_variance_filter
 from eegica_cli.engines.statistics import counts
+from eegica_cli.engines.statistics.observations import Observations
 from eegica_cli.engines.study.eyes import at_the_eyes, moves_like_eyes
-from eegica_cli.errors import EegicaError, listing
-from eegica_cli.io.bids.events import named
+from eegica_cli.errors import EegicaError
 from eegica_cli.io.files import digest
-from eegica_cli.io.recordings.filtered import Stretch
-from eegica_cli.io.recordings.signals import Signals, Trial
+from eegica_cli.io.recordings.signals import Signals
+from eegica_cli.messages import warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.declare import Options
@@ -29,7 +30,30 @@ from eegica_cli.settings.design import Design
 from eegica_cli.settings.measures import QUANTITIES, Measure, Quantity
 
 BAND = (3.0, 45.0)  # Hz, of time-frequency measures unless one asks for more
-BATCH_VALUES = 2**20  # of the trials that are in memory at once
+# The columns that we give a trial. An event's column of such a name becomes `event_<name>`.
+OUR_COLUMNS = {
+    *("cluster", "region", "channel", "subject", "session", "task", "group", "decomposition"),
+    *("condition", "recording", "onset", "trial", "frequency", "time", "n_trials", "weight"),
+    *("value", "value_all_trials", "isolation", "course"),
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """How a session's channels become time courses; unless it says otherwise, as its components."""
+
+    weights: Array | None = None  # (courses, channels): these spatial filters
+    maps: Array | None = None  # (courses, channels): the least-variance filters of these maps
+    highpass: float | None = None  # Hz, in place of the fit's. Only the ERP is then measured
+
+    @property
+    def settings(self) -> Options:
+        """What tells its cache from that of any other view."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return {
+            name: digest(np.float32(value).tobytes()) if np.ndim(value) else value
+            for name, value in given.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -40,21 +64,26 @@ class Cache:
     source: Path  # the decomposition's record
     design: Design
     band: tuple[float, float]
+    view: View = View()
 
     @property
     def settings(self) -> Options:
+        """All that its numbers depend on, besides the decomposition and its recordings."""
         recorded = self.design.recorded()
         return {key: recorded[key] for key in ("conditions", "events", "epoch", "cycles")} | {
             "band": list(self.band),
-            "layout": 2,  # of the arrays, so that an earlier release's cache is not read
+            "layout": 3,  # of the arrays, so that an earlier release's cache is not read
+            **self.view.settings,
         }
 
     @property
     def path(self) -> Path:
+        """Its record, beside which its arrays lie."""
         stem = self.source.name.removesuffix(SUFFIX)
         return self.context.store.private("measures", f"{stem}_{digest(self.settings)[:10]}.json")
 
     def is_current(self) -> bool:
+        """Whether it is there, and still holds."""
         record, dipoles = self.context.store.record(self.path), sibling(self.source, "dipoles.json")
         if (
             not record
@@ -65,9 +94,11 @@ class Cache:
 
     @property
     def facts(self) -> MeasureFacts:
+        """What its record says."""
         return self.context.store.facts(self.path, MeasureFacts)
 
     def arrays(self, *names: str) -> list[Array]:
+        """Read some of its arrays, or say why the design gives no such measure."""
         with np.load(self.path.with_suffix(".npz")) as saved:
             if absent := [name for name in names if name not in saved]:
                 why = self.facts.no_time_frequency
@@ -76,61 +107,109 @@ class Cache:
                 )
             return [saved[name] for name in names]
 
-    def values(self, name: str, components: Array) -> Values:
-        axes = QUANTITIES[name].axes
-        family = "wavelet" if QUANTITIES[name].of_wavelets else name
-        data, *scales = self.arrays(name, *(f"{family}_{axis}" for axis in axes))
-        return Values(data[components], **dict(zip(axes, scales)))
+    def values(self, name: str, components: Array, baseline: Baseline | None = None) -> Values:
+        """Return a measure of these time courses, relative to its baseline if it has one."""
+        quantity, baseline = QUANTITIES[name], baseline or Baseline()
+        family = "wavelet" if quantity.of_wavelets else name
+        data, *scales = self.arrays(name, *(f"{family}_{axis}" for axis in quantity.axes))
+        data = data[components]
+        if quantity.has_baseline:
+            self._check(baseline, scales[-1], quantity)
+            relative = baseline.of_power if quantity.of_wavelets else baseline.of_voltage
+            data = relative(data, scales[-1]).astype(np.float32)
+        return Values(data, **dict(zip(quantity.axes, scales)))
 
-    def trials(self, name: str, components: Array) -> tuple[Values, Array]:
-        """Single trials, as (components, trials, …), and each trial's condition index."""
+    def _check(self, baseline: Baseline, times: Array, quantity: Quantity) -> None:
+        """Refuse a baseline that is needed and has no samples, and warn of one that is cut."""
+        there = f"the times that the {quantity.title} has, {times[0]:.3g} to {times[-1]:.3g} s"
+        ends = [end for end in (baseline.start, baseline.stop) if end is not None]
+        if baseline.kind == "none":
+            return
+        if baseline.window(times).any():
+            if any(not times[0] - 0.05 <= end <= times[-1] + 0.05 for end in ends):
+                warn(f"The baseline reaches beyond {there}. Times are seconds; write 200ms.")
+        elif ends or (baseline.kind and not quantity.of_wavelets):
+            raise EegicaError(
+                f"--measure: the baseline holds none of {there}. It ends at the event unless you "
+                "give bmax. Choose bmin and bmax within them, or baseline=none."
+            )
+        elif quantity.of_wavelets:
+            raise EegicaError(self.facts.no_time_frequency)
+
+    def trial_table(self) -> dict[str, Array]:
+        """Return each trial's `condition`, `recording`, `task` and `onset`, and its event's row."""
+        kept = ("conditions", "recordings", "tasks", "onsets")
+        labels, *cells = self.arrays(*(f"trial_{name}" for name in kept))
+        table = {"condition": np.array(self.design.conditions)[labels]}
+        table |= dict(zip(("recording", "task", "onset"), cells))
+        table["trial"] = np.array([f"{run} {at}" for run, at in zip(cells[0], cells[2])])
+        for name, column in zip(*self.arrays("event_columns", "event_cells")):
+            table[f"event_{name}" if name in OUR_COLUMNS else str(name)] = column
+        return table
+
+    def trials(
+        self, measure: Measure, components: Array, weights: Array, axes: Values
+    ) -> Observations:
+        """Return each trial's measure on `axes`, as the weighted sum over these time courses."""
         trials, times, inner, labels = self.arrays(
             "trials", "trial_times", "inner", "trial_conditions"
         )
-        trials = trials[:, components]
-        template, rate = self.values(name, components), 1 / (times[1] - times[0])
-        if template.frequencies is None:
-            data = _baselined(trials[..., inner], times[inner])
-        elif template.times is None:
-            data = measures.decibels(
-                np.array([measures.welch([trial[:, inner]], rate)[1] for trial in trials])
-            )
+        trials, baseline = trials[:, components], Baseline.of(measure)
+        if measure.quantity.of_wavelets:
+            frequencies, lattice = self.arrays("wavelet_frequencies", "wavelet_times")
+
+            def power(at: Array | None) -> Array:
+                assert at is not None
+                by_time = measures.wavelet_transform(
+                    trials, times, frequencies, at, self.design.cycles
+                )
+                return measures.decibels(np.stack([np.abs(z) ** 2 for z in by_time], axis=-1))
+
+            values = Values(power(axes.times), frequencies, axes.times)
+            window = lattice[baseline.window(lattice)]
+            before = power(window) if window.size else window
+        elif measure.quantity.event_related:
+            values = Values(trials[..., inner], times=self.arrays("erp_times")[0])
+            before = values.data[..., baseline.window(times[inner])]
         else:
-            transform = measures.wavelet_transform(
-                trials, times, template.frequencies, template.times, self.design.cycles
-            )
-            data = measures.decibels(np.stack([np.abs(each) ** 2 for each in transform], axis=-1))
-            data -= data[..., template.times < 0].mean(axis=(0, 3), keepdims=True)
-        return replace(template, data=np.swapaxes(data, 0, 1)), labels
+            rate = 1 / (times[1] - times[0])
+            hertz, spectra = zip(*(measures.welch([trial[:, inner]], rate) for trial in trials))
+            values, before = Values(measures.decibels(np.array(spectra)), hertz[0]), np.zeros(0)
+        data = values.data
+        if before.size:
+            levels = before.mean(axis=-1, keepdims=True)
+            data = data - baseline.of_trials(levels, labels, measure.quantity.of_wavelets)
+        mixed = replace(values, data=np.tensordot(weights, data, (0, 1))[:, None])
+        return Observations(mixed.at(axes).data[:, 0], self.trial_table())
 
-    def subsampled(
-        self, quantity: Quantity, components: Array, axes: Values, sizes: Array
-    ) -> Array:
-        """The measure (components, conditions, …) on `axes`, from `sizes` trials a condition."""
+    def subsampled(self, measure: Measure, components: Array, axes: Values, sizes: Array) -> Array:
+        """Return the measure (components, conditions, …) on `axes`, from `sizes` trials each."""
         trials, times, inner, labels = self.arrays(
             "trials", "trial_times", "inner", "trial_conditions"
         )
-        own = self.arrays("wavelet_times")[0] if quantity.of_wavelets else np.zeros(0)
+        quantity, baseline = measure.quantity, Baseline.of(measure)
+        lattice = self.arrays("wavelet_times")[0] if quantity.of_wavelets else np.zeros(0)
         assert axes.frequencies is not None
-        wanted = axes.frequencies, own if axes.times is None else axes.times, own[own < 0]
-        cells = [
+        at = lattice if axes.times is None else axes.times
+        wanted = axes.frequencies, at, lattice[baseline.window(lattice)]
+        conditions = [
             counts.Trials(
-                trials[labels == at][:, components], times, inner, self.design.cycles, *wanted
+                trials[labels == index][:, components], times, inner, self.design.cycles, *wanted
             )
-            for at in range(len(sizes))
+            for index in range(len(sizes))
         ]
-        return np.stack(
-            [counts.subsampled(quantity, each, [n])[0] for each, n in zip(cells, sizes)], 1
-        )
+        return counts.subsampled(quantity, conditions, list(sizes), baseline.kind == "common")
 
 
 def band_for(wanted: Sequence[Measure]) -> tuple[float, float]:
-    edges = [f for m in wanted if m.quantity.of_wavelets for f in (m.fmin, m.fmax) if f]
+    """Return the band (Hz) of wavelets that holds the usual one, and all that these ask for."""
+    of_wavelets = [measure for measure in wanted if measure.quantity.of_wavelets]
+    edges = [edge for measure in of_wavelets for edge in (measure.fmin, measure.fmax) if edge]
     return min([BAND[0], *edges]), max([BAND[1], *edges])
 
 
 def on_common_axes(parts: Sequence[Values]) -> list[Values]:
-    """Sessions differ in rate and so in their axes. Keep what all have, at the slowest rate."""
+    """Put sessions of different rates on the axes that all have, at the slowest rate."""
     shared: dict[str, Array] = {}
     for key in ("frequencies", "times"):
         axes = [axis for part in parts if (axis := getattr(part, key)) is not None]
@@ -142,165 +221,115 @@ def on_common_axes(parts: Sequence[Values]) -> list[Values]:
 
 
 def measure_session(
-    context: Context, decomposition: Decomposition, design: Design, band: tuple[float, float]
+    context: Context,
+    decomposition: Decomposition,
+    design: Design,
+    band: tuple[float, float],
+    view: View,
 ) -> Outcome:
-    from eegica_cli.analysis.dipoles import layout_of, optional_dipoles
-    from eegica_cli.analysis.fit.samples import undecimated, unit_of
+    """Compute and cache a session's measures, unless they are there."""
+    from eegica_cli.analysis.dipoles import optional_dipoles
+    from eegica_cli.analysis.fit.samples import signals_of, undecimated, unit_of
 
-    cache = Cache(context, decomposition.path, design, band)
-    results = [decomposition.path] + [decomposition.file("dipoles.json")] * bool(
-        optional_dipoles(context, decomposition)
-    )
+    cache, results = Cache(context, decomposition.path, design, band, view), [decomposition.path]
+    if optional_dipoles(context, decomposition):
+        results.append(decomposition.file("dipoles.json"))
 
     def make(stage: Path) -> Facts:
-        signals = undecimated(decomposition)
-        layout, maps = layout_of(context, decomposition), decomposition.mixing
-        # As at the scalp, whatever scale the component was stored with.
-        size = (
-            maps.std(axis=0) if decomposition.modality == "eeg" else np.sqrt((maps**2).mean(axis=0))
-        )
-        unmixing = decomposition.unmixing * size[:, None] * unit_of(decomposition)[1]
-        placed = layout.points is not None
-        arrays = {
-            "images": layout.images(maps) if placed else np.zeros((len(unmixing), PIXELS, PIXELS))
-        }
-        arrays["eyes"] = eyes = at_the_eyes(arrays["images"])
-        if eyes.any():
-            eyes[eyes] = moves_like_eyes(_spans(signals, unmixing[eyes]), signals.rate)
+        signals, (unit, factor) = undecimated(decomposition), unit_of(decomposition)
+        facts, arrays = MeasureFacts("measures", unit), dict[str, Array]()
+        if not view.settings:
+            arrays = _portraits(context, decomposition, signals)
         with zipfile.ZipFile(stage / cache.path.with_suffix(".npz").name, "w") as archive:
-            facts = _activity(signals, unmixing, cache, arrays, archive)
+            try:
+                conditions = Conditions.of(signals, design)
+                unmixing, isolation = _spatial_filters(decomposition, view, conditions)
+                if view.highpass is not None:
+                    lowpass = decomposition.facts.lowpass
+                    changes = {"highpass": view.highpass, "lowpass": lowpass, "decimate": 1}
+                    conditions = Conditions.of(signals_of(decomposition, **changes), design)
+            except Unusable as reason:
+                facts = replace(facts, unusable=str(reason))
+            else:
+                arrays |= _activity(conditions, unmixing * factor, cache, archive)
+                facts = _with_trials(replace(facts, isolation=isolation), conditions, arrays)
             for name, values in arrays.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                    np.save(file, values.astype(np.float32) if values.ndim > 1 else values)
-        return replace(facts, unit=unit_of(decomposition)[0])
+                    np.save(file, values)
+        return facts
 
     return context.produce(
         Plan(cache.path, "measures", cache.settings, results, replaceable=True), make
     )
 
 
-def _spans(signals: Signals, unmixing: Array) -> list[Stretch]:
-    return [run.data.part(*span).through(unmixing) for run in signals.runs for span in run.spans]
+def _at_the_scalp(decomposition: Decomposition) -> Array:
+    """Return the unmixing matrix scaled to each component's RMS at the sensors."""
+    maps = decomposition.mixing
+    size = maps.std(axis=0) if decomposition.modality == "eeg" else np.sqrt((maps**2).mean(axis=0))
+    return decomposition.unmixing * size[:, None]
+
+
+def _portraits(
+    context: Context, decomposition: Decomposition, signals: Signals
+) -> dict[str, Array]:
+    """Return the components' maps and images, the channels' places, and which are of the eyes."""
+    from eegica_cli.analysis.dipoles import layout_of
+    from eegica_cli.analysis.fit.samples import unit_of
+
+    layout, maps = layout_of(context, decomposition), decomposition.mixing
+    images, points = np.zeros((maps.shape[1], PIXELS, PIXELS)), np.full((len(maps), 2), np.nan)
+    if layout.points is not None:
+        images, points = layout.images(maps), layout.points
+    eyes = at_the_eyes(images)
+    if eyes.any():
+        unmixing = _at_the_scalp(decomposition)[eyes] * unit_of(decomposition)[1]
+        courses = [stretch.through(unmixing) for stretch in clean_spans(signals)]
+        eyes[eyes] = moves_like_eyes(courses, signals.rate)
+    return {"images": images.astype(np.float32), "eyes": eyes, "maps": maps, "points": points}
+
+
+def _spatial_filters(
+    decomposition: Decomposition, view: View, conditions: Conditions
+) -> tuple[Array, list[float] | None]:
+    """Return a view's filters (courses, channels), and how well they isolate its maps if any.
+
+    The covariance is of all conditions together, so that a filter favours none of them.
+    """
+    from eegica_cli.engines.ica.whitening import moments
+
+    if view.maps is None:
+        return _at_the_scalp(decomposition) if view.weights is None else view.weights, None
+    covariance = moments([stretch for part in conditions.stretches for stretch in part])[1]
+    centred, kinds = decomposition.modality == "eeg", np.array(decomposition.facts.channel_types)
+    filters = [least_variance_filter(covariance, field, centred, kinds) for field in view.maps]
+    return np.array([weights for weights, _ in filters]), [isolation for _, isolation in filters]
 
 
 def _activity(
-    signals: Signals,
-    unmixing: Array,
-    cache: Cache,
-    arrays: dict[str, Array],
-    archive: zipfile.ZipFile,
-) -> MeasureFacts:
-    """Add the measures to `arrays`. Single trials go straight into the archive."""
-    design, rate = cache.design, signals.rate
-    parts: list[Any] = []  # for each condition its trials, or its runs if it has no events
-    for condition in design.conditions or ("",):
-        runs = [
-            run
-            for run in signals.runs
-            if condition in ("", run.opened.recording.entities.get("task"))
-        ]
-        events = [event for run in signals.runs for event in run.opened.events]
-        is_event = bool(condition and named(events, condition) and not (runs and not design.epoch))
-        if not is_event and not runs:
-            present = sorted({event.label for event in events})
-            there = f"its events: {listing(present)}; tasks need `ica --pool tasks`"
-            return MeasureFacts("measures", unusable=f"it has no '{condition}' ({there})")
-        own = signals if is_event else replace(signals, runs=runs)
-        if not (is_event or design.events or (condition and signals.epoched)):
-            parts.append(own)
-            continue
-        if not design.epoch and not signals.epoched:
-            raise EegicaError(f"{signals.name}: is continuous. Give --epoch START STOP.")
-        try:
-            trials, times = own.trials([condition] if is_event else design.events, design.epoch)
-        except EegicaError as error:
-            return MeasureFacts("measures", unusable=str(error))
-        parts.append(trials)
-    if any(isinstance(part, Signals) for part in parts):
-        stretches = [
-            _spans(part, unmixing)
-            if isinstance(part, Signals)
-            else [trial.stretch().through(unmixing) for trial in part]
-            for part in parts
-        ]
-        frequencies, power = zip(*(measures.welch(each, rate) for each in stretches))
-        arrays["spectrum_frequencies"] = frequencies[0]
-        arrays["spectrum"] = measures.decibels(np.stack(power, axis=1))
-        return MeasureFacts("measures")
+    conditions: Conditions, unmixing: Array, cache: Cache, archive: zipfile.ZipFile
+) -> dict[str, Array]:
+    """Return the measures and their axes. Single trials go straight into the archive."""
+    if not conditions.trials:
+        return conditions.spectra(unmixing)
+    band = cache.band if cache.view.highpass is None else None
     with archive.open("trials.npy", "w", force_zip64=True) as file:
-        lacking = _of_trials(signals, unmixing, parts, times, cache, arrays, file)
-    numbers = dict(zip(design.conditions, map(len, parts)))
-    return MeasureFacts("measures", trials=numbers, no_time_frequency=lacking)
+        return conditions.measures(unmixing, band, file) | conditions.trial_table()
 
 
-def _baselined(values: Array, times: Array) -> Array:
-    return values - values[..., times < 0].mean(axis=-1, keepdims=True) if times[0] < 0 else values
-
-
-def _padded(trial: Trial, unmixing: Array, pad: int) -> Array:
-    """With `pad` more samples at each end: real ones, mirrored where the clean data ends."""
-    start, stop = max(trial.start - pad, trial.span[0]), min(trial.stop + pad, trial.span[1])
-    lacking = (pad - (trial.start - start), pad - (stop - trial.stop))
-    return np.pad(
-        (unmixing @ trial.run.data[:, start:stop]).astype(np.float32), ((0, 0), lacking), "reflect"
-    )
-
-
-def _of_trials(
-    signals: Signals,
-    unmixing: Array,
-    parts: list[list[Trial]],
-    times: Array,
-    cache: Cache,
-    arrays: dict[str, Array],
-    file: IO[bytes],
-) -> str:
-    """Add the measures to `arrays`, and the trials to `file`. Returns why there is no ERSP."""
-    rate, cycles = signals.rate, cache.design.cycles
-    frequencies = measures.wavelet_frequencies(cache.band[0], min(cache.band[1], 0.4 * rate))
-    widths = measures.wavelet_widths(frequencies, cycles)
-    pad = int(np.ceil(measures.WAVELET_SIGMAS * widths.max() * rate))
-    everyone = [trial for part in parts for trial in part]
-    padded_times = times[0] + (np.arange(len(times) + 2 * pad) - pad) / rate
-    shape = len(everyone), len(unmixing), len(padded_times)
-    np.lib.format.write_array_header_1_0(
-        file, {"descr": "<f4", "fortran_order": False, "shape": shape}
-    )
-    labels = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    arrays |= {"erp_times": times, "trial_times": padded_times, "trial_conditions": labels}
-    arrays["inner"] = np.arange(pad, pad + len(times))
-    arrays["trial_onsets"] = np.array([trial.onset for trial in everyone])
-    arrays["trial_recordings"] = np.array([trial.run.opened.recording.base for trial in everyone])
-    wanted = measures.wavelet_times(*(cache.design.epoch or (times[0], times[-1])))
-    if signals.epoched:  # beyond its epochs there is only their mirror image, so stay clear of that
-        epochs, margin = signals.runs[0].opened.epochs, 2 * widths.max()
-        wanted = wanted[(wanted >= epochs.tmin + margin) & (wanted <= epochs.tmax - margin)]
-    baselined, size = (wanted < 0).any(), max(1, BATCH_VALUES // (shape[1] * shape[2]))
-    means: dict[str, list[Any]] = defaultdict(lambda: [0] * len(parts))
-    for index, part in enumerate(parts):
-        for batch in (part[first : first + size] for first in range(0, len(part), size)):
-            trials = np.array([_padded(trial, unmixing, pad) for trial in batch], "<f4")
-            file.write(trials.data)
-            inner = trials[..., arrays["inner"]].astype(float)
-            arrays["spectrum_frequencies"], spectrum = measures.welch(list(inner), rate)
-            own = {"erp": inner.mean(axis=0), "spectrum": spectrum}
-            if baselined:
-                own["ersp"], own["itc"] = measures.power_and_phase(
-                    measures.wavelet_transform(trials, padded_times, frequencies, wanted, cycles)
-                )
-            for name, values in own.items():
-                means[name][index] += values * (len(batch) / len(part))
-    found = {name: np.stack(each, axis=1) for name, each in means.items()}
-    arrays["erp"] = _baselined(found["erp"], times)
-    arrays["spectrum"] = measures.decibels(found["spectrum"])
-    if not baselined:
-        return (
-            f"{signals.name}: ERSP and ITC need a baseline before the event. Start --epoch "
-            "earlier, or give fewer --cycles."
+def _with_trials(
+    facts: MeasureFacts, conditions: Conditions, arrays: dict[str, Array]
+) -> MeasureFacts:
+    """Add to the facts how many trials there are, which are shared, and what they cannot give."""
+    if not conditions.trials:
+        return facts
+    lacking, times = "", arrays.get("wavelet_times", np.zeros(0))
+    if not (times < 0).any():
+        otherwise = " Or give ersp:baseline=none." if times.size else ""
+        lacking = (
+            f"{conditions.signals.name}: ERSP and ITC need a baseline before the event. Start "
+            f"--epoch earlier, or give fewer --cycles.{otherwise}"
         )
-    arrays |= {
-        "ersp": measures.relative_to_baseline(found["ersp"], wanted),
-        "itc": abs(found["itc"]),
-    }
-    arrays |= {"wavelet_frequencies": frequencies, "wavelet_times": wanted}
-    return ""
+    numbers = dict(zip(conditions.design.conditions, map(len, conditions.trials)))
+    shared = conditions.shared_trials()
+    return replace(facts, trials=numbers, shared=shared, no_time_frequency=lacking)

@@ -1,130 +1,123 @@
-"""Tests as table rows, for `study stats` and `mpa compare`."""
+"""The tests of `study stats` and `mpa compare`, from their observations to their table."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.derivatives.members import Members
-from eegica_cli.derivatives.tests import TestFacts, TestTable, circularity
+from eegica_cli.analysis.group.factors import Factors, Pair
+from eegica_cli.analysis.group.measure_warnings import warn_of_measure
+from eegica_cli.analysis.group.sources import Place, Sources
+from eegica_cli.derivatives.tests import (
+    TestFacts,
+    TestSummary,
+    TestTable,
+    circularity,
+    read_tests,
+    tally,
+)
 from eegica_cli.engines import Array
-from eegica_cli.engines.statistics.comparisons import Comparison, by_subject
-from eegica_cli.engines.statistics.counts import Observed, equal_counts
+from eegica_cli.engines.statistics.counts import Observed
 from eegica_cli.engines.statistics.inference import infer, least_p
 from eegica_cli.engines.statistics.sizes import effect_size
-from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.engines.statistics.study import Evidence, SharedSigns, study_wide
+from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.io.text import Json
-from eegica_cli.messages import note, warn
+from eegica_cli.messages import warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
-from eegica_cli.settings.design import Design
-from eegica_cli.settings.measures import Measure, Quantity, Testing
+from eegica_cli.settings.measures import Measure, Testing
 
-Pair = tuple[Comparison, Comparison]  # as it is tested, and as it is reported
 FDR_ROOM = 5  # an effect at a fifth of the points needs p this far below alpha
-SHOWN = ("effect", "levels", "within", "n", "significant points", "least p_corrected")
-
-
-@dataclass(frozen=True)
-class Factors:
-    """The conditions and groups that are compared."""
-
-    conditions: list[str]
-    picks: list[int]  # their places among the design's conditions
-    names: list[str]  # of the groups
-    groups: Array  # of each component
-
-    @classmethod
-    def of(cls, context: Context, design: Design, settings: Testing, members: Members) -> "Factors":
-        groups = members.groups(context.dataset, settings.group_by or design.group_by)
-        known = {"conditions": list(design.conditions), "groups": sorted(set(groups) - {""})}
-        for option, present in known.items():
-            if unknown := [each for each in getattr(settings, option) if each not in present]:
-                raise UsageError(
-                    f"--{option}: there is no {listing(unknown)}. There are: {listing(present)}."
-                )
-        conditions, names = (
-            list(getattr(settings, option) or present) for option, present in known.items()
-        )
-        if len(conditions) < 2 and len(names) < 2:
-            raise UsageError(
-                "There is nothing to compare: that needs two conditions, or --group-by."
-            )
-        picks = [known["conditions"].index(each) for each in conditions] or [0]
-        return cls(conditions, picks, names, groups)
-
-    @property
-    def included(self) -> Array:
-        return np.isin(self.groups, self.names) if self.names else np.ones(len(self.groups), bool)
-
-    def observed(
-        self,
-        quantity: Quantity,
-        data: Array,
-        members: Members,
-        counts: Array,
-        subsampled: Callable[[Array], Array],
-    ) -> dict[str, Observed]:
-        """By effect, the measure `data` (components, all conditions, …) of the compared conditions.
-
-        `counts` (components, all conditions) are its numbers of trials, and `subsampled` gives it
-        for smaller ones.
-        """
-        repeated, grouped = len(self.conditions) > 1, len(self.names) > 1
-        effects = {"condition": repeated, "group": grouped, "interaction": repeated and grouped}
-        rows = np.flatnonzero(self.included)
-        _, first, own = np.unique(members.records[rows], return_index=True, return_inverse=True)
-        sessions, found = rows[first], {}
-
-        def picked(sizes: Array) -> Array:
-            return subsampled(sizes)[:, self.picks]
-
-        for effect in filter(effects.get, effects):
-            sizes = counts.copy()
-            equal = equal_counts(effect, counts[sessions][:, self.picks], self.groups[sessions])
-            sizes[rows[:, None], self.picks] = equal[own]
-            plain, had, taken = (each[:, self.picks] for each in (data, counts, sizes))
-            found[effect] = Observed(quantity, plain, had, taken, partial(picked, sizes))
-        if not all(each.even for each in found.values()):
-            used = counts[rows[:, None], self.picks]
-            note(
-                f"The levels have {used.min()} to {used.max()} trials, which would bias the "
-                f"{quantity.title}. Those with more are measured in random subsets of the others' "
-                "size."
-            )
-        return found
-
-    def comparisons(
-        self, observed: dict[str, Observed], weights: Array, units: Array
-    ) -> list[Pair]:
-        """Of the weighted mean of each unit's components. A negative weight changes the sign."""
-        rows = np.flatnonzero((weights != 0) & self.included)
-        if not rows.size:
-            return []
-        _, first, owner = np.unique(units[rows], return_index=True, return_inverse=True)
-        mix = (owner == np.arange(len(first))[:, None]) * weights[rows]
-        mix = mix / np.abs(mix).sum(axis=1, keepdims=True)
-
-        def form(effect: str, values: Array) -> list[Comparison]:
-            means = np.tensordot(mix, values[rows], 1)
-            return by_subject(effect, means, self.conditions, self.groups[rows[first]], self.names)
-
-        return [pair for at, own in observed.items() for pair in own.comparisons(partial(form, at))]
 
 
 @dataclass(frozen=True)
 class Tested:
-    """One test: its columns of a `TestTable`, and the size of its effect."""
+    """One test, before the correction over the study."""
 
-    columns: dict[str, Array]
-    size: Json
+    columns: dict[str, Array]  # of a `TestTable`
+    size: Json  # of its effect
+    guarded: Array  # p, corrected within the test whatever --correction says
+    evidence: Evidence | None  # of the shared relabellings, if there are any
+
+
+@dataclass(frozen=True)
+class Family:
+    """All the tests of one command, which share one error rate."""
+
+    factors: Factors
+    measure: Measure
+    settings: Testing
+    unit: str  # of observation: subject, component or trial
+    observed: dict[str, Observed]  # by effect; none for single trials
+    signs: SharedSigns
 
     @classmethod
-    def of(cls, pair: Pair, where: Json, settings: Testing, seed: int) -> "Tested":
-        tested, reported = pair
-        result = infer(tested, settings, seed)
+    def of(
+        cls,
+        context: Context,
+        sources: Sources,
+        measure: Measure,
+        settings: Testing,
+        unit: str = "subject",
+    ) -> "Family":
+        """Find the levels to compare, and warn if the measure would hide or bend an effect."""
+        factors = Factors.of(context, sources, settings)
+        if not factors.effects:
+            raise UsageError(
+                "There is nothing to compare: that needs two conditions, or --group-by."
+            )
+        if settings.mean and settings.correction == "cluster":  # one point has no neighbours
+            settings = replace(settings, method="permutation", correction="fdr")
+        observed = {}
+        if unit == "trial":
+            caches = sources.measured.sessions(sources.courses)
+            units = np.concatenate([cache.trial_table()["trial"] for cache, _ in caches])
+        else:
+            observed = {effect: factors.observed(measure, effect) for effect in factors.effects}
+            units = sources.table["subject" if unit == "subject" else "course"]
+        signs = SharedSigns(np.unique(units), settings.permutations, context.common.seed)
+        family = cls(factors, measure, settings, unit, observed, signs)
+        if family.equalised:
+            factors.note_uneven(measure)
+        warn_of_measure(factors, measure, unit)
+        return family
+
+    @property
+    def equalised(self) -> bool:
+        """Whether any level is measured in subsets of its trials."""
+        return not all(values.even for values in self.observed.values())
+
+    def in_every_place(self) -> list[Tested]:
+        """Test each effect in each cluster, region or channel."""
+        return [test for place in self.factors.sources.weights for test in self._in(place)]
+
+    def _in(self, place: Place) -> list[Tested]:
+        """Run each test of one place that has observations enough, and name the others."""
+        factors, settings, sources = self.factors, self.settings, self.factors.sources
+        if self.unit == "trial":
+            pairs = factors.trial_comparisons(place, self.measure, settings.mean)
+        else:
+            pairs = factors.comparisons(place, self.observed, self.unit, settings.mean)
+        points = {} if settings.mean else sources.values(self.measure).points()
+        has_fdr = settings.correction == "fdr" and not settings.mean
+        needed = settings.alpha / (FDR_ROOM if has_fdr else 1)
+        tests, where = [], f"{sources.kind} {place}"
+        for comparison, reported in pairs:
+            what = f"the {comparison.effect} effect {comparison.within}".strip()
+            if not comparison.is_testable:
+                warn(f"{where}: too few observations to test {what}.")
+                continue
+            if settings.relabels and (least := least_p(comparison)) > needed:
+                warn(f"{where}: with so few observations, {what} can have no p below {least:.2g}.")
+            tests.append(self.test((comparison, reported), {sources.kind: place} | points))
+        return tests
+
+    def test(self, pair: Pair, where: Json) -> Tested:
+        """Run one test. `where` has the columns that name its place and its points."""
+        (tested, reported), settings = pair, self.settings
+        result = infer(tested, settings, self.signs.seed)
         columns: Json = where | {
             "effect": tested.effect,
             "levels": " vs ".join(tested.levels),
@@ -136,80 +129,74 @@ class Tested:
             "p_corrected": result.corrected.ravel(),
             "significant": result.corrected.ravel() <= settings.alpha,
         }
+        for name, cells in columns.items():
+            columns[name] = cells if np.ndim(cells) else np.full(result.p.size, cells)
         size: Json = {}
-        if "xyz" not in where and (found := effect_size(reported)):
-            size = {"contrast": found.contrast, "effect size name": found.name}
-            for name, own in (
-                ("difference", found.difference),
-                ("effect size", found.standardised),
-            ):
-                size |= dict(zip((name, f"{name} low", f"{name} high"), own))
-        count = result.p.size
-        return cls({k: v if np.ndim(v) else np.full(count, v) for k, v in columns.items()}, size)
+        if "xyz" not in where and (effect := effect_size(reported)):
+            size = {"contrast": effect.contrast, "effect size name": effect.name}
+            estimates = {"difference": effect.difference, "effect size": effect.standardised}
+            for name, estimate in estimates.items():
+                size |= dict(zip((name, f"{name} low", f"{name} high"), estimate))
+        evidence = Evidence.of(tested, settings, self.signs) if settings.relabels else None
+        return Tested(columns, size, result.guarded.ravel(), evidence)
 
 
-def test_all(
-    pairs: Iterable[Pair], points: Json, place: Json, settings: Testing, seed: int
-) -> list[Tested]:
-    """Each test that has observations enough. The others are named."""
-    found, where = [], " ".join(f"{key} {value}" for key, value in place.items())
-    permuted = settings.method == "permutation" or settings.correction == "cluster"
-    needed = settings.alpha / (FDR_ROOM if settings.correction == "fdr" else 1)
-    for comparison, reported in pairs:
-        what = f"the {comparison.effect} effect {comparison.within}".strip()
-        if not comparison.is_testable:
-            warn(f"{where}: too few observations to test {what}.")
-            continue
-        if permuted and (least := least_p(comparison)) > needed:
-            warn(f"{where}: with so few observations, {what} can have no p below {least:.2g}.")
-        found.append(Tested.of((comparison, reported), place | points, settings, seed))
-    return found
+def joined(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
+    """Put the columns of several tests end to end."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def joined(parts: Sequence[Tested]) -> dict[str, Array]:
-    return {key: np.concatenate([each.columns[key] for each in parts]) for key in parts[0].columns}
+def with_p_study(tests: Sequence[Tested]) -> list[Tested]:
+    """Give every test the column `p_study`, corrected over all of them."""
+    if not tests:
+        raise EegicaError("No test has two observations in each of its levels.")
+    evidence = [test.evidence for test in tests if test.evidence]
+    corrected = study_wide([test.guarded[None] for test in tests], evidence)
+    return [
+        replace(test, columns=test.columns | {"p_study": p[0]}) for test, p in zip(tests, corrected)
+    ]
 
 
 def produce_tests(
     context: Context,
     plan: Plan,
     measure: Measure,
-    place: str,
-    run: Callable[[Path], tuple[list[Tested], str, bool]],
+    run: Callable[[Path], tuple[Family, list[Tested]]],
 ) -> list[Outcome]:
-    """The result, with one row a test to show.
-
-    `run` gives the tests, the measure's unit, and whether the numbers of trials were equalised.
-    """
-    circular = circularity(measure, plan.results, context.store.read, context.store.root)
+    """Produce the result of the tests that `run` gives, with one row a test to show."""
+    circular = ""
+    if not plan.settings.get("channels"):
+        circular = circularity(measure, plan.results, context.store.read, context.store.root)
 
     def make(stage: Path) -> TestFacts:
-        tests, unit, equalised = run(stage)
-        if not tests:
-            raise EegicaError("No test has two observations in each of its levels.")
+        family, tests = run(stage)
+        sources, alpha = family.factors.sources, family.settings.alpha
         if circular:
             warn(circular)
-        columns = joined(tests)
+        columns = joined([test.columns for test in tests])
         table = TestTable(**columns, circular=np.full(len(columns["p"]), bool(circular)))
         table.write(stage / plan.path.with_suffix(".tsv").name)
-        overview = [
-            {name: each.columns[name][0] for name in (place, *SHOWN[:4])}
-            | {"significant points": int(each.columns["significant"].sum())}
-            | {"least p_corrected": f"{each.columns['p_corrected'].min():.3g}"}
-            | {"circular": bool(circular), "unit": unit}
-            | each.size
-            for each in tests
-        ]
-        found = sum(bool(row["significant points"]) for row in overview)
-        summary = (
-            f"{found} of {len(tests)} {'circular ' * bool(circular)}tests have significant points"
+        shared = {"circular": bool(circular), "unit": measure.quantity.unit_for(sources.unit)}
+        shared["mean"] = family.settings.mean and "xyz" not in columns
+        summaries = [TestSummary.of(test.columns, alpha, shared | test.size) for test in tests]
+        return TestFacts(
+            tally(summaries, bool(circular)),
+            [summary.as_row() for summary in summaries],
+            str(measure),
+            circular,
+            family.equalised,
+            sources.values(measure).extent(),
+            sources.isolation_rows(),
         )
-        return TestFacts(summary, overview, str(measure), circular, equalised)
 
     outcome = context.produce(plan, make)
-    if outcome.status != "planned":
-        rows = context.store.facts(plan.path, TestFacts).tests
-        outcome.table = [{name: row[name] for name in (place, *SHOWN)} for row in rows]
+    if outcome.status == "planned":
+        return [outcome]
+    record = context.store.read(plan.path)
+    summaries = read_tests(plan.path, record)
+    outcome.table = [summary.shown() for summary in summaries]
+    # An earlier release's summary counts what is significant in one test alone.
+    outcome.message = outcome.message.replace(record.summary, tally(summaries, bool(circular)))
     if outcome.status == "skipped" and circular:
         warn(circular)
     return [outcome]

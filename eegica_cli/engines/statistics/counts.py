@@ -70,7 +70,7 @@ class Trials:
     cycles: tuple[float, float]
     frequencies: Array  # Hz
     times: Array  # s; none for a spectrum
-    baseline: Array  # s, the times that an ERSP is relative to
+    baseline: Array  # s, the times that an ERSP is relative to; none if it is not
 
     def coefficients(self, times: Array) -> Iterator[Array]:
         """Yield the wavelet coefficients (trials, components, frequencies) at each of `times`."""
@@ -79,33 +79,55 @@ class Trials:
         )
 
 
-def subsampled(quantity: Quantity, trials: Trials, sizes: Sequence[int]) -> list[Array]:
-    """For each size, the measure's mean over subsets: (components, frequencies[, times]).
+def subsampled(
+    quantity: Quantity, conditions: Sequence[Trials], sizes: Sequence[int], common: bool = False
+) -> Array:
+    """Return the measure's mean over subsets of `sizes` trials: (components, conditions, *points).
 
-    Spectrum and ERSP are in dB, and ITC is `angular`.
+    Spectrum and ERSP are in dB, and ITC is `angular`. An ERSP is relative to each subset's own
+    baseline, or if `common` to the mean of the conditions' subsets.
     """
-    subsets = [_subsets(len(trials.data), size) for size in sizes]
+    subsets = [_subsets(len(trials.data), size) for trials, size in zip(conditions, sizes)]
+    cells = np.stack([_mean_of_subsets(quantity, *cell) for cell in zip(conditions, subsets)], 1)
+    if quantity.of_phase or not conditions[0].baseline.size:
+        return cells
+    levels = [_baseline_power(*cell) for cell in zip(conditions, subsets)]
+    if common:
+        levels = [np.mean(np.broadcast_arrays(*levels), axis=0)]
+    return cells - np.stack(list(map(_mean_decibels, levels)), axis=1)[..., None]
+
+
+def _baseline_power(trials: Trials, subsets: Array) -> Array:
+    """Return each subset's mean power in the baseline: (subsets, components, frequencies)."""
+    power = [np.abs(at_time) ** 2 for at_time in trials.coefficients(trials.baseline)]
+    return np.tensordot(subsets, np.mean(power, axis=0), 1)
+
+
+def _mean_decibels(power: Array) -> Array:
+    """Return the mean over the first axis of a power in dB."""
+    return 10 * np.log10(np.maximum(power, 1e-37)).mean(axis=0)
+
+
+def _mean_of_subsets(quantity: Quantity, trials: Trials, subsets: Array) -> Array:
+    """Return one condition's measure (components, *points) without any baseline."""
 
     def in_decibels(power: Array) -> Array:
-        means = (np.tensordot(each, power, 1) for each in subsets)
-        return np.array([10 * np.log10(np.maximum(each, 1e-37)).mean(axis=0) for each in means])
+        return _mean_decibels(np.tensordot(subsets, power, 1))
 
     def in_angles(coefficients: Array) -> Array:
         phases = (coefficients / np.maximum(np.abs(coefficients), 1e-30)).view(np.float32)
-        means = (np.tensordot(each, phases, 1).view(np.complex64) for each in subsets)
-        return np.array([angular(np.abs(each)).mean(axis=0) for each in means])
+        return angular(np.abs(np.tensordot(subsets, phases, 1).view(np.complex64))).mean(axis=0)
 
     if not quantity.of_wavelets:
         rows = trials.data[..., trials.inner].reshape(-1, len(trials.inner))
         rate = 1 / (trials.sample_times[1] - trials.sample_times[0])
         frequencies, power = measures.welch([rows], rate)
         power = power[:, np.isin(frequencies, trials.frequencies)]
-        return list(in_decibels(power.reshape(*trials.data.shape[:2], -1)))
+        return in_decibels(power.reshape(*trials.data.shape[:2], -1))
+    by_time = trials.coefficients(trials.times)
     if quantity.of_phase:
-        return list(np.stack(list(map(in_angles, trials.coefficients(trials.times))), axis=-1))
-    before = np.mean([np.abs(each) ** 2 for each in trials.coefficients(trials.baseline)], axis=0)
-    after = [in_decibels(np.abs(each) ** 2) for each in trials.coefficients(trials.times)]
-    return list(np.stack(after, axis=-1) - in_decibels(before)[..., None])
+        return np.stack(list(map(in_angles, by_time)), axis=-1)
+    return np.stack([in_decibels(np.abs(at_time) ** 2) for at_time in by_time], axis=-1)
 
 
 def _subsets(count: int, size: int) -> Array:
@@ -128,10 +150,12 @@ class Observed:
 
     @cached_property
     def equalised(self) -> Array:
+        """The measure as if from equal numbers of trials."""
         return self.subsample()
 
     @property
     def even(self) -> bool:
+        """Whether the numbers of trials do no harm as they are."""
         return not self.quantity.depends_on_count or are_even(self.counts, self.sizes)
 
     @cached_property
@@ -144,10 +168,14 @@ class Observed:
     def comparisons(
         self, form: Callable[[Array], list[Comparison]]
     ) -> list[tuple[Comparison, Comparison]]:
-        """Each comparison that `form` makes of values: as it is tested, and as it is reported."""
+        """Return each comparison that `form` makes of values, as it is tested and as reported."""
         reported = form(self.unbiased)
         plain = [
-            not self.quantity.of_phase or (self.even and _skews_cancel(each)) for each in reported
+            not self.quantity.of_phase or (self.even and _skews_cancel(comparison))
+            for comparison in reported
         ]
         others = reported if all(plain) else form(self.equalised)
-        return [(own if kept else other, own) for kept, own, other in zip(plain, reported, others)]
+        return [
+            (comparison if as_reported else other, comparison)
+            for as_reported, comparison, other in zip(plain, reported, others)
+        ]

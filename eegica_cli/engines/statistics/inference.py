@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -20,11 +20,12 @@ ALIKE_UP_TO = 2.0  # ratio of two groups' variances
 
 @dataclass(frozen=True)
 class Result:
-    """All arrays have the shape of the points."""
+    """The outcome of one test. All arrays have the shape of the points."""
 
     statistic: Array
     p: Array
-    corrected: Array
+    corrected: Array  # as the settings ask
+    guarded: Array  # the same, but by FDR where they ask for no correction
 
 
 def infer(comparison: Comparison, settings: Testing, seed: int, families: int = 1) -> Result:
@@ -48,64 +49,81 @@ def infer(comparison: Comparison, settings: Testing, seed: int, families: int = 
     scorer, shape = Scorer(comparison, families), comparison.samples[0].shape[2:]
     observed, grid = scorer.observed(guarded=True), shape[1:] if families > 1 else shape
     truth = scorer.comparable(comparison.membership[None])
-    p, own = scorer.observed(guarded=False).p()[0], truth.strength()
+    p, true_strength = scorer.observed(guarded=False).p()[0], truth.strength()
     permuted, clustered = settings.method == "permutation", settings.correction == "cluster"
     threshold, size = truth.threshold(settings.alpha), np.abs if observed.signed else np.asarray
 
     def masses(strength: Array) -> Array:
-        found = _cluster_masses(strength.reshape(-1, *grid), threshold, observed.signed)
-        return found.reshape(len(strength), families, -1)
+        summed = cluster_masses(strength.reshape(-1, *grid), threshold, observed.signed)
+        return summed.reshape(len(strength), families, -1)
 
     reaching, of_clusters = np.zeros(p.size), np.zeros((families, p.size // families))
     shares = scorer.variance_shares
     alike = (shares.max(axis=1) < ALIKE_UP_TO * shares.min(axis=1)) & (
         len(set(comparison.sizes)) == 1
     )
-    ways = relabellings(comparison, settings.permutations, seed) * (permuted or clustered)
+    ways = relabellings(comparison, settings.permutations, seed) if settings.relabels else []
+    to_reach = size(true_strength) - TIE * (1 + np.abs(true_strength))
     for labels, counts in zip(ways, [np.ones(families, bool), ~alike]):
         if not counts.any():
             continue
-        reached, largest, step = np.zeros(p.size), [], max(FEWEST_AT_ONCE, AT_ONCE // p.size)
-        for first in range(0, len(labels), step):
-            strength = scorer.comparable(labels[first : first + step]).strength()
-            reached += (size(strength) >= size(own) - TIE * (1 + np.abs(own))).sum(axis=0)
-            largest += [masses(strength).max(axis=2)] if clustered else []
+        reached, largest = np.zeros(p.size), []
+        for batch in batches(labels, p.size):
+            strength = scorer.comparable(batch).strength()
+            reached += (size(strength) >= to_reach).sum(axis=0)
+            if clustered:
+                largest.append(masses(strength).max(axis=2))
         reaching = np.maximum(reaching, counts.repeat(p.size // families) * reached / len(labels))
         if clustered:
             ranked = np.sort(np.concatenate(largest), axis=0).T
-            below = [np.searchsorted(*each) for each in zip(ranked, masses(own)[0] * (1 - TIE))]
+            below = list(map(np.searchsorted, ranked, masses(true_strength)[0] * (1 - TIE)))
             of_clusters = np.maximum(
                 of_clusters, counts[:, None] * (len(labels) - np.array(below)) / len(labels)
             )
     p = reaching if permuted else p
-    corrected = of_clusters if clustered else p
-    if settings.correction == "fdr":
-        guarded = p if permuted else np.maximum(observed.p()[0], p)
-        corrected = stats.false_discovery_control(guarded.reshape(families, -1), axis=1)
-    return Result(*(each.reshape(shape) for each in (observed.value, p, corrected)))
+    guarded = of_clusters
+    if not clustered:
+        cautious = p if permuted else np.maximum(observed.p()[0], p)
+        guarded = stats.false_discovery_control(cautious.reshape(families, -1), axis=1)
+    corrected = p if settings.correction == "none" else guarded
+    return Result(*(part.reshape(shape) for part in (observed.value, p, corrected, guarded)))
 
 
-def _cluster_masses(strength: Array, threshold: float, signed: bool) -> Array:
-    """For each point of each map (maps, *grid), the summed strength of its cluster; 0 outside."""
+def batches(labels: Array, points: int) -> Iterator[Array]:
+    """Yield relabellings in parts whose scores at so many points stay in the processor's cache."""
+    step = max(FEWEST_AT_ONCE, AT_ONCE // points)
+    for first in range(0, len(labels), step):
+        yield labels[first : first + step]
+
+
+def cluster_masses(
+    strength: Array, threshold: float, signed: bool, scaled: Callable[[Array], Array] = np.asarray
+) -> Array:
+    """Return for each point of each map (maps, *grid) the summed strength of its cluster.
+
+    It is 0 outside clusters, and flat. Strengths are summed as `scaled` gives them.
+    """
     from scipy import ndimage
 
     neighbours = ndimage.generate_binary_structure(strength.ndim, 1)
     neighbours[[0, 2]] = False
     masses = np.zeros(strength.size)
-    for side in (strength, -strength) if signed else (strength,):
+    sides = [strength, -strength] if signed else [strength]
+    for side in sides:
         above = side > threshold
         inside = np.flatnonzero(above)
         clusters = ndimage.label(above, neighbours)[0].ravel()[inside]
-        masses[inside] = np.bincount(clusters, side.ravel()[inside])[clusters]
+        masses[inside] = np.bincount(clusters, scaled(side.ravel()[inside]))[clusters]
     return masses
 
 
 def _shuffles(sizes: Sequence[int]) -> int:
+    """Count the ways to deal observations into samples of these sizes."""
     return math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))
 
 
 def least_p(comparison: Comparison) -> float:
-    """The smallest p-value that permutation can give with so few observations."""
+    """Return the smallest p-value that permutation can give with so few observations."""
     sizes = comparison.sizes
     if comparison.paired:
         return 0.5 ** (sizes[0] - 1)
@@ -113,26 +131,32 @@ def least_p(comparison: Comparison) -> float:
 
 
 def relabellings(comparison: Comparison, count: int, seed: int) -> list[Array]:
-    """Labels for a `Scorer`, by shuffling if there are several samples, and by changes of sign.
+    """Return labels for a `Scorer`: shuffled if there are several samples, and with signs changed.
 
     Each is (relabellings, observations): the truth and `count` random ones, or all if fewer.
     """
     rng, truth, sizes = np.random.default_rng(seed), comparison.membership, comparison.sizes
-    found = []
+    ways = []
     if not comparison.paired:
         if _shuffles(sizes) <= count + 1:
-            found.append(1 + np.array(list(_assignments(sizes))))
+            ways.append(1 + np.array(list(_assignments(sizes))))
         else:
-            found.append(np.vstack([truth, rng.permuted(np.tile(truth, (count, 1)), axis=1)]))
-    if (ways := 2 ** (len(truth) - 1)) <= count + 1:  # changing all signs changes no test
-        flips = np.arange(ways)[:, None] >> np.arange(len(truth)) & 1
+            ways.append(np.vstack([truth, rng.permuted(np.tile(truth, (count, 1)), axis=1)]))
+    return [*ways, truth * sign_changes(len(truth), count, rng)]
+
+
+def sign_changes(units: int, count: int, rng: np.random.Generator) -> Array:
+    """Return signs (relabellings, units): all positive, then `count` random ones or all others."""
+    if (ways := 2 ** (units - 1)) <= count + 1:  # changing all signs changes no test
+        flips = np.arange(ways)[:, None] >> np.arange(units) & 1
     else:
-        flips = np.vstack([0 * truth, rng.integers(2, size=(count, len(truth)), dtype=np.int8)])
-    return [*found, truth * (1 - 2 * flips)]
+        drawn = rng.integers(2, size=(count, units), dtype=np.int8)
+        flips = np.vstack([np.zeros(units, np.int8), drawn])
+    return (1 - 2 * flips).astype(np.int8)
 
 
 def _assignments(sizes: Sequence[int]) -> Iterator[Array]:
-    """Every way to deal observations into samples of these sizes."""
+    """Yield every way to deal observations into samples of these sizes."""
     if len(sizes) == 1:
         yield np.zeros(sizes[0], int)
         return

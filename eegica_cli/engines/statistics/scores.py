@@ -7,6 +7,7 @@ relabellings come from two matrix products, and no relabelled data is ever forme
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -41,11 +42,17 @@ class Scores:
         if np.isscalar(self.below):
             return self.value
         f = self.value**2 if self.signed else self.value
-        chi2 = (self.below + (self.above / 2 - 1)) * np.log1p(self.above * f / self.below)
+        chi2 = _as_chi2(f, self.above, self.below)
         if self.signed:
             return np.copysign(np.sqrt(chi2), self.value)
         variance = 2 / (9 * self.above)
         return (np.cbrt(chi2 / self.above) - 1 + variance) / np.sqrt(variance)
+
+    def deviates(self, strength: Array) -> Array:
+        """Turn strengths into normal deviates, whose scale is the same in every test."""
+        if not np.isscalar(self.below):
+            return strength
+        return _as_chi2(strength**2, 1, self.below) ** 0.5
 
     def threshold(self, alpha: float) -> float:
         """Return the strength at which p is `alpha`."""
@@ -234,6 +241,11 @@ class Scorer:
         above = np.linalg.eigvalsh(whole)[..., -1]
         below = np.linalg.eigvalsh(blocks)[..., -1] * self.hypothesis.diagonal() / freedoms
         return 1 / np.maximum(above, 1e-6), 1 / np.maximum(below.max(axis=-1), TINY)
+
+
+def _as_chi2(f: Array, above: Any, below: Any) -> Array:
+    """Return the χ² that has nearly the p of an F with these degrees of freedom."""
+    return (below + (above / 2 - 1)) * np.log1p(above * f / below)
 
 
 def _precisions(errors: Array) -> Array:

@@ -69,6 +69,7 @@ def _project(
     from eegica_cli.io.heads.template import inner_skull
 
     members = gathered.select(stage / sibling(path, "selection.tsv").name)
+    gathered.measured.require_separate(members, settings.conditions)
     if (lacking := ~members.located).any():
         raise EegicaError(
             f"Projection needs dipoles, and {listing(set(members.stems[lacking]), 3)} has none."

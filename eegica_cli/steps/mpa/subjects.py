@@ -15,7 +15,7 @@ from eegica_cli.settings.mpa import SubjectsSettings
 
 def mpa_subjects(context: Context, settings: SubjectsSettings) -> list[Outcome]:
     """Write how alike each pair of sessions is, and test whether a subject's own are more so."""
-    regions = Regions.of(context, settings)
+    regions = Regions.of(context, settings, measures_anew=False)
     if not regions.weights:
         return regions.nothing()
     projection = regions.projection

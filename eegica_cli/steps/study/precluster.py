@@ -104,6 +104,7 @@ def _write(
     """Reduce the members' measures to one array, and stage it with its table."""
     if len(members) < 3:
         raise EegicaError(f"{len(members)} components are too few to cluster.")
+    measured.require_separate(members, measured.design.conditions)
     wanted = settings.measure or _defaults(measured, members)
     vectors = [_vectors(measured, members, measure) for measure in wanted]
     array = features.precluster(wanted, vectors, settings.final_dims)

@@ -1,0 +1,103 @@
+"""Warnings that a measure, as it was asked for, hides or bends what is in the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eegica_cli.analysis.group.factors import Factors
+from eegica_cli.analysis.group.sources import Place, Sources
+from eegica_cli.engines.baselines import Baseline
+from eegica_cli.engines.statistics import distortions
+from eegica_cli.errors import listing, plural
+from eegica_cli.messages import collect, note, warn
+from eegica_cli.settings.ica import DataSettings
+from eegica_cli.settings.measures import Measure
+
+GENTLE_HIGHPASS, HARMLESS_UP_TO = 0.1, 0.3  # Hz, for ERPs
+LEAST_ISOLATION = 0.7
+
+
+def warn_of_measure(factors: Factors, measure: Measure, unit: str = "subject") -> None:
+    """Warn of a baseline, a high-pass or a spatial filter that misleads in these data."""
+    _warn_of_isolation(factors.sources)
+    # Unless asked otherwise, single trials of an ERSP have a baseline in common.
+    pooled = unit == "trial" and measure.quantity.of_wavelets and not measure.baseline
+    if measure.quantity.has_baseline and measure.baseline in (None, "own") and not pooled:
+        _warn_of_baselines(factors, measure)
+    if measure.quantity.signed and measure.highpass is None:
+        _warn_of_highpass(factors, measure)
+
+
+def _named(sources: Sources, places: list[Place]) -> str:
+    """Name some places: "clusters 2, 5"."""
+    return f"{plural(len(places), sources.kind)} {listing(places, 6)}"
+
+
+def _warn_of_isolation(sources: Sources) -> None:
+    """Say how well filters isolate their maps, and warn of clusters where they do so badly."""
+    if sources.isolation is None:
+        return
+    typical = {at: np.median(sources.isolation[sources.rows_of(at)]) for at in sources.weights}
+    note(
+        "The filters' own maps correlate with their cluster's by (median over sessions): "
+        f"{listing((f'{at}: {r:.2f}' for at, r in typical.items()), 30)}."
+    )
+    if poor := [place for place, r in typical.items() if r < LEAST_ISOLATION]:
+        warn(
+            f"The filters of {_named(sources, poor)} pass mostly other sources: in most sessions "
+            f"their map correlates below {LEAST_ISOLATION} with the cluster's. Do not take an "
+            "effect there for that source's. Compare with --sources members."
+        )
+
+
+def _warn_of_baselines(factors: Factors, measure: Measure) -> None:
+    """Warn if the conditions differ in the baseline, which each then subtracts from itself."""
+    sources = factors.sources
+    if len(factors.conditions) < 2:
+        return
+    times = sources.measured.values(sources.courses, replace(measure, tmin=None, tmax=None)).times
+    assert times is not None
+    if not (window := times[Baseline.of(measure).window(times)]).size:
+        return
+    before = replace(measure, baseline="none", bmin=None, bmax=None)
+    before = replace(before, tmin=float(window[0]), tmax=float(window[-1]))
+    with collect(alone=True):  # the test itself has said what is odd about the range
+        trials = {
+            place: factors.trials(place, before).over_range()
+            for place in sources.weights
+            if factors.included[sources.rows_of(place)].any()
+        }
+    if differing := distortions.unlike_baselines(trials, factors.conditions):
+        warn(
+            f"The conditions already differ in the baseline, in {_named(sources, differing)}. Each "
+            "is taken against its own, so that difference is subtracted from all that follows, "
+            "and can hide an effect or make one. Give the conditions one baseline: --measure "
+            f"{replace(measure, baseline='common')}"
+        )
+
+
+def _warn_of_highpass(factors: Factors, measure: Measure) -> None:
+    """Warn if the fit's high-pass takes much of a wave that a gentler one shows."""
+    sources, store = factors.sources, factors.sources.measured.context.store
+    records = [store.read(store.root / name) for name in dict.fromkeys(sources.courses.records)]
+    edge = max(DataSettings.stored(record.settings).highpass for record in records)
+    if edge <= HARMLESS_UP_TO:
+        return
+    gentler = replace(measure, highpass=GENTLE_HIGHPASS)
+    with collect(alone=True):
+        narrow, wide = sources.values(measure), sources.values(gentler)
+    assert narrow.times is not None
+    both = np.stack([narrow.data, wide.data], axis=2)[:, factors.picks]
+    waves = {
+        place: cells.side_by_side("subject", "condition", factors.conditions).values
+        for place in sources.weights
+        if len(cells := factors.observations(place, both))
+    }
+    if loss := distortions.largest_loss(waves):
+        warn(
+            f"The fit's {edge:g} Hz high-pass takes {loss.share:.0%} of the ERP in {sources.kind} "
+            f"{loss.place}: at {narrow.times[loss.sample]:.2f} s, "
+            f"'{factors.conditions[loss.condition]}' has {loss.narrow:.3g} {sources.unit}, but "
+            f"{loss.wide:.3g} {sources.unit} behind {GENTLE_HIGHPASS:g} Hz. To measure slow waves "
+            f"whole, give --measure {gentler}"
+        )

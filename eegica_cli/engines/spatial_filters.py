@@ -1,0 +1,65 @@
+"""One source's time course in any session, from its scalp map alone."""
+
+import numpy as np
+
+from eegica_cli.engines import Array
+
+REGULARISATION = 0.01  # of a channel's mean variance
+
+
+def interpolated(points: Array, maps: Array, wanted: Array) -> Array:
+    """Return maps (channels, n) at other places on the disc, by a thin-plate spline.
+
+    `points` and `wanted` are (places, 2). Beyond the outermost channels a map stays as at the rim.
+    """
+    from scipy.interpolate import RBFInterpolator
+
+    rim, radii = np.hypot(*points.T).max(), np.hypot(*wanted.T)
+    wanted = wanted * np.minimum(1, rim / np.maximum(radii, 1e-9))[:, None]
+    return RBFInterpolator(points, maps, smoothing=1e-5)(wanted)
+
+
+def common_map(maps: Array, centred: bool) -> Array:
+    """Return the map (sites,) that the maps (members, sites) share: their first singular vector.
+
+    Each is first scaled to length 1, and if `centred` referenced to its average. That is done on
+    the sites that all of them have. At a site that some lack (NaN), the others stand for them. The
+    result has an RMS of 1 on the shared sites, and the sign of most of the maps.
+    """
+    known = np.isfinite(maps)
+    shared = known.all(axis=0)
+    if centred:
+        maps = maps - maps[:, shared].mean(axis=1, keepdims=True)
+    maps = np.where(known, maps, 0) / np.linalg.norm(maps[:, shared], axis=1, keepdims=True)
+    loadings = np.linalg.eigh(maps[:, shared] @ maps[:, shared].T)[1][:, -1]
+    loadings *= 1 if loadings.sum() >= 0 else -1
+    weight = loadings**2 @ known
+    field = np.where(weight > 1e-6, loadings @ maps / np.maximum(weight, 1e-6), np.nan)
+    return field / np.sqrt(np.mean(field[shared] ** 2))
+
+
+def least_variance_filter(
+    covariance: Array, field: Array, centred: bool, kinds: Array
+) -> tuple[Array, float]:
+    """Return the filter (channels,) that passes a map and least else, and how well it isolates it.
+
+    For the map a and the covariance C (channels, channels), the filter is
+    w ∝ (C + λ · tr(C)/n · I)⁻¹ a, with wᵀa = 1 (Van Veen et al. 1997). If `centred`, both are
+    referenced to the average first. Channels where the map is NaN get no weight. `kinds`
+    (channels,) are the sensors' types, which are scaled to equal variance.
+
+    Isolation is the correlation of a with C·w, the map of what the filter really passes. It is
+    low if the data have no source with this map.
+    """
+    used = np.isfinite(field)
+    covariance, target, kinds = covariance[np.ix_(used, used)], field[used], kinds[used]
+    if centred:
+        to_average = np.eye(len(target)) - 1 / len(target)
+        covariance, target = to_average @ covariance @ to_average, to_average @ target
+    variances = np.array([covariance.diagonal()[kinds == kind].mean() for kind in kinds])
+    weights = np.linalg.solve(covariance + REGULARISATION * np.diag(variances), target)
+    weights /= weights @ target
+    passed, wanted = covariance @ weights / np.sqrt(variances), target / np.sqrt(variances)
+    everywhere = np.zeros(len(field))
+    everywhere[used] = weights
+    return everywhere, float(passed @ wanted / np.linalg.norm(passed) / np.linalg.norm(wanted))
