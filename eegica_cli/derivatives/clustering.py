@@ -123,6 +123,7 @@ class ClusterFacts(Facts):
     basis: str | None = None  # `basis_of` its preclustering
     seed_agreement: float | None = None  # mean adjusted Rand index with clusterings started anew
     target_cluster: int | None = None  # the one that is nearest `--target`
+    numbering: str | None = None  # `Analysis.numbering`
 
 
 @dataclass(frozen=True)
@@ -158,9 +159,11 @@ class Analysis:
         return cls(path, facts, members, array, load_arrays(path), edits, settings)
 
     @property
-    def found(self) -> dict[str, Array]:
-        """What the method found, before any edit."""
-        return self.arrays
+    def numbering(self) -> str:
+        """A fingerprint of what the method found, which edits and cluster numbers refer to."""
+        members = self.members
+        places = members.images.tobytes(), members.positions.tobytes()
+        return digest(members.stems, members.components, *places, self.arrays["labels"])
 
     @cached_property
     def labels(self) -> Array:
@@ -248,6 +251,7 @@ class Analysis:
             basis,
             float(self.arrays["seed_agreement"]) if "seed_agreement" in self.arrays else None,
             target[0] if target else None,
+            self.numbering,
         )
 
     def _centroid(self, cluster: int, regions: Anatomy, depths: Array, sure: Array | None) -> Json:

@@ -109,11 +109,7 @@ class Members(Courses):
     def matching(self, name: str) -> Array:
         """Return the rows that `01:4`, `sub-01/ses-2:4` or `<stem>:4` means."""
         who, _, index = name.rpartition(":")
-        label = "/".join(
-            part.removeprefix("sub-").removeprefix("ses-")
-            for part in who.replace("_ses-", "/").split("/")
-        )
-        of_session = (self.sessions == label) | (self.subjects == label) | (self.stems == who)
+        of_session = np.array([is_named(stem, who) for stem in self.stems], bool)
         return np.flatnonzero(of_session & (self.components == int(index)))
 
     def row(self, name: str) -> int:
@@ -154,6 +150,15 @@ class Members(Courses):
         """Return the weighted mean of the signed images, each scaled to the same size."""
         sizes = np.maximum(self.images[:, scalp.RADII <= 1].std(axis=1), 1e-30)
         return np.average(self.signed_images(signs) / sizes[:, None, None], axis=0, weights=weights)
+
+
+def is_named(stem: str, who: str) -> bool:
+    """Say whether `01`, `01/2`, `sub-01/ses-2` or a whole stem means this decomposition."""
+    parts = who.replace("_ses-", "/").split("/")
+    labels = [part.removeprefix("sub-").removeprefix("ses-") for part in parts]
+    entities = parse_name(f"{stem}_x")[0]
+    subject, session = entities.get("sub", ""), entities.get("ses", "")
+    return who == stem or labels in ([subject], [subject, session])
 
 
 def load_arrays(record_path: Path) -> dict[str, Array]:

@@ -80,13 +80,25 @@ class Plan:
 
 
 @dataclass(frozen=True)
+class Written:
+    """The step of a YAML file that some options come from."""
+
+    file: str  # its name
+    desc: str  # the decomposition that the step itself names, which tells it from its like
+    options: frozenset[str]  # the names of those that no flag has replaced
+
+
+@dataclass(frozen=True)
 class Context:
+    """All that a step needs besides its own settings: the input, the output, and how to run."""
+
     command: str
     store: Store
     common: Common
     options: Options = field(default_factory=dict)  # only those that were given
     threads: int = 1
     declarative: bool = False  # the settings state what is wanted, and need no --overwrite
+    written: Written | None = None
     collecting: bool = False  # use the fits that a job has left, and compute none
     unmade: Mapping[str, str] = field(default_factory=dict)  # by stem, an earlier step that failed
 

@@ -8,7 +8,7 @@ from typing import Any
 from eegica_cli import messages
 from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.io.config import read_options
-from eegica_cli.runner.context import Context, Pending, announce, explain, one_blas_thread
+from eegica_cli.runner.context import Context, Pending, Written, announce, explain, one_blas_thread
 from eegica_cli.runner.outcomes import Outcome, Summary
 from eegica_cli.settings.commands import Command
 from eegica_cli.settings.declare import DEFAULT, Options, name_of
@@ -18,11 +18,13 @@ def call(command: Command, argument: str | Path | None, given: Options, **manner
     """Run a command. `manner` sets the fields of `Context` that users have no option for."""
     options = {name_of(key): value for key, value in given.items() if value is not None}
     if config := options.pop("config", None):
-        options = read_options(Path(config), command) | options
+        in_file = read_options(Path(config), command)
+        manner["written"] = Written(Path(config).name, "", frozenset(in_file.keys() - options))
+        options = in_file | options
     options = {name: value for name, value in options.items() if value is not DEFAULT}
     if command.argument == "INPUT":
-        in_file = options.pop("input", None)
-        argument = argument or in_file
+        input_option = options.pop("input", None)
+        argument = argument or input_option
     if not argument:
         raise UsageError(f"Give {command.argument}: eegica {command.name} {command.argument}")
     command.check(options)
@@ -37,6 +39,8 @@ def call(command: Command, argument: str | Path | None, given: Options, **manner
                 context = Context.of(command, argument, options, **manner)
                 if command.level and not context.common.dry_run:
                     context.store.sweep()
+                if command.numbered and (context.written or options.get("fit")):
+                    import_module("eegica_cli.analysis.numbers").check_numbers(context, settings)
                 outcomes = function(context, settings)
             else:
                 outcomes = function(Path(argument).expanduser().absolute(), settings, options)

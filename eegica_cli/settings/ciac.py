@@ -96,7 +96,7 @@ class CiacSettings(ReadingSettings):
         only=BY_RULE,
     )
     exclude: tuple[int, ...] = setting(
-        (), INDICES, "Blink and heart components to take out first.", numbered=True, only=BY_RULE
+        (), INDICES, "Blink and heart components to take out first.", only=BY_RULE
     )
     channel: str = setting("Cz", text("NAME"), "Channel drawn in red.", shapes_result=False)
     plots: str = setting(

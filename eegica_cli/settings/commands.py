@@ -7,7 +7,7 @@ from eegica_cli.settings import mpa, pipeline, relica, study
 from eegica_cli.settings.apply import ApplySettings
 from eegica_cli.settings.ciac import CiacSettings
 from eegica_cli.settings.clean import CleanSettings
-from eegica_cli.settings.common import Common, Figures, Placement
+from eegica_cli.settings.common import Common, Figures, Numbered, Placement
 from eegica_cli.settings.declare import (
     Declaration,
     Options,
@@ -28,10 +28,27 @@ from eegica_cli.settings.review import ReviewSettings
 from eegica_cli.settings.stats import StatsSettings
 
 CHOOSE = "<choose>"  # in a remedy, for a value that only the user knows
+# Options that hold numbers which a new fit gives out anew, and what each numbers. A member is a
+# component with its subject, such as 01:4.
+NUMBERED = {
+    "exclude": "component",
+    "component": "component",
+    "components": "member",
+    "template": "member",
+    "member": "member",
+    "cluster": "cluster",
+    "merge": "cluster",
+    "parent": "cluster",
+    "domain": "domain",
+}
+# A count, and clusters that have no number outside their own figures.
+NOT_NUMBERED = {("ica", "components"), ("relica plot", "cluster")}
 
 
 @dataclass(frozen=True)
 class Command:
+    """One command: its name, its settings, and its place in a study."""
+
     name: str
     settings: type[Settings]
     level: str  # participant, group, or "" for what is no step of a study
@@ -42,6 +59,19 @@ class Command:
     aside: bool = False  # only shows or exports, so no later step waits for it
     example: str = field(kw_only=True)  # the words after its name, for `--help`
     then: str = ""  # the command that usually follows, with its options
+
+    def __post_init__(self) -> None:
+        if self.numbered:
+            object.__setattr__(self, "shared", (Numbered, *self.shared))
+
+    @property
+    def numbered(self) -> dict[str, str]:
+        """Its options that hold numbers of components, clusters or domains, with their kind."""
+        return {
+            name: NUMBERED[name]
+            for name in self.settings.declarations()
+            if name in NUMBERED and (self.name, name) not in NOT_NUMBERED
+        }
 
     @property
     def function(self) -> str:
@@ -79,7 +109,7 @@ class Command:
             if value is None or (value == plain(declaration.default) and not imported):
                 continue
             values = list(map(str, value if isinstance(value, list) else [value]))
-            if declaration.numbered:
+            if name in self.numbered:
                 flags.append([flag, CHOOSE])
             elif kind.words == 0:
                 flags.append([flag if value else f"--no-{key_of(name)}"])

@@ -43,6 +43,18 @@ class Common(Selection):
 
 
 @dataclass(frozen=True)
+class Numbered(Settings):
+    """For every command that takes the numbers of components, clusters or domains."""
+
+    fit: tuple[str, ...] = setting(
+        (),
+        list_of(text("ID", r"[0-9a-f]{8}", "the 8 characters that a page or a message gives")),
+        "The fit that the numbers were chosen on. On any other they are refused.",
+        added=True,
+    )
+
+
+@dataclass(frozen=True)
 class Placement(Settings):
     """Where the work runs."""
 

@@ -19,7 +19,6 @@ class Declaration:
     unit: str = ""
     required: bool = False
     shapes_result: bool = True  # false for settings that change no stored number
-    numbered: bool = False  # holds components or clusters, which a new result numbers anew
     added: bool = False  # since release 1, whose records therefore lack it
     formerly: object = DEFAULT  # what release 1 behaved as, where that is not today's default
     only: tuple[str, ...] = ()  # has effect only if this other setting is on, or one of these

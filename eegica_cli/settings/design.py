@@ -55,7 +55,9 @@ class Design(EventNaming, Named):
         (), list_of(choice(*CLASSES)), "Keep components whose likeliest ICLabel class is this."
     )
     components: tuple[str, ...] = setting(
-        (), list_of(MEMBER), "Take exactly these components, whatever their dipoles.", numbered=True
+        (),
+        list_of(MEMBER),
+        "Take exactly these components, whatever their dipoles.",
     )
 
     @property

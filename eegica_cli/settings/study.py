@@ -40,7 +40,6 @@ class PreclusterSettings(Design):
         None,
         text("[NAME:]CLUSTER", r"([0-9a-zA-Z]+:)?\d+", "a cluster, such as 3 or main:3"),
         "Take only this cluster's members, to cluster them again.",
-        numbered=True,
     )
 
     def check(self) -> None:

@@ -9,7 +9,8 @@ import mne
 
 from eegica_cli.derivatives.decomposition import Decomposition, DecompositionFacts
 from eegica_cli.derivatives.inputs import Replay, inputs_of
-from eegica_cli.derivatives.record import Inputs
+from eegica_cli.derivatives.personal import personal_files
+from eegica_cli.derivatives.record import Inputs, Record
 from eegica_cli.errors import EegicaError
 from eegica_cli.io import ledger
 from eegica_cli.io.foreign import anywave
@@ -48,14 +49,15 @@ def mend(context: Context, path: Path) -> None:
     facts = record.facts(DecompositionFacts)
     if record.release == 1 and not all(map(str.isalnum, facts.channels)):
         _correct_labels(context, Decomposition.of(context.store, path, record))
-    if reason := _why_new_header(context, facts):
+    if reason := _why_new_header(context, path, record):
         _renew_header(context, Decomposition.of(context.store, path, record), reason)
 
 
-def _why_new_header(context: Context, facts: DecompositionFacts) -> str:
+def _why_new_header(context: Context, path: Path, record: Record) -> str:
     """Return why the header of `_ica.fif` is not what a new fit would write, or nothing."""
-    if facts.header_inputs is None:
-        return ""
+    facts = record.facts(DecompositionFacts)
+    if facts.header_inputs is None:  # of release 1 or 2, which copied the recording's header
+        return "it held personal data or a date" if personal_files(path, record) else ""
     try:
         return Replay(context.store).difference(Inputs.of(facts.header_inputs))
     except EegicaError:

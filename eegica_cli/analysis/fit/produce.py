@@ -13,6 +13,7 @@ from eegica_cli.analysis.fit.data import Prepared, prepare, prepare_import
 from eegica_cli.analysis.fit.matrices import Solution
 from eegica_cli.analysis.fit.mend import header_of, mend
 from eegica_cli.analysis.fit.replace import (
+    keep_maps,
     origin,
     protect_others,
     remove_overlapping,
@@ -315,6 +316,8 @@ def write_decomposition(
         header_inputs=header_inputs,
     )
     carry_marks(stage, plan.path, earlier, facts)
+    if earlier and earlier.facts(DecompositionFacts).components_fingerprint != content:
+        keep_maps(context, plan.path)
     return facts
 
 

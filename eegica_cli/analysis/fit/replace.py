@@ -1,13 +1,15 @@
 """What a new fit may replace, and what it must keep: other fits, and an edited table."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from eegica_cli.analysis.targets import Pool, stored
-from eegica_cli.derivatives.decomposition import DecompositionFacts
+from eegica_cli.derivatives.decomposition import Decomposition, DecompositionFacts
 from eegica_cli.derivatives.marks import retire_marks
 from eegica_cli.derivatives.models import fit_desc, models_record
 from eegica_cli.derivatives.names import SUFFIX
+from eegica_cli.derivatives.numbering import Numbering
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.files import relative
 from eegica_cli.messages import warn
@@ -65,6 +67,7 @@ def remove_overlapping(context: Context, pool: Pool, desc: str) -> None:
         fate = "would be removed" if context.common.dry_run else "is removed"
         warn(f"{other.name.removesuffix(SUFFIX)} was pooled otherwise, and {fate}.")
         if not context.common.dry_run:
+            keep_maps(context, other)
             retire_marks(other, context.store.record(other))
             if fit := models_record(other):
                 context.store.remove(fit)
@@ -80,3 +83,10 @@ def remove_surplus_models(context: Context, pool: Pool, names: list[str]) -> Non
             warn(f"{each.stem} was of the earlier fit, and is removed.")
             retire_marks(each.path, context.store.record(each.path))
             context.store.remove(each.path)
+
+
+def keep_maps(context: Context, path: Path) -> None:
+    """Cache the maps of a fit that is about to go, so that its numbers can still be translated."""
+    store = context.store
+    with suppress(Exception):  # it may be replaced just because its `.mat` is damaged
+        Numbering.of_components(Decomposition.of(store, path, store.read(path))).keep_maps(store)

@@ -6,7 +6,7 @@ import numpy as np
 
 from eegica_cli.analysis.group.paths import find_clustering, with_centroids
 from eegica_cli.derivatives.clustering import Analysis, basis_of
-from eegica_cli.derivatives.edits import edit_of, next_cluster
+from eegica_cli.derivatives.edits import edit_of, has_been_made, log_edits, next_cluster
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.engines.study.quality import OUTLIER, far_from_centre
 from eegica_cli.errors import UsageError
@@ -17,6 +17,7 @@ from eegica_cli.settings.study import EditSettings
 
 
 def study_edit(context: Context, settings: EditSettings) -> list[Outcome]:
+    """Make or undo one edit of a clustering. Without one, list its edits."""
     analysis, store = find_clustering(context, settings.name), context.store
     path = analysis.path
     if not settings.actions:
@@ -24,10 +25,7 @@ def study_edit(context: Context, settings: EditSettings) -> list[Outcome]:
         return [Outcome(path.stem, "skipped", f"has {len(table)} edits", table=table)]
     if context.declarative and settings.undo:
         raise UsageError("A file states what is wanted, so it cannot undo. Remove the edit's step.")
-    if context.declarative and any(
-        EditSettings.stored(edit["Settings"]).recorded() == settings.recorded()
-        for edit in analysis.edits
-    ):
+    if context.declarative and has_been_made(analysis, settings):
         return [Outcome(path.stem, "skipped", "this edit has been made")]
     if context.common.dry_run:
         return [Outcome(path.stem, "planned", _edited(analysis, settings)[1])]
@@ -38,11 +36,13 @@ def study_edit(context: Context, settings: EditSettings) -> list[Outcome]:
         record, basis = store.read(path), basis_of(store.read(source))
         facts = analysis.write(stage, record.settings, store.results([source]), basis)
         store.commit(stage, path.parent, path, record.content | facts.as_json())
+        log_edits(path, store.read(path))
     files = [store.root / name for name in store.read(path).files]
     return [with_centroids(Outcome(path.stem, "done", text, [*files, path]), path)]
 
 
 def _edited(analysis: Analysis, settings: EditSettings) -> tuple[Analysis, str]:
+    """Return the clustering after the edit, and that edit in words."""
     if settings.undo:
         if not analysis.edits:
             raise UsageError("There is no edit to undo.")
@@ -52,12 +52,10 @@ def _edited(analysis: Analysis, settings: EditSettings) -> tuple[Analysis, str]:
 
 
 def _edit(analysis: Analysis, settings: EditSettings) -> Json:
-    """Every edit moves some rows to one cluster, and may label it."""
+    """Return the edit that was asked for. It moves rows to one cluster, and may label that."""
     (action,) = settings.actions
-    rows, label = (
-        [analysis.members.row(name) for name in settings.member],
-        settings.create or settings.rename,
-    )
+    rows = [analysis.members.row(name) for name in settings.member]
+    label = settings.create or settings.rename
     cluster = OUTLIER if settings.cluster is None else settings.cluster
     if settings.cluster is not None:
         analysis.require(cluster)

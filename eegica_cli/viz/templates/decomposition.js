@@ -16,7 +16,7 @@ function say(text, tone = "") {
 function refresh() {
   const bad = marked(), share = bad.reduce((sum, at) => sum + data.table.variance[at], 0);
   byId("marked").textContent = `${bad.length} marked`;
-  byId("exclude").textContent = review || data.table.needed ? " --exclude-from table" : bad.length ? ` --exclude ${bad}` : "";
+  byId("exclude").textContent = review || data.table.needed ? " --exclude-from table" : bad.length ? ` --exclude ${bad} --fit ${data.table.fit.slice(0, 8)}` : "";
   byId("removing").textContent = bad.length
     ? `removing ${bad.length > 8 ? `${bad.length} components` : bad.join(", ")} (${(100 * share).toFixed(1)} % of variance)` : "(nothing is marked yet)";
   const toggle = details[chosen].querySelector(".toggle");
