@@ -111,29 +111,38 @@ def write_micromed(path, counts, names, restart, trigger):
     path.write_bytes(head + body + (counts.T + 32768).astype("<u2").tobytes())
 
 
-def write_xdf(path, streams):
-    """A stream is its name, type, nominal rate, channels' names, time stamps and samples."""
+def write_xdf(path, streams, units=None, delays=None):
+    """A stream is its name, type, nominal rate, channels' names, time stamps and samples.
+
+    `units` has some channels' units, and `delays` the offset that some streams declare.
+    """
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
     content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
     for number, (name, kind, rate, names, stamps, samples) in enumerate(streams, 1):
-        channels = "".join(f"<channel><label>{each}</label></channel>" for each in names)
+        is_text = isinstance(samples[0], str)
+        channels = "".join(
+            f"<channel><label>{label}</label><unit>{(units or {}).get(label, '')}</unit></channel>"
+            for label in names
+        )
+        delay = f"<offset_mean>{(delays or {}).get(name, 0)}</offset_mean>"
         header = (
             f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
             f"<channel_count>{len(names)}</channel_count><desc><channels>{channels}</channels>"
-            f"</desc><channel_format>{'float32' if rate else 'string'}</channel_format></info>"
+            f"<synchronization>{delay}</synchronization></desc>"
+            f"<channel_format>{'string' if is_text else 'float32'}</channel_format></info>"
         )
         rows = [
-            np.float32(row).tobytes() if rate else bytes([1, len(row)]) + row.encode()
+            bytes([1, len(row.encode())]) + row.encode() if is_text else np.float32(row).tobytes()
             for row in samples
         ]
         stamped = b"".join(struct.pack("<Bd", 8, at) + row for at, row in zip(stamps, rows))
-        own = struct.pack("<I", number)
-        content += chunk(2, own + header.encode())
-        content += chunk(3, own + struct.pack("<BI", 4, len(rows)) + stamped)
-        content += chunk(4, own + struct.pack("<dd", stamps[0], 0))
+        start = struct.pack("<I", number)
+        content += chunk(2, start + header.encode())
+        content += chunk(3, start + struct.pack("<BI", 4, len(rows)) + stamped)
+        content += chunk(4, start + struct.pack("<dd", stamps[0], 0))
     path.write_bytes(content)
 
 

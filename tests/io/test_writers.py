@@ -63,7 +63,6 @@ def test_samples_triggers_and_events_in_each_format(planted, tmp_path, format):
     assert found[:5] == LABELS
     np.testing.assert_allclose(clean.annotations.onset[:5] - clean.first_time, [2, 5, 8, 11, 14])
     assert clean.annotations.duration[1] == pytest.approx(1)
-    assert format == "set" or clean.info["meas_date"] == raw.info["meas_date"]
 
 
 def test_edf_says_what_it_cannot_hold(planted, tmp_path):

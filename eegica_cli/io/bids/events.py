@@ -26,6 +26,7 @@ JOIN = r"(?i)(comment/|bad interval/)?(((edge|bad)[ _])?boundary|edge|new segmen
 NAMING = "event_type trialtype eventtype stim_type condition trial_name event label type marker"
 CODING = "event_value event_code trigger trigger_code event_id code marker type"
 NOT_NAMING = re.compile(r"hed|channel|value|.*(file|sample|time|onset|duration).*")
+NUMBER = r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d{1,2})?"  # `007` and longer ones are names
 PORT = "trigger_channel"  # the column of events that were read from one
 
 
@@ -41,13 +42,12 @@ class Event:
     cells: tuple[tuple[str, str], ...] = field(default=(), compare=False)
     chosen: str | None = None  # its cell of `--event-column`, which then alone selects it
 
-    @classmethod
-    def of_row(cls, onset: float, label: str, value: str, row: Mapping[str, object]) -> "Event":
-        """Make an event of a format that has columns of its own."""
-        columns = {"trial_type": label, "value": value or label, **row}
-        cells = ((column_key(str(name)), code_of(str(cell))) for name, cell in columns.items())
-        known = tuple((name, cell) for name, cell in cells if cell != "nan")
-        return cls(onset, 0.0, code_of(label), value, known)
+    def with_row(self, row: Mapping[str, object]) -> "Event":
+        """Return it with the columns that its format gives it, by which it can be selected."""
+        columns = {"trial_type": self.label, "value": self.value or self.label}
+        columns |= {column_key(str(name)): code_of(str(cell)) for name, cell in row.items()}
+        known = [pair for pair in columns.items() if pair[1] not in ("", "nan", "None")]
+        return replace(self, cells=tuple(known))
 
     @property
     def is_join(self) -> bool:
@@ -122,15 +122,14 @@ def read_events_table(path: Path, column: str | None = None) -> list[Event]:
             f"{path}: has no column '{column}'.{nearest(column, table.columns)} "
             f"Give --event-column one of: {listing(table.columns)}."
         )
-    coding = next((name for name in ("value", *CODING.split()) if _holds(table, name)), "value")
-    naming = _naming_column(table, coding)
+    naming, coding = naming_columns(table)
     if naming != "trial_type" and not column:
         note(f"Events are named by the column '{naming}'. --event-column chooses another.")
     rows = zip(
         table.numbers("onset"),
         table.numbers("duration"),
         map(code_of, table.labels(naming)),
-        map(code_of, table.labels("value" if naming == "trial_type" else coding)),
+        map(code_of, table.labels(coding)),
         table.rows(),
     )
     events = []
@@ -148,15 +147,44 @@ def read_events_table(path: Path, column: str | None = None) -> list[Event]:
     return events
 
 
-def by_column(events: Iterable[Event], column: str) -> list[Event]:
+def naming_columns(table: Table) -> tuple[str, str]:
+    """Return the columns of events.tsv that give the events their labels, and their codes."""
+    coding = next((name for name in ("value", *CODING.split()) if _holds(table, name)), "value")
+    naming = _naming_column(table, coding)
+    return naming, "value" if naming == "trial_type" else coding
+
+
+def further_columns(events: Sequence[Event], headings: Mapping[str, str]) -> dict[str, list[str]]:
+    """Return the events' columns beside onset, duration and label, without the empty ones.
+
+    `headings` has the columns that their files gave them, by `column_key`.
+    """
+    rows = [dict(event.cells) for event in events]
+    columns = {"value": [event.value for event in events]}
+    for key, heading in headings.items():
+        cells = [row.get(key, "") for row in rows]
+        if key == "value":
+            columns[key] = [cell or code for cell, code in zip(cells, columns[key])]
+        elif key != "trial_type" or any(c not in ("", e.label) for c, e in zip(cells, events)):
+            columns[heading] = cells
+    return {heading: cells for heading, cells in columns.items() if any(cells)}
+
+
+def typed(cells: Sequence[str]) -> list[str | float | None]:
+    """Return a column as numbers if all its cells are such, else as texts. Empty ones are None."""
+    if not all(re.fullmatch(NUMBER, cell) for cell in cells if cell):
+        return [cell or None for cell in cells]
+    kind = int if all(cell.lstrip("-").isdigit() for cell in cells if cell) else float
+    return [kind(cell) if cell else None for cell in cells]
+
+
+def by_column(events: Sequence[Event], column: str) -> list[Event]:
     """Return the events, with all that are rows of a table now selected by this column alone."""
-    chosen = []
-    for event in events:
-        cells = dict(event.cells)
-        if cells and PORT not in cells:
-            event = replace(event, chosen=cells.get(column_key(column), ""))
-        chosen.append(event)
-    return chosen
+    key, rows = column_key(column), [dict(event.cells) for event in events]
+    return [
+        replace(event, chosen=row.get(key, "")) if row and PORT not in row else event
+        for event, row in zip(events, rows)
+    ]
 
 
 def _holds(table: Table, column: str) -> set[str]:

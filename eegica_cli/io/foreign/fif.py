@@ -18,13 +18,13 @@ SHORT_NAME = 15  # characters of a channel's name that FIF's oldest structure ho
 NOTHING = "&#000001;"  # a character code that MNE reads as no text
 
 
-def coded(text: str) -> str:
+def coded(text: str, encoding: str = "latin-1") -> str:
     """Return text as MNE must be given it, to read it back from FIF unchanged.
 
     FIF's text is Latin-1. MNE decodes character codes such as `&#001069;` if they have six
     digits, but writes them with fewer.
     """
-    if text.isascii():
+    if text.encode(encoding, "ignore").decode(encoding) == text:
         return text
     return "".join(
         sign if sign.isascii() and sign != "&" else f"&#{ord(sign):06d};" for sign in text
@@ -38,7 +38,7 @@ def coded_name(name: str) -> str:
     """
     if name.isascii():
         return name
-    name = coded(name)
+    name = coded(name, "ascii")
     return name if len(name) > SHORT_NAME else name + NOTHING
 
 

@@ -42,6 +42,17 @@ def struct_column(struct: Any, field: str) -> list[Any]:
     return struct[field] if isinstance(struct[field], list) else [struct[field]]
 
 
+def struct_rows(struct: Any) -> list[dict[str, Any]]:
+    """Return the elements of a struct array, which may have none or just one."""
+    if isinstance(struct, list):
+        return struct
+    if not isinstance(struct, dict):
+        return []
+    if all(isinstance(column, list) for column in struct.values()):
+        return [dict(zip(struct, values)) for values in zip(*struct.values())]
+    return [struct]
+
+
 def as_text(value: Any) -> str:
     """Return a MATLAB text or number as text. An empty array is the empty text."""
     if isinstance(value, str):

@@ -1,12 +1,13 @@
 """Opening a recording: its header, with everything that sidecars and side files add."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import mne
 import numpy as np
 
 from eegica_cli.engines import Array
@@ -22,10 +23,12 @@ from eegica_cli.io.recordings.aspects import Aspects, NotedEvents, NotedMetadata
 from eegica_cli.io.recordings.kinds import BRAIN, ELECTRIC, MAGNETIC
 from eegica_cli.io.recordings.readers import Contents, read_contents, reading
 from eegica_cli.io.recordings.readers.edf import read_samples
-from eegica_cli.io.text import Json, is_missing, read_table, require, volts
+from eegica_cli.io.recordings.units import MICROVOLTS, Unit, implied_by
+from eegica_cli.io.text import Json, column_key, is_missing, read_table, require, volts
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.reading import ReadingSettings
 
+TIMING = ("onset", "duration")
 COMPOSITE = ("STI101", "STI 014")  # these sum up the single lines that are recorded beside them
 LARGEST_VOLTS, SMALLEST_VOLTS = 0.02, 1e-9  # of a typical channel's standard deviation
 
@@ -79,6 +82,16 @@ class Opened(Contents):
             if name in self.gains:
                 row *= self.gains[name]
         return data
+
+    def unit_of(self, name: str) -> Unit:
+        """Return the unit in which the input has a channel."""
+        index = self.raw.ch_names.index(name)
+        unit = self.stored_in.get(name) or implied_by(
+            self.raw.info["chs"][index], mne.channel_type(self.raw.info, index)
+        )
+        if self.types[name] == "stim" and name in self.stored_in and not unit.stated:
+            return Unit("", unit.size)  # codes, which the reader has scaled like an electrode
+        return unit
 
     def joins(self) -> list[int]:
         """Return the samples that do not follow from the one before: after cuts, and epochs."""
@@ -261,11 +274,25 @@ def _read_channels_table(
             opened.bads.discard(channel)
         if size := volts(unit):
             units[channel] = size
+        if opened.types[channel] not in MAGNETIC and declared.get(channel) in ("misc", "stim"):
+            _take_listed_unit(opened, channel, unit)
     if absent:
         warn(f"{path.name} lists channels that the recording lacks: {listing(absent)}.")
     if unlisted := [name for name, kind in opened.types.items() if name not in channels]:
         warn(f"{path.name} does not list {listing(unlisted)}. Add them, with their types.")
     return declared, units
+
+
+def _take_listed_unit(opened: Opened, channel: str, cell: str) -> None:
+    """Take the unit that channels.tsv gives an auxiliary channel, if the header knows no better.
+
+    Many programs write µV into the header for whatever a channel records.
+    """
+    recorded = opened.unit_of(channel)
+    listed = Unit.spelt(cell, recorded.size)
+    generic = recorded.base == "V" and listed.base != "V" and channel in opened.stored_in
+    if listed.symbol and (generic or not recorded.symbol) and opened.types[channel] != "stim":
+        opened.stored_in[channel] = listed
 
 
 def _settle_types(opened: Opened, stated: dict[str, str | None]) -> None:
@@ -322,6 +349,7 @@ def _settle_units(opened: Opened, stated: dict[str, float], path: Path) -> None:
             channel: factor * opened.gains.get(channel, 1)
             for channel, factor in zip(disputed, factors)
         }
+        opened.stored_in |= dict.fromkeys(disputed, MICROVOLTS)
         warn(f"{opened.path.name}: its header's unit is implausible; that of {path.name} is used.")
     else:
         warn(f"{opened.path.name}: neither its header nor {path.name} gives a plausible unit.")
@@ -330,7 +358,10 @@ def _settle_units(opened: Opened, stated: dict[str, float], path: Path) -> None:
 def _gather_events(opened: Opened, settings: ReadingSettings) -> None:
     """Merge the file's own events with those of events.tsv, trigger channels and markers."""
     recorded, table = opened.events, opened.recording.sidecar("events")
+    fields = set(opened.event_columns)  # those of the file, before the table adds its own
     listed = _listed_events(opened, table, settings.event_column) if table else []
+    if listed and fields:
+        listed = _with_recorded_fields(opened, listed, fields)
     asked = settings.trigger_channel or settings.trigger_mask or settings.trigger_min_duration
     if asked or not (listed or opened.epochs is not None or opened.triggers_annotated):
         annotated = {name for event in recorded for name in event.names}
@@ -348,8 +379,25 @@ def _gather_events(opened: Opened, settings: ReadingSettings) -> None:
     unlisted = [event for event in recorded if event not in rows]
     distinct = {(event, event.cells): event for event in listed + unlisted}
     opened.events = sorted(distinct.values(), key=lambda event: event.onset)
-    if settings.event_column:
-        opened.events = by_column(opened.events, settings.event_column)
+    column = settings.event_column
+    if column and column_key(column) in {*opened.event_columns, "trial_type", "value"}:
+        opened.events = by_column(opened.events, column)
+
+
+def _with_recorded_fields(opened: Opened, listed: list[Event], fields: set[str]) -> list[Event]:
+    """Give the rows of events.tsv those `fields` that only the file's own events have."""
+    by_sample = defaultdict(list)
+    for event in opened.events:
+        by_sample[opened.sample(event.onset)].append(event)
+    missing = fields - {key for event in listed for key, _ in event.cells}
+    completed = []
+    for event in listed:
+        sample = opened.sample(event.onset)
+        near = (other for step in (0, -1, 1) for other in by_sample[sample + step])
+        same = next((other for other in near if other.names & event.names - {""}), event)
+        cells = [(key, cell) for key, cell in same.cells if key in missing]
+        completed.append(replace(event, cells=(*event.cells, *cells)))
+    return completed
 
 
 def _listed_events(opened: Opened, table: Path, column: str | None) -> list[Event]:
@@ -359,6 +407,8 @@ def _listed_events(opened: Opened, table: Path, column: str | None) -> list[Even
     whether it was.
     """
     listed = read_events_table(table, column)
+    headings = read_table(table, "onset").as_headed({})
+    opened.add_event_columns(name for name in headings if name not in TIMING)
     if not listed or not (opened.cuts.pauses or opened.epochs is not None):
         return opened.clock.stored(listed)
     recorded = np.array(

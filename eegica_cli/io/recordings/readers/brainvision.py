@@ -1,6 +1,7 @@
 """BrainVision. MNE gets a tidied copy of the header, and the data's length is checked."""
 
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,6 +15,7 @@ from eegica_cli.io.recordings.readers.contents import (
     reading,
     truncated,
 )
+from eegica_cli.io.recordings.units import Unit
 from eegica_cli.io.text import read_text, volts
 from eegica_cli.messages import collect, warn
 
@@ -59,16 +61,21 @@ def read(path: Path) -> Contents:
     if not _value(header, "DataFile"):
         raise EegicaError(f"{path}: cannot be read, as it names no DataFile. Copy it again.")
     data = companion(path, _value(header, "DataFile"), ".eeg")
+    channels = header.partition("[Channel Infos]")[2].partition("\n[")[0]
     with TemporaryDirectory() as folder:
         (copy := Path(folder, "header.vhdr")).write_text(header, "utf-8")
         raw = mne.io.read_raw_brainvision(
             copy, overrides={"data_fname": str(data), "marker_fname": False}
         )
         contents = Contents(raw, [], units={ch["ch_name"]: ch["range"] for ch in raw.info["chs"]})
+        units = [line.split(",")[3:4] for line in re.findall(r"(?m)^Ch\d+=(.*)$", channels)]
+        for (name, size), unit in zip(contents.units.items(), units):
+            contents.stored_in[name] = Unit.spelt("".join(unit) or "µV", size)
         if markers := _marker_file(path, _value(header, "MarkerFile")):
-            (copy := copy.with_suffix(".vmrk")).write_text(_text(markers), "utf-8")
+            (copy := copy.with_suffix(".vmrk")).write_text(text := _text(markers), "utf-8")
             with reading(markers):
                 contents.events = events_of(mne.read_annotations(copy, raw.info["sfreq"]))
+            raw.set_meas_date(_start(text))
     width = WIDTHS.get(_value(header, "BinaryFormat"))
     ragged = width and data.stat().st_size % (width * len(raw.ch_names))
     promised = int(_value(header, "DataPoints") or 0) or raw.n_times
@@ -77,6 +84,15 @@ def read(path: Path) -> Contents:
     if ragged or shifted or raw.n_times < promised:
         raise truncated(path)
     return contents
+
+
+def _start(markers: str) -> datetime | None:
+    """Return the time of the first sample, if a New Segment marker there has one."""
+    dated = re.search(r"(?m)^Mk\d+=New Segment,[^,]*,[01],\d*,-?\d*,(\d{20})$", markers)
+    try:
+        return datetime.strptime(dated[1], "%Y%m%d%H%M%S%f").replace(tzinfo=UTC) if dated else None
+    except ValueError:  # all zeros
+        return None
 
 
 def _marker_file(header: Path, name: str) -> Path | None:

@@ -6,7 +6,7 @@ import filecmp
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from io import StringIO
@@ -18,7 +18,8 @@ import numpy as np
 
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.bids.events import Clock, Event, code_of
-from eegica_cli.io.text import require
+from eegica_cli.io.recordings.units import Unit
+from eegica_cli.io.text import column_key, require
 from eegica_cli.messages import note, warn
 
 # A reader's warnings, by how they begin. Any other is passed on as a warning.
@@ -54,11 +55,23 @@ class Contents:
     cuts: Clock = field(default_factory=Clock)  # from the times before EEGLAB removed stretches
     aliases: dict[str, str] = field(default_factory=dict)  # the vendor's names, where MNE renames
     triggers_annotated: bool = False  # whether `events` has those of the trigger channels
+    # The rest is only for writing the recording again.
+    stored_in: dict[str, Unit] = field(default_factory=dict)  # where MNE's header does not say
+    event_columns: dict[str, str] = field(default_factory=dict)  # headings, by `column_key`
+    unread: list[str] = field(default_factory=list)  # fields of events that fit in no column
+    passed_on: list[Event] = field(default_factory=list)  # marks on epochs that select nothing
+    eeglab_fields: dict[str, Any] = field(default_factory=dict)  # such as `condition`
+
+    def add_event_columns(self, headings: Iterable[object]) -> None:
+        """Note that the events have these columns, so that they are written under these names."""
+        self.event_columns |= {column_key(str(name)): str(name) for name in headings}
 
     @staticmethod
     def of(raw: mne.io.BaseRaw, typed: bool = False) -> Contents:
         """Return the contents of a continuous recording, whose annotations are its events."""
-        return Contents(raw, events_of(raw.annotations, raw.first_time), typed=typed)
+        contents = Contents(raw, events_of(raw.annotations, raw.first_time), typed=typed)
+        contents.add_event_columns(name for row in raw.annotations.extras for name in row)
+        return contents
 
     @staticmethod
     def of_epochs(epochs: mne.BaseEpochs, events: list[Event], typed: bool = False) -> Contents:
@@ -69,12 +82,25 @@ class Contents:
 
 def events_of(annotations: mne.Annotations, first_time: float = 0.0) -> list[Event]:
     """Return MNE's annotations as events, timed from the first stored sample."""
-    return [
-        Event(onset - first_time, duration if duration > 0 else 0.0, code_of(str(label)))
-        for onset, duration, label in zip(
-            annotations.onset, annotations.duration, annotations.description
-        )
-    ]
+    rows = zip(annotations.onset, annotations.duration, annotations.description, annotations.extras)
+    events = []
+    for onset, duration, label, extras in rows:
+        event = Event(onset - first_time, duration if duration > 0 else 0.0, code_of(str(label)))
+        events.append(event.with_row(extras) if extras else event)
+    return events
+
+
+def name_epochs(epochs: mne.BaseEpochs, events: list[Event]) -> None:
+    """Name each epoch after its event at time 0. The events' times run through all epochs."""
+    rate, length = epochs.info["sfreq"], len(epochs.times)
+    locking = {
+        round((event.onset + epochs.tmin) * rate) / length: event.label
+        for event in events
+        if not event.is_bad
+    }
+    labels = [locking.get(index) or "epoch" for index in range(len(epochs))]
+    epochs.event_id = {label: code for code, label in enumerate(dict.fromkeys(labels), 1)}
+    epochs.events[:, 2] = [epochs.event_id[label] for label in labels]
 
 
 def truncated(path: Path) -> EegicaError:

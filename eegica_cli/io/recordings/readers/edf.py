@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import mne
@@ -11,6 +12,7 @@ from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.bids.events import Clock, Event, code_of
 from eegica_cli.io.recordings.readers.contents import Contents, events_of, truncated
+from eegica_cli.io.recordings.units import Unit
 from eegica_cli.io.text import volts
 from eegica_cli.messages import warn
 
@@ -76,21 +78,36 @@ def read(path: Path) -> Contents:
             raise
         raw = mne.io.read_raw(path, encoding="latin1")
     contents = Contents(raw, events_of(raw.annotations))
-    stated = [volts(u) for name, u in zip(header.labels, header.units) if name not in ANNOTATIONS]
+    symbols = [unit for name, unit in zip(header.labels, header.units) if name not in ANNOTATIONS]
+    stated = list(map(volts, symbols))
     kinds, assumed = raw.get_channel_types(), raw._raw_extras[0]["units"]
     others = {}
-    for name, kind, unit, applied in zip(raw.ch_names, kinds, stated, assumed, strict=True):
+    for name, kind, symbol, applied in zip(raw.ch_names, kinds, symbols, assumed, strict=True):
         if kind == "stim":
             continue
+        unit = volts(symbol)
         contents.units[name] = unit or applied
+        contents.stored_in[name] = Unit.spelt(symbol, unit or applied)
         if unit and unit != applied:
             contents.gains[name] = unit / applied
         if not unit and sum(map(bool, stated)) > len(stated) / 2:
             others[name] = "misc"
     raw.set_channel_types(others, on_unit_change="ignore")
-    if header.discontinuous and set(ANNOTATIONS) & set(header.labels):
-        _follow_pauses(path, header, present, contents)
+    if set(ANNOTATIONS) & set(header.labels):
+        _add_fraction_of_a_second(path, header, raw)
+        if header.discontinuous:
+            _follow_pauses(path, header, present, contents)
     return contents
+
+
+def _add_fraction_of_a_second(path: Path, header: _Header, raw: "mne.io.BaseRaw") -> None:
+    """Add the first record's time to the header's start, which is in whole seconds."""
+    signal = next(at for at, label in enumerate(header.labels) if label in ANNOTATIONS)
+    with path.open("rb") as file:
+        file.seek(header.size + header.offsets[signal])
+        first = re.match(rb"\+(\d+\.?\d*)\x14\x14", file.read(64))
+    if first and raw.info["meas_date"]:
+        raw.set_meas_date(raw.info["meas_date"] + timedelta(seconds=float(first[1])))
 
 
 def read_samples(raw: "mne.io.BaseRaw", picks: list[int], start: int, stop: int | None) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.bids.dataset import Recording
-from eegica_cli.io.bids.events import Event
+from eegica_cli.io.bids.events import Event, code_of
 from eegica_cli.io.formats import FOUR_D_DATA
 from eegica_cli.io.memory import require_room_to_load
 from eegica_cli.io.recordings.readers.contents import Contents, reading
@@ -29,6 +29,9 @@ def fif(path: Path) -> Contents:
         require_room_to_load(path, path.stat().st_size / 4, 2)
         epochs = mne.read_epochs(path, proj=False)
         contents = Contents.of_epochs(epochs, _events_of_epochs(epochs), typed=True)
+        if epochs.metadata is not None:
+            contents.add_event_columns(epochs.metadata.columns)
+        _add_annotations(contents)
     elif held in ("raw", "unknown") or (held == "evoked" and not mne.read_evokeds(path)):
         contents = Contents.of(mne.io.read_raw_fif(path, allow_maxshield=True), typed=True)
     else:
@@ -50,9 +53,26 @@ def _events_of_epochs(epochs: mne.BaseEpochs) -> list[Event]:
     period = len(epochs.times) / epochs.info["sfreq"]
     rows = [{}] * len(epochs) if epochs.metadata is None else epochs.metadata.to_dict("records")
     return [
-        Event.of_row(index * period - epochs.tmin, labels[code], str(code), row)
+        Event(index * period - epochs.tmin, 0.0, code_of(labels[code]), str(code)).with_row(row)
         for index, (code, row) in enumerate(zip(epochs.events[:, 2], rows))
     ]
+
+
+def _add_annotations(contents: Contents) -> None:
+    """Take the bad spans in the epochs' annotations as events. The others are only passed on."""
+    epochs, rate = contents.epochs, contents.raw.info["sfreq"]
+    period = len(epochs.times) / rate
+    for index, marks in enumerate(epochs.get_annotations_per_epoch(with_extras=True)):
+        for time, duration, label, extras in marks:
+            start = max(time - epochs.tmin, 0)
+            stop = min(time + duration - epochs.tmin, period)
+            event = Event(index * period + start, max(stop - start, 0), code_of(str(label)))
+            event = event.with_row(extras) if extras else event
+            contents.add_event_columns(extras)
+            if event.is_bad:
+                contents.events.append(event)
+            elif abs(time) > 0.5 / rate and not event.is_join:  # at 0 is the epoch's own event
+                contents.passed_on.append(event)
 
 
 def four_d(path: Path) -> Contents:

@@ -1,6 +1,7 @@
 """Files that Neo reads, as MNE recordings. Importing this loads MNE's readers, which is slow."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from eegica_cli.engines import Array
 from eegica_cli.errors import listing
 from eegica_cli.io.bids.events import Event
 from eegica_cli.io.recordings.readers.contents import Contents
+from eegica_cli.io.recordings.units import Unit
 from eegica_cli.io.text import volts
 from eegica_cli.messages import note
 
@@ -59,6 +61,10 @@ def of_neo(file: Any, path: Path, clock_runs_on: bool) -> Contents:
     info = mne.create_info(names, rate, ["eeg" if size else "misc" for size in sizes])
     joins = [Event(edge / rate, 0.0, "boundary") for edge in edges[1:-1]]
     contents = Contents(_OnDemand(info, edges[-1], path, load), joins)
+    for name, unit, size in zip(contents.raw.ch_names, channels["units"][kept], sizes):
+        contents.stored_in[name] = Unit.spelt(str(unit), size or 1)
+    if isinstance(start := file.raw_annotations["blocks"][0].get("rec_datetime"), datetime):
+        contents.raw.set_meas_date(start.replace(tzinfo=UTC))
     for part in parts:
         for source in range(file.event_channels_count()):
             stamps, lengths, labels = file.get_event_timestamps(0, part, source)

@@ -13,7 +13,7 @@ from eegica_cli.errors import EegicaError, listing, missing_extra
 from eegica_cli.io.bids.events import Event, code_of
 from eegica_cli.io.memory import require_room_to_load
 from eegica_cli.io.recordings.kinds import ELECTRIC, declared_type, types_by_name
-from eegica_cli.io.recordings.readers.contents import Contents, truncated
+from eegica_cli.io.recordings.readers.contents import Contents, name_epochs, truncated
 from eegica_cli.io.text import Json, require, volts
 from eegica_cli.messages import note
 
@@ -183,7 +183,9 @@ def fieldtrip(path: Path) -> Contents:
         for start, time, code in zip(starts, times, codes)
     ]
     if alike:
-        return Contents.of_epochs(mne.EpochsArray(trials, info, tmin=times[0][0]), events)
+        epochs = mne.EpochsArray(trials, info, tmin=times[0][0])
+        name_epochs(epochs, events)
+        return Contents.of_epochs(epochs, events)
     events += [Event(start, 0.0, "boundary") for start in starts[1:]]
     return Contents(mne.io.RawArray(np.hstack(trials), info), events)
 

@@ -8,11 +8,14 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError, listing
-from eegica_cli.io.bids.events import Event
+from eegica_cli.io.bids.events import Event, code_of
 from eegica_cli.io.memory import require_room_to_load
 from eegica_cli.io.recordings.kinds import ELECTRIC, declared_type
 from eegica_cli.io.recordings.readers.contents import Contents
+from eegica_cli.io.recordings.stamps import Timing
+from eegica_cli.io.recordings.units import Unit
 from eegica_cli.io.text import Json, volts
 from eegica_cli.messages import note, warn
 
@@ -23,47 +26,84 @@ def read(path: Path, wanted: str | None) -> Contents:
 
     require_room_to_load(path, path.stat().st_size / 4, 2.5)
     with _faults_of(path):
-        streams = [part for part in pyxdf.load_xdf(path)[0] if len(part["time_stamps"])]
-    stream = _signal_stream(path, streams, wanted)
-    rate, stamps = _rate(stream), stream["time_stamps"]
-    data = np.array(stream["time_series"].T, float, order="C")
-    described = _child(_child(stream["info"], "desc"), "channels").get("channel", [])
-    described = described if len(described) == len(data) else [{}] * len(data)
-    names = [_text(part, "label") or f"Ch{at}" for at, part in enumerate(described, 1)]
-    types = [declared_type(_text(part, "type") or "EEG") or "misc" for part in described]
-    sizes = [volts(_text(part, "unit")) or 1e-6 for part in described]  # as LSL advises for EEG
-    data *= np.c_[[size if kind in ELECTRIC else 1 for size, kind in zip(sizes, types)]]
-    contents = Contents(mne.io.RawArray(data, mne.create_info(names, rate, types)), [])
-    contents.units = dict(zip(contents.raw.ch_names, sizes))
-    if abs((measured := stream["info"]["effective_srate"]) / rate - 1) > 0.01:
+        # pyxdf would lay one line through the stamps on both sides of a short gap.
+        loaded = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+    streams = [stream for stream in loaded if len(stream["time_stamps"])]
+    signals = _signal_stream(path, streams, wanted)
+    contents, rate = _channels(signals), _rate(signals)
+    timing = Timing.of(_stamps(signals), rate)
+    if abs((measured := 1 / timing.period) / rate - 1) > 0.01:
         warn(
             f"{path.name}: its samples arrived at {measured:.5g} Hz, and not at the {rate:g} Hz "
             "that it states and that is used. Samples were lost, or the stated rate is wrong."
         )
-    starts = [first for first, _ in stream["info"]["segments"][1:]]
-    contents.events = [Event(first / rate, 0.0, "boundary") for first in starts]
-    for markers in (part for part in streams if not _rate(part)):
-        # By the samples' own time stamps, as the amplifier's clock drifts against the others.
-        places = np.interp(markers["time_stamps"], stamps, np.arange(len(stamps)))
-        nearest = stamps[np.rint(places).astype(int)]
-        recorded = np.abs(nearest - markers["time_stamps"]) < 2 / rate
-        contents.events += [
-            Event.of_row(place / rate, str(row[0]), "", {"stream": _text(markers["info"], "name")})
-            for place, row, inside in zip(places.tolist(), markers["time_series"], recorded)
-            if inside
-        ]
-        if not recorded.all():
-            note(f"{path.name}: {(~recorded).sum()} markers fall where there are no samples.")
+    if timing.joins:
+        lost = np.abs(np.diff(timing.times)[np.array(timing.joins) - 1] - timing.period).sum()
+        note(f"{path.name}: {lost:.3g} s are missing, in gaps that are joins: {len(timing.joins)}.")
+    contents.events = [Event(first / rate, 0.0, "boundary") for first in timing.joins]
+    for stream in streams:
+        if _is_text(stream) or not _rate(stream):
+            _add_markers(path, contents, stream, timing)
     return contents
+
+
+def _channels(stream: Json) -> Contents:
+    """Return a stream's samples, with electrodes in volts."""
+    data = np.array(stream["time_series"].T, float, order="C")
+    described = _described(stream, len(data))
+    names = [_text(channel, "label") or f"Ch{at}" for at, channel in enumerate(described, 1)]
+    types = [declared_type(_text(channel, "type") or "EEG") or "misc" for channel in described]
+    symbols = [_text(channel, "unit") for channel in described]
+    sizes = [volts(symbol) or 1e-6 for symbol in symbols]  # as LSL advises for EEG
+    scales = [size if kind in ELECTRIC else 1 for size, kind in zip(sizes, types)]
+    data *= np.c_[scales]
+    contents = Contents(mne.io.RawArray(data, mne.create_info(names, _rate(stream), types)), [])
+    contents.units = dict(zip(contents.raw.ch_names, sizes))
+    contents.stored_in = dict(zip(contents.raw.ch_names, map(Unit.spelt, symbols, scales)))
+    return contents
+
+
+def _described(stream: Json, count: int) -> list[Json]:
+    """Return the description of each of a stream's `count` channels, which may be empty."""
+    channels = _child(_child(stream["info"], "desc"), "channels").get("channel", [])
+    return [channel or {} for channel in channels] if len(channels) == count else [{}] * count
+
+
+def _stamps(stream: Json) -> Array:
+    """Return a stream's time stamps, less the delay that it declares."""
+    declared = _child(_child(stream["info"], "desc"), "synchronization")
+    return stream["time_stamps"] - float(_text(declared, "offset_mean") or 0)
+
+
+def _add_markers(path: Path, contents: Contents, stream: Json, timing: Timing) -> None:
+    """Add a stream's markers as events. Its first channel labels them, and others are columns."""
+    name, rate = _text(stream["info"], "name"), contents.raw.info["sfreq"]
+    # A stream with a rate sends empty text while nothing happens.
+    sent = [at for at, row in enumerate(stream["time_series"]) if str(row[0]).strip()]
+    stamps = _stamps(stream)[sent]
+    further = _described(stream, len(stream["time_series"][0]))[1:]
+    headings = [_text(channel, "label") or f"Ch{at}" for at, channel in enumerate(further, 2)]
+    contents.add_event_columns(["stream", *headings])
+    samples = timing.samples_at(stamps)
+    for at, sample in zip(sent, samples.tolist()):
+        if not np.isnan(sample):
+            label, *cells = stream["time_series"][at]
+            event = Event(sample / rate, 0.0, code_of(str(label)))
+            contents.events.append(event.with_row({"stream": name, **dict(zip(headings, cells))}))
+    if (unplaced := np.isnan(samples)).any():
+        in_gaps = unplaced & (stamps > timing.times[0]) & (stamps < timing.times[-1])
+        say = warn if in_gaps.any() or unplaced.all() else note
+        say(f"{path.name}: {unplaced.sum()} markers of {name} fall where there are no samples.")
+
+
+def _is_text(stream: Json) -> bool:
+    """Say whether a stream holds text, and so markers, whatever rate it declares."""
+    return _text(stream["info"], "channel_format") == "string"
 
 
 def _signal_stream(path: Path, streams: list[Json], wanted: str | None) -> Json:
     """Return the stream of signals to read, and refuse a choice that is not clear."""
-    signals = [
-        stream
-        for stream in streams
-        if _rate(stream) and _text(stream["info"], "channel_format") != "string"
-    ]
+    signals = [stream for stream in streams if _rate(stream) and not _is_text(stream)]
     names = [_text(stream["info"], "name") for stream in signals]
     # Two amplifiers of one make have one name.
     names = [

@@ -1,12 +1,14 @@
 """BrainVision: a header, markers, and float32 samples."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from eegica_cli.io.bids.events import Event
-from eegica_cli.io.recordings.recording import BRAIN, ELECTRIC
+from eegica_cli.io.recordings.kinds import BRAIN
 from eegica_cli.io.recordings.writers.outgoing import Outgoing
+from eegica_cli.messages import note
 
 
 def write(stem: Path, outgoing: Outgoing) -> None:
@@ -14,8 +16,8 @@ def write(stem: Path, outgoing: Outgoing) -> None:
     outgoing.write_floats(Path(f"{stem}.eeg"))
     common = ["Codepage=UTF-8", f"DataFile={stem.name}.eeg"]
     channels = (
-        f"Ch{number}={_escaped(name)},,1,{'µV' if kind in ELECTRIC else 'n/a'}"
-        for number, (name, kind) in enumerate(outgoing.types.items(), 1)
+        f"Ch{number}={_escaped(name)},,1,{_escaped(outgoing.units[name].symbol) or 'n/a'}"
+        for number, name in enumerate(outgoing.types, 1)
     )
     header = {
         "Common Infos": [
@@ -53,12 +55,14 @@ def _escaped(text: str) -> str:
 
 def _markers(outgoing: Outgoing) -> list[str]:
     """Return the lines of the marker file, the first with the start time."""
-    date, rate, samples = outgoing.info["meas_date"], outgoing.rate, outgoing.samples
+    date, rate, samples = outgoing.start, outgoing.rate, outgoing.samples
     markers = ["New Segment,,1,1,0" + (f",{date:%Y%m%d%H%M%S%f}" if date else "")]
     for event in outgoing.events:
-        if 0 <= (onset := round(event.onset * rate)) < samples:
-            size = min(max(1, round(event.duration * rate)), samples - onset)
-            markers.append(f"{_marker_name(event)},{onset + 1},{size},0")
+        # A join between two samples belongs to the later one.
+        onset = math.ceil(event.onset * rate - 0.25) if event.is_join else round(event.onset * rate)
+        onset = min(onset, samples - 1)
+        size = min(max(1, round(event.duration * rate)), samples - onset)
+        markers.append(f"{_marker_name(event)},{onset + 1},{size},0")
     return markers
 
 
@@ -79,7 +83,10 @@ def _coordinates(outgoing: Outgoing) -> dict[str, list[str]]:
     points = np.nan_to_num(outgoing.positions())
     radii = np.linalg.norm(points, axis=1)
     placed = (r for r, kind in zip(radii, outgoing.types.values()) if kind in BRAIN)
-    if not radii.any() or not all(placed):
+    if not radii.any():
+        return {}
+    if not all(placed):
+        note("Some electrodes have no position, so the header has none. FIF and set keep them.")
         return {}
     x, y, z = points.T
     theta, phi = np.degrees([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
