@@ -1,10 +1,9 @@
 """`eegica preprocess`: tables of each recording's bad channels and stretches."""
 
-import math
 from dataclasses import replace
 
 from eegica_cli.analysis.faults.tables import check_shares, produce_marks
-from eegica_cli.analysis.fit.data import SAMPLES_PER_WEIGHT
+from eegica_cli.analysis.fit.data import SCARCE_PER_WEIGHT
 from eegica_cli.analysis.targets import Pool, pools
 from eegica_cli.derivatives.faults import MarkFacts, record_path
 from eegica_cli.errors import UsageError
@@ -14,8 +13,6 @@ from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.common import Selection
 from eegica_cli.settings.preprocess import PreprocessSettings
-
-SCARCE = 10  # samples for each squared channel
 
 
 def preprocess(context: Context, settings: PreprocessSettings) -> list[Outcome]:
@@ -46,13 +43,15 @@ def _facts(context: Context, recording: Recording) -> MarkFacts:
 
 
 def _warn_if_scarce(context: Context, pool: Pool) -> None:
-    """Warn if the runs that `ica` will pool have too few samples left."""
+    """Warn if the marks leave too few samples of the runs that `ica` will pool.
+
+    Of data that was short to begin with, `ica` says so itself.
+    """
     runs = [_facts(context, recording) for recording in pool.recordings]
     channels, left = min(run.channels_left for run in runs), sum(run.samples_left for run in runs)
-    wanted = SAMPLES_PER_WEIGHT * channels**2
-    if left < SCARCE * channels**2 or left < wanted <= sum(run.samples_before for run in runs):
+    wanted = SCARCE_PER_WEIGHT * channels**2
+    if left < wanted <= sum(run.samples_before for run in runs):
         warn(
             f"{pool.base}: {left:,} samples are left, too few for {channels} channels, which want "
-            f"{wanted:,} (30·k²). Pool more data in `ica`, or give it --components "
-            f"{max(2, math.isqrt(left // SAMPLES_PER_WEIGHT))}."
+            f"{wanted:,} or more. Pool more data in `ica`, or mark less with a higher --threshold."
         )

@@ -268,3 +268,20 @@ def test_line_noise_that_infomax_spreads_over_components_is_warned_of(tmp_path):
 
     assert warned("--algorithm infomax")
     assert not warned("--algorithm infomax --notch 40 --desc notched")
+
+
+@pytest.mark.parametrize("algorithm", ["infomax", "dss"])
+def test_overlapping_trials_count_once(planted, algorithm):
+    onsets = [*np.arange(5, 10, 0.25), 30]
+    planted.write(events=[(onset, 0, "flash") for onset in onsets])
+    (done,) = outcomes("ica", planted.root, "--events flash --epoch -1 2 --algorithm", algorithm)
+    assert record(planted.output)["SamplesUsed"] == (1175 - 400 + 1) + 301
+    assert any("1,077 samples may be too few" in text for text in done["warnings"])
+
+
+def test_a_share_of_bursts_is_never_zero(planted):
+    data = planted.signal(30000)
+    data[:, :30] *= 150
+    planted.write(data)
+    (done,) = outcomes("ica", planted.root, "--max-iter 2")
+    assert any("Bursts in under 1% of the time" in text for text in done["warnings"])

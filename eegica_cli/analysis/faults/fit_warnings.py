@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from eegica_cli.analysis.faults.scan import SAMPLES_PER_CHANNEL, evenly
+from eegica_cli.analysis.faults.cap import check_cap, in_cap
+from eegica_cli.analysis.faults.scan import SAMPLES_PER_CHANNEL
 from eegica_cli.engines.faults import line
 from eegica_cli.engines.faults.channels import LIMITS, judge_channels
 from eegica_cli.engines.faults.stretches import directions_taken, learn_norm
-from eegica_cli.engines.faults.windows import cut, window_size
+from eegica_cli.engines.faults.windows import cut, evenly, window_size
 from eegica_cli.errors import listing
 from eegica_cli.io.recordings.filtered import Stretch
 from eegica_cli.io.recordings.signals import Signals
@@ -44,7 +45,9 @@ def warn_of_faults(
         return
     places = evenly(np.arange(len(starts)), WINDOWS)
     sampled = [starts[place] for place in places]
-    parts = [cut(stretch[:, at : at + size], rate) for stretch, at in sampled]
+    read = (stretch[:, at : at + size] for stretch, at in sampled)
+    # Without a high-pass the offsets are still there.
+    parts = [cut(window - window.mean(axis=1, keepdims=True), rate) for window in read]
     windows, hum = (np.concatenate(arrays) for arrays in zip(*parts))
     marked = set().union(*(run.opened.bads for run in signals.runs))  # here by --keep-bad
     faulty, taken, bad = [], 0, np.zeros(len(windows), bool)
@@ -53,12 +56,17 @@ def warn_of_faults(
         if len(rows) < 3:
             continue
         of_kind = windows[:, rows]
-        verdict = judge_channels(of_kind, of_kind.std(axis=2), hum[:, rows], LIMITS[kind])
+        names, motion = [signals.channels[row] for row in rows], of_kind.std(axis=2)
+        verdict = judge_channels(of_kind, motion, hum[:, rows], LIMITS[kind], in_cap(names, kind))
+        if kind == "eeg":
+            check_cap(signals.runs[0].opened, names, of_kind, verdict.faults).warn()
         faulty += [
-            f"{signals.channels[rows[at]]} ({fault})"
+            f"{names[at]} ({fault})"
             for at, fault in verdict.faults.items()
-            if fault != "bridged" and signals.channels[rows[at]] not in signals.dead
+            if fault != "bridged" and names[at] not in signals.dead
         ]
+        if not verdict.typical:
+            continue
         of_kind = (np.delete(of_kind, list(verdict.faults), axis=1) / verdict.typical).astype("f4")
         if 0 < SAMPLES_PER_CHANNEL * of_kind.shape[1] <= len(of_kind) * of_kind.shape[2]:
             threshold = PreprocessSettings().threshold
@@ -71,8 +79,9 @@ def warn_of_faults(
             f"maps: {listing(faulty, 8)}. {REMEDY}"
         )
     if taken >= max(FEWEST_TAKEN, TAKEN_SHARE * count):
+        share = f"about {bad.mean():.0%}" if bad.mean() >= 0.01 else "under 1%"
         warn(
-            f"Bursts in about {bad.mean():.0%} of the time outweigh the rest of the data, and will "
+            f"Bursts in {share} of the time outweigh the rest of the data, and will "
             f"take about {min(taken, count)} of the {count} components. {REMEDY}"
         )
 

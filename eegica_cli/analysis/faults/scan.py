@@ -4,18 +4,21 @@ What is usual is learnt from an even sample of the recording, so memory does not
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
+from eegica_cli.analysis.faults.cap import CapCheck, check_cap, in_cap
 from eegica_cli.derivatives.faults import BadSpan, Overview
 from eegica_cli.engines import Array
 from eegica_cli.engines.faults import line, stretches
 from eegica_cli.engines.faults.channels import GROUP, LIMITS, Verdict, judge_channels
-from eegica_cli.engines.faults.windows import cut, reach, remove_drift, window_size
+from eegica_cli.engines.faults.transients import Transient, has_step, recurring_sources
+from eegica_cli.engines.faults.windows import cut, evenly, reach, remove_drift, window_size
 from eegica_cli.engines.spans import Span, padding_of, spans_of
 from eegica_cli.errors import EegicaError
+from eegica_cli.io.recordings.kinds import INTRACRANIAL
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.messages import warn
 
@@ -36,7 +39,7 @@ class _Block:
     windows: Array  # zero where they are not usable
     unfiltered: Array  # the same, with only each window's mean removed
     motion: Array  # unfiltered SD; 0 if a sample is missing
-    hum: Array
+    hum: Array  # of `cut`
     line: Array  # of `line_powers`
 
 
@@ -68,6 +71,11 @@ class _Reader:
         for first in evenly(firsts, SAMPLED_WINDOWS // GROUP):
             yield self.block(first, min(first + GROUP, self.count))
 
+    def around(self, place: int, row: int) -> Array:
+        """Read one channel as recorded, in a window and the two beside it."""
+        start, stop = max(0, place - 1) * self.size, (place + 2) * self.size
+        return self.opened.read([self.channels[row]], min(stop, self.opened.raw.n_times), start)[0]
+
     def block(self, first: int, last: int) -> _Block:
         """Read the windows from `first` up to `last`."""
         rate, length = self.opened.rate, self.opened.raw.n_times
@@ -94,7 +102,11 @@ class _Reader:
         motion = trimmed(data).reshape(shape).std(axis=2) * ~trimmed(missing).reshape(shape).any(
             axis=2
         )
-        plain = trimmed(data).reshape(shape)
+        # The last window is filled up with its last sample, so that an offset leaves no step.
+        plain = np.pad(
+            data[:, start - low : stop - low], [(0, 0), (0, max(0, stop - high))], "edge"
+        )
+        plain = plain.reshape(shape)
         plain = (plain - plain.mean(axis=2, keepdims=True)).reshape(len(data), -1)
         unfiltered = cut(plain, rate)[0].astype("f4")
         for begin, end in spans_of(usable, self.joins - low):
@@ -107,32 +119,72 @@ class _Reader:
         return _Block(places, share, windows.astype("f4"), unfiltered, motion.T, hum, powers)
 
 
-def evenly(items: Array, most: int) -> Array:
-    """Return at most so many of the items, evenly spaced from the first to the last."""
-    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+@dataclass(frozen=True)
+class Group:
+    """The screened channels of one type."""
+
+    kind: str
+    names: list[str]
+    in_cap: Array  # a mask, which leaves out the amplifier's spare inputs
+    verdict: Verdict
 
 
 @dataclass(frozen=True)
 class Screening:
     """All that `screen` finds in one recording."""
 
-    verdicts: list[tuple[list[str], Verdict]]  # for each type of channel, with their names
+    groups: list[Group]
     spans: list[BadSpan]
     usable: float  # s that the dataset does not mark bad itself
     marked: float  # s of those that are in the spans
     line_frequency: float | None
     line_peaks: dict[str, float]  # dB, by channel
     overview: Overview
+    cap: CapCheck
 
 
 @dataclass(frozen=True)
 class _Judge:
-    """What is needed to score the windows of one type's sound channels."""
+    """Scores the windows of one type's sound channels, and keeps what stood out in them."""
 
+    kind: str
     rows: Array
     typical: float
-    faint: float
     norm: stretches.Norm | None
+    scores: Array  # (windows,)
+    transients: dict[int, Transient] = field(default_factory=dict)  # of those that score over 1
+
+    def score(self, block: _Block, threshold: float) -> Array:
+        """Score a block's windows. Return the scores that they have without the high-pass."""
+        if not self.norm:
+            return np.zeros(len(block.places))
+        windows = block.windows[:, self.rows] / np.float32(self.typical)
+        self.scores[block.places] = scores = self.norm.score(windows, threshold)
+        for at in np.flatnonzero(scores > 1):
+            self.transients[int(block.places[at])] = self.norm.transient(windows[at])
+        return self.norm.score(block.unfiltered[:, self.rows] / np.float32(self.typical), threshold)
+
+    def spare_sources(self, reader: _Reader, threshold: float) -> None:
+        """Score anew, without it, each window that stood out for a source such as a spike.
+
+        One channel's step is a pop. Any other source is known by recurring, or by lying inside
+        the skull, where spikes may be rare and seen by one contact alone.
+        """
+        if not self.norm:
+            return
+        candidates = {}
+        for place, transient in self.transients.items():
+            is_pop = transient.channel is not None and has_step(
+                reader.around(place, self.rows[transient.channel]), reader.opened.rate
+            )
+            if transient.alone and not is_pop:
+                candidates[place] = transient
+        spared = list(candidates)
+        if self.kind not in INTRACRANIAL:
+            sources = recurring_sources(self.norm.whitener, candidates)
+            spared = [place for _, places in sources for place in places]
+        for place in spared:
+            self.scores[place] = self.norm.score_without(self.transients.pop(place), threshold)
 
 
 def line_frequency(opened: Opened, channels: list[str]) -> float | None:
@@ -141,12 +193,30 @@ def line_frequency(opened: Opened, channels: list[str]) -> float | None:
     return line.line_frequency(np.median([block.line for block in blocks], axis=0))
 
 
-def screen(opened: Opened, groups: dict[str, list[str]], threshold: float) -> Screening:
+def cap_of(opened: Opened, positions: str | None = None) -> CapCheck:
+    """Check a recording's sound EEG channels against their positions, on a sample of it.
+
+    `positions` is as `--positions`. It warns of nothing until `CapCheck.warn` is called.
+    """
+    names = [n for n, kind in opened.types.items() if kind == "eeg" and n not in opened.bads]
+    if not names or len(windows := sampled_windows(opened, names)) < FEWEST_WINDOWS:
+        return CapCheck()
+    return check_cap(opened, names, windows, positions=positions)
+
+
+def sampled_windows(opened: Opened, channels: list[str]) -> Array:
+    """Return high-passed windows (windows, channels, samples) from all over a recording."""
+    blocks = list(_Reader(opened, channels).sample())
+    empty = np.zeros((0, len(channels), 0))
+    return np.concatenate([block.windows[block.usable == 1] for block in blocks] or [empty])
+
+
+def screen(opened: Opened, channels: dict[str, list[str]], threshold: float) -> Screening:
     """Find a recording's bad channels, bad spans and line noise.
 
-    `groups` holds the channels to screen, by their type.
+    `channels` holds those to screen, by their type.
     """
-    names = [name for group in groups.values() for name in group]
+    names = [name for of_kind in channels.values() for name in of_kind]
     reader = _Reader(opened, names)
     blocks = list(reader.sample())
     whole = [block.usable == 1 for block in blocks]
@@ -156,25 +226,28 @@ def screen(opened: Opened, groups: dict[str, list[str]], threshold: float) -> Sc
             "neither flat nor marked bad, which is too little to judge. Leave this run out."
         )
 
-    def sampled(field: str, rows: Array | None = None) -> Array:
-        parts = (getattr(block, field)[chosen] for block, chosen in zip(blocks, whole))
+    def sampled(attribute: str, rows: Array | None = None) -> Array:
+        parts = (getattr(block, attribute)[chosen] for block, chosen in zip(blocks, whole))
         return np.concatenate([part if rows is None else part[:, rows] for part in parts])
 
-    verdicts, judges, scales = [], [], np.ones(len(names))
-    for kind, group in groups.items():
-        rows = np.array([names.index(name) for name in group])
-        motion, hum = sampled("motion", rows), sampled("hum", rows)
-        verdict = judge_channels(sampled("windows", rows), motion, hum, LIMITS[kind])
-        verdicts.append((group, verdict))
-        scales[rows] = verdict.typical or 1
-        if len(rows := np.delete(rows, list(verdict.faults))):
+    groups, judges, scales, cap = [], [], np.ones(len(names)), CapCheck()
+    for kind, of_kind in channels.items():
+        rows, sensors = np.array([names.index(name) for name in of_kind]), in_cap(of_kind, kind)
+        windows, motion, hum = (sampled(part, rows) for part in ("windows", "motion", "hum"))
+        verdict = judge_channels(windows, motion, hum, LIMITS[kind], sensors)
+        groups.append(Group(kind, of_kind, sensors, verdict))
+        if kind == "eeg":
+            cap = check_cap(opened, of_kind, windows, verdict.faults)
+        scales[rows] = np.median([window[sensors].std(axis=1) for window in windows]) or 1
+        rows = np.delete(rows, list(verdict.faults))
+        if len(rows) and verdict.typical:
             windows, norm = sampled("windows", rows), None
             windows /= verdict.typical  # squares of tesla would underflow
             if len(windows) * windows.shape[2] >= SAMPLES_PER_CHANNEL * len(rows):
                 norm = stretches.learn_norm(windows, sampled("places"), threshold)
             else:
                 warn(f"It is too short to look for bursts in {len(rows)} {kind} channels.")
-            judges.append(_Judge(rows, verdict.typical, LIMITS[kind].faint, norm))
+            judges.append(_Judge(kind, rows, verdict.typical, norm, np.zeros(reader.count)))
     powers = np.median([block.line for block in blocks], axis=0)
     frequency = line.line_frequency(powers)
     peaks = (
@@ -183,7 +256,7 @@ def screen(opened: Opened, groups: dict[str, list[str]], threshold: float) -> Sc
     again = iter(blocks) if reader.count <= SAMPLED_WINDOWS else reader.whole()
     blocks = []
     spans, usable, marked, overview = _scan(reader, again, judges, scales, threshold)
-    return Screening(verdicts, spans, usable, marked, frequency, peaks, overview)
+    return Screening(groups, spans, usable, marked, frequency, peaks, overview, cap)
 
 
 def _scan(
@@ -200,21 +273,19 @@ def _scan(
         usable[block.places] = block.usable
         np.maximum.at(amplitude, block.places // per_step, (block.windows / scales[:, None]).std(2))
         for judge in judges:
-            if judge.norm:
-                windows = block.windows[:, judge.rows] / np.float32(judge.typical)
-                scores = judge.norm.score(windows, threshold)
-                for at in np.flatnonzero(scores > np.maximum(1, score[block.places])):
-                    row = judge.norm.culprit(windows[at])
-                    cause = ("burst", "") if row is None else ("pop", names[judge.rows[row]])
-                    causes[block.places[at]] = cause
-                score[block.places] = np.maximum(score[block.places], scores)
-                plain = block.unfiltered[:, judge.rows] / np.float32(judge.typical)
-                scores = judge.norm.score(plain, threshold)
-                unfiltered[block.places] = np.maximum(unfiltered[block.places], scores)
-            silent = block.motion[:, judge.rows] <= judge.faint * judge.typical
+            plain = judge.score(block, threshold)
+            unfiltered[block.places] = np.maximum(unfiltered[block.places], plain)
+            silent = block.motion[:, judge.rows] <= LIMITS[judge.kind].faint * judge.typical
             for at in np.flatnonzero(silent.any(axis=1) & (block.usable == 1)):
                 dropped[block.places[at]] = True
                 causes[block.places[at]] = "dropout", names[judge.rows[silent[at].argmax()]]
+    for judge in judges:
+        judge.spare_sources(reader, threshold)
+        for place, transient in judge.transients.items():
+            if judge.scores[place] > score[place] and not dropped[place]:
+                row = transient.channel
+                causes[place] = ("burst", "") if row is None else ("pop", names[judge.rows[row]])
+        score = np.maximum(score, judge.scores)
     # A dropout begins and ends somewhere in the windows beside those that it fills.
     bad = stretches.bad_windows(score, unfiltered) | (np.convolve(dropped, np.ones(3), "same") > 0)
     length, spans = reader.opened.raw.n_times / reader.opened.rate, []

@@ -18,10 +18,11 @@ from eegica_cli.derivatives.faults import (
 from eegica_cli.derivatives.names import stem_of
 from eegica_cli.engines.faults.channels import LIMITS
 from eegica_cli.engines.filtering import NOTCH_WIDTH
-from eegica_cli.errors import EegicaError, listing
+from eegica_cli.errors import EegicaError, counted, listing
 from eegica_cli.io.bids.dataset import Recording
+from eegica_cli.io.recordings import stated
+from eegica_cli.io.recordings.kinds import INTRACRANIAL
 from eegica_cli.io.recordings.recording import BRAIN, ELECTRIC, Opened, open_recording
-from eegica_cli.io.text import Json
 from eegica_cli.messages import collect, note, warn
 from eegica_cli.runner.context import Context, Pending, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -53,6 +54,8 @@ def produce_marks(context: Context, recording: Recording, settings: PreprocessSe
         facts = _facts(context, opened, screening, rows)
         check_shares(recording, facts, settings.max_reject)
         _remark(opened, facts, rows)
+        _warn_of_epilepsy(screening)
+        screening.cap.warn()
         screening.overview.stage(stage, plan.path)
         stage_tables(stage, plan.path, context.store.record(plan.path), opened, facts, rows)
         return facts
@@ -85,10 +88,7 @@ def settled(context: Context, pool: Pool, settings: IcaSettings) -> IcaSettings:
 def _notch(recording: Recording, settings: IcaSettings) -> float:
     """Return the frequency that `--notch auto` means: the sidecar's, else the spectrum's, or 0."""
     metadata = recording.metadata()
-    frequency, rate = (
-        _stated(metadata, "PowerLineFrequency"),
-        _stated(metadata, "SamplingFrequency"),
-    )
+    frequency, rate = stated.line_frequency(metadata), stated.sampling_frequency(metadata)
     source = "the sidecar"
     if not frequency or not rate:
         with collect(alone=True):  # the fit will say it
@@ -121,14 +121,17 @@ def _channel_rows(opened: Opened, kinds: dict[str, str], screening: Screening) -
         | {"status": "bad", "status_description": IN_THE_DATASET}
         for name, kind in kinds.items()
     }
-    reference = opened.find(str(opened.metadata.get("EEGReference", "")))
-    for names, verdict in screening.verdicts:
+    reference = stated.reference_channel(opened)
+    for group in screening.groups:
+        names, verdict = group.names, group.verdict
         for at, name in enumerate(names):
             why = fault = verdict.faults.get(at)
             if name == reference and fault == "flat":
                 why, fault = "the reference", None
             elif at in verdict.partners and fault in (None, "bridged"):
                 why = f"bridged with {names[verdict.partners[at]]}"
+            elif name in screening.cap.oversized:
+                why = f"{screening.cap.oversized[name]:g} times as large as its neighbours"
             rows[name] |= {"status": "bad" if fault else "good", "status_description": why}
             rows[name] |= {"noise": verdict.noise[at], "correlation": verdict.correlation[at]}
     return rows
@@ -137,21 +140,27 @@ def _channel_rows(opened: Opened, kinds: dict[str, str], screening: Screening) -
 def _facts(context: Context, opened: Opened, screening: Screening, rows: Rows) -> MarkFacts:
     """Return what the record says of a screening."""
     bad = {n: str(row["status_description"]) for n, row in rows.items() if row["status"] == "bad"}
-    counts = [(len(names), len(bad.keys() & names)) for names, _ in screening.verdicts]
+    # A spare input with nothing plugged in is left out, but says nothing of the recording.
+    caps = [set(np.compress(group.in_cap, group.names)) for group in screening.groups]
+    left = [len(set(group.names) - bad.keys()) for group in screening.groups]
     new = [f"{name} ({why})" for name, why in bad.items() if why != IN_THE_DATASET]
     share = screening.marked / screening.usable
-    spans = "1 bad span" if len(screening.spans) == 1 else f"{len(screening.spans)} bad spans"
+    spans = counted(len(screening.spans), "bad span")
+    percent = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
     return MarkFacts(
-        summary=f"{spans}, {share:.1%} of the time; bad channels: {listing(new, 6)}",
+        summary=f"{spans}, {percent} of the time; bad channels: {listing(new, 6)}",
         recordings=[context.store.source_name(opened.path)],
         bad_channels=bad,
         spans=screening.spans,
         duration=opened.raw.n_times / opened.rate,
         time_share=share,
-        channel_share=max(lost / count for count, lost in counts),
-        channels_left=max(count - lost for count, lost in counts),
+        channel_share=max(len(cap & bad.keys()) / len(cap) for cap in caps),
+        channels_left=max(left),
         samples_before=round(screening.usable * opened.rate),
         samples_left=round((screening.usable - screening.marked) * opened.rate),
+        position_agreement=screening.cap.agreement,
+        position_fault=screening.cap.position_fault,
+        oversized_channels=screening.cap.oversized,
         line_frequency=screening.line_frequency,
         line_peak=float(np.median([*screening.line_peaks.values()]))
         if screening.line_peaks
@@ -183,29 +192,30 @@ def _remark(opened: Opened, facts: MarkFacts, rows: Rows) -> None:
         if row["status"] == "good" and str(row["status_description"]).startswith("bridged")
     ]
     if kept:
-        warn(
+        note(
             f"{len(kept)} channels seem bridged by gel: {listing(kept, 8)}. So many are kept, as "
             "a bridge blurs maps but does not spoil the fit. To drop them, mark them in the table."
         )
     if not (peak := facts.line_frequency):
         return
-    stated = _stated(opened.metadata, "PowerLineFrequency")
-    if stated and stated != peak:
+    declared = stated.line_frequency(opened.metadata)
+    if declared and abs(declared - peak) > NOTCH_WIDTH / 2:
         warn(
-            f"The sidecar's PowerLineFrequency is {stated:g} Hz, but the spectrum has its peak at "
-            f"{peak:g} Hz. Correct it, or give `ica` --notch {peak:g}."
+            f"The sidecar's PowerLineFrequency is {declared:g} Hz, but the spectrum has its peak "
+            f"at {peak:g} Hz. Correct it, or give `ica` --notch {peak:g}."
         )
     else:
         note(f"There is line noise at {peak:g} Hz. `ica --notch auto` keeps it out of the fit.")
 
 
-def _stated(metadata: Json, key: str) -> float | None:
-    """Return a sidecar's frequency in Hz, if it states one."""
-    try:
-        stated = float(str(metadata.get(key)).lower().removesuffix("hz"))
-    except ValueError:
-        return None
-    return stated if 0 < stated < np.inf else None
+def _warn_of_epilepsy(screening: Screening) -> None:
+    """Warn that bursts inside the skull may be what the user is looking for."""
+    bursts = sum(reason == "burst" for _, _, reason, _ in screening.spans)
+    if bursts and any(group.kind in INTRACRANIAL for group in screening.groups):
+        warn(
+            f"On intracranial contacts, what is marked as {counted(bursts, 'burst')} may be "
+            "epileptic activity. Look at the spans table, and delete the rows that ICA should see."
+        )
 
 
 def _draw(

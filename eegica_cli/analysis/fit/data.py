@@ -7,6 +7,7 @@ from typing import cast
 import mne
 import numpy as np
 
+from eegica_cli.analysis.faults.cap import in_cap
 from eegica_cli.analysis.faults.fit_warnings import warn_of_faults
 from eegica_cli.analysis.targets import Pool
 from eegica_cli.derivatives.faults import mark
@@ -16,6 +17,7 @@ from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io import memory
 from eegica_cli.io.bids.events import require_labels
 from eegica_cli.io.foreign.decompositions import Foreign, read_foreign
+from eegica_cli.io.recordings import stated
 from eegica_cli.io.recordings.channels import Choice, choose_channels
 from eegica_cli.io.recordings.filtered import Stretch, drawn
 from eegica_cli.io.recordings.recording import Opened, open_recording
@@ -24,9 +26,12 @@ from eegica_cli.io.scratch import Scratch
 from eegica_cli.messages import collect, note, warn
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.ica import IcaSettings
+from eegica_cli.settings.preprocess import PreprocessSettings
 from eegica_cli.settings.solver import ALGORITHMS
 
-SAMPLES_PER_WEIGHT, AMPLE_PER_WEIGHT, AMPLE_SAMPLES = 30, 100, 1_000_000
+# Samples for each of the k² weights of a fit: too few, the usual rule, and more than is of use.
+SCARCE_PER_WEIGHT, SAMPLES_PER_WEIGHT, AMPLE_PER_WEIGHT = 10, 30, 100
+AMPLE_SAMPLES, BRIEF_SECONDS = 1_000_000, 60
 WORKING_BYTES, SMALL_BYTES = 400e6, 1e6  # a fit's other arrays; and what is never worth a file
 
 
@@ -42,6 +47,7 @@ class Prepared:
     covariance: Array  # of the recorded channels
     derivation: Array  # (derived, recorded)
     space: Array  # (derived, rank)
+    samples: int  # how many the stretches hold, counting once those of overlapping trials
 
     @property
     def lengths(self) -> Array:
@@ -94,16 +100,21 @@ def _open(pool: Pool, settings: IcaSettings, root: Path | None) -> list[Opened]:
 def _prepared(settings: IcaSettings, signals: Signals, choice: Choice) -> Prepared:
     """Choose the samples of a fit, and measure their covariance and rank."""
     stretches = signals.stretches(settings)
-    if settings.algorithm == "dss" and not settings.events:
-        stretches = [trial.stretch(signals.factor) for trial in signals.trials((), None)[0]]
     stretches = drawn(stretches, settings.max_samples)
+    samples = sum(stretch.shape[1] for stretch in stretches)
+    if settings.algorithm == "dss":  # it averages whole trials, whether or not they overlap
+        trials = signals.trials(settings.events, settings.epoch)[0]
+        stretches = [trial.stretch(signals.factor) for trial in trials]
+        samples = min(samples, sum(stretch.shape[1] for stretch in stretches))
     mean, covariance = whitening.moments(stretches)
     derivation = choice.derivation(covariance)
     space = whitening.signal_space(
         derivation @ covariance @ derivation.T, (derivation * signals.rounding) @ derivation.T
     )
     space = space[:, : _header_rank(signals.runs[0].opened, choice)]
-    return Prepared(settings, signals, choice, stretches, mean, covariance, derivation, space)
+    return Prepared(
+        settings, signals, choice, stretches, mean, covariance, derivation, space, samples
+    )
 
 
 def _header_rank(opened: Opened, choice: Choice) -> int | None:
@@ -124,7 +135,7 @@ def load(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prepare
     choice = choose_channels(runs, settings)
     signals = load_signals(runs, choice.channels, settings)
     # A flat channel that is the declared reference is a true zero, and part of an average.
-    declared = runs[0].find(str(runs[0].metadata.get("EEGReference", "")))
+    declared = stated.reference_channel(runs[0])
     if flat := signals.dead - {declared if settings.reference == "average" else None}:
         warn(f"Left out, as flat or empty: {listing(sorted(flat))}.")
         choice = choice.without(flat)
@@ -137,7 +148,10 @@ def prepare(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prep
     if not settings.highpass:
         warn("The high-pass filter is off. Slow drifts spoil ICA, unless they are gone already.")
     prepared = load(pool, settings, root)
+    _warn_of_pooled_losses(prepared)
+    _warn_of_identical(prepared)
     _check_rank(prepared)
+    _comment_on_length(prepared)
     types = prepared.choice.types
     with collect(alone=True):
         stretches = prepared.signals.stretches(settings)
@@ -145,13 +159,45 @@ def prepare(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prep
     return prepared
 
 
-def _check_rank(prepared: Prepared) -> None:
-    """Refuse more components than the rank, and comment on too few or too many samples."""
-    channels, rank = prepared.signals.channels, prepared.space.shape[1]
-    samples, where = int(prepared.lengths.sum()), prepared.signals.name
-    bridged = whitening.bridged_pairs(prepared.covariance)
-    if pairs := [f"{channels[i]} and {channels[j]}" for i, j in bridged]:
+def _warn_of_pooled_losses(prepared: Prepared) -> None:
+    """Warn if pooling loses many channels, because each is bad, flat or absent in some run."""
+    choice, runs = prepared.choice, prepared.signals.runs
+    names = choice.channels + sorted(choice.left_out)
+    sensors = set(np.compress(in_cap(names, choice.modality), names))
+    lost = choice.left_out & sensors
+    most_in_one_run = max(
+        len(lost & (run.opened.bads | run.data.source.flat) | (lost - run.opened.types.keys()))
+        for run in runs
+    )
+    limit = prepared.settings.max_reject
+    if limit is None:
+        limit = PreprocessSettings().max_reject
+    if len(lost) > max(limit * len(sensors), most_in_one_run):
+        warn(
+            f"{len(lost)} of {len(sensors)} channels ({len(lost) / len(sensors):.0%}) are left out "
+            f"of all {len(runs)} runs, though no run loses more than {most_in_one_run} by itself. "
+            "Give --pool none, or leave out the worst runs with --run."
+        )
+
+
+def _warn_of_identical(prepared: Prepared) -> None:
+    """Warn of pairs of channels whose difference is next to nothing."""
+    channels, power = prepared.signals.channels, np.diag(prepared.covariance)
+    differences = power[:, None] + power - 2 * prepared.covariance
+    # A large signal that all channels share makes every difference small beside their power.
+    usual = np.median(differences[np.triu_indices(len(power), 1)])
+    pairs = [
+        f"{channels[first]} and {channels[second]}"
+        for first, second in whitening.bridged_pairs(prepared.covariance)
+        if differences[first, second] < 0.01 * usual
+    ]
+    if pairs:
         warn(f"These channels are nearly identical, perhaps bridged: {listing(pairs, 8)}.")
+
+
+def _check_rank(prepared: Prepared) -> None:
+    """Refuse more components than the data's rank or its samples can give."""
+    rank, samples, where = prepared.space.shape[1], prepared.samples, prepared.signals.name
     why = (
         f"{len(prepared.derivation)} channels have rank {rank}: a common reference, interpolated "
         "or identical channels, removed components or too few samples take dimensions away."
@@ -168,18 +214,27 @@ def _check_rank(prepared: Prepared) -> None:
         )
     if rank < len(prepared.derivation):
         note(why)
-    if samples < SAMPLES_PER_WEIGHT * prepared.count**2:
+
+
+def _comment_on_length(prepared: Prepared) -> None:
+    """Say if there are too few samples for the components, or far more than they need."""
+    samples, weights = prepared.samples, prepared.count**2
+    wanted = f"{prepared.count} components, which want {SAMPLES_PER_WEIGHT * weights:,} (30·k²)"
+    # The neighbouring samples of a brief recording are much alike, so it gets no allowance.
+    brief = samples * prepared.signals.factor < BRIEF_SECONDS * prepared.signals.rate
+    if samples < (SAMPLES_PER_WEIGHT if brief else SCARCE_PER_WEIGHT) * weights:
         warn(
-            f"{samples:,} samples may be too few for {prepared.count} components, which want "
-            f"{SAMPLES_PER_WEIGHT * prepared.count**2:,} (30·k²). Pool more data, or give "
-            f"--components {max(2, int(np.sqrt(samples / SAMPLES_PER_WEIGHT)))}."
+            f"{samples:,} samples may be too few for {wanted}. Pool more data: PCA gives no more "
+            "stable components. `eegica relica run` shows which can be trusted."
         )
+    elif samples < SAMPLES_PER_WEIGHT * weights:
+        note(f"{samples:,} samples are few for {wanted}. The weaker ones may be unstable.")
     settings, ample = prepared.settings, max(AMPLE_PER_WEIGHT * prepared.count**2, AMPLE_SAMPLES)
     ordered = ALGORITHMS[settings.algorithm].temporal or settings.models > 1
     if samples > 3 * ample and not ordered and not settings.max_samples:
         note(
             f"{samples:,} samples are far more than {prepared.count} components need. "
-            f"--max-samples {ample} would fit in about {ample / samples:.0%} of the time."
+            f"--max-samples {ample} would fit about {samples / ample:.0f} times as fast."
         )
 
 

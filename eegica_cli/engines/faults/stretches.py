@@ -9,14 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegica_cli.engines import Array
+from eegica_cli.engines.faults.transients import Transient, recurring_sources, transient_in
 
 MAD_TO_SD = 1.4826
 EMPTY_BELOW = 1e-8  # of the largest eigenvalue of the channels' correlation matrix
 LEAST_SPREAD = 0.2  # of log power. In steady data, a window may stand out and do no harm.
-SAME_DIRECTION = 0.9  # cosine
-RECURRENCES = 3
-ONE_SOURCE = 0.6  # of a window's excess power
-ONE_CHANNEL = 0.8  # of a map's squared weights
 
 
 @dataclass(frozen=True)
@@ -35,13 +32,13 @@ class Norm:
         """Return the excess of log power that `threshold` robust SDs amount to."""
         return threshold * max(self.spread, LEAST_SPREAD)
 
-    def culprit(self, window: Array) -> int | None:
-        """Return the channel that alone explains most of a window's excess power, if one does."""
-        white = self.whitener @ window
-        lengths = (self.whitener**2).sum(axis=0)
-        explained = ((self.whitener.T @ white) ** 2).sum(axis=1) / np.maximum(lengths, 1e-300)
-        excess = (white**2).sum() - np.exp(self.median) * white.size
-        return int(explained.argmax()) if explained.max() > ONE_SOURCE * excess else None
+    def transient(self, window: Array) -> Transient:
+        """Return what stands out most in a window (channels, samples)."""
+        return transient_in(self.whitener, window, np.exp(self.median))
+
+    def score_without(self, transient: Transient, threshold: float) -> float:
+        """Return the score that a window would have without its transient."""
+        return (transient.power_left - self.median) / self.limit(threshold)
 
 
 def covariance_of(windows: Array, chosen: Array) -> Array:
@@ -87,46 +84,14 @@ def learn_norm(windows: Array, places: Array, threshold: float) -> Norm:
     """
     kept = np.ones(len(windows), bool)
     for turn in range(5):
-        covariance = covariance_of(windows, kept)
-        norm, excess = _norm(whitener_of(covariance), windows)
+        norm, excess = _norm(whitener_of(covariance_of(windows, kept)), windows)
         kept = excess <= (0 if turn < 2 else norm.limit(threshold))
-    recurring = _recurring(norm.whitener, covariance, windows[~kept], places[~kept])
-    others = np.linalg.svd(recurring)[2][len(recurring) :] if len(recurring) else None
-    return norm if others is None else _norm(others @ norm.whitener, windows)[0]
-
-
-def _recurring(whitener: Array, covariance: Array, windows: Array, places: Array) -> Array:
-    """Return the white directions (n, rank) that dominate several separate ones of these windows.
-
-    An electrode that pops again and again is not among them: a source reaches several channels.
-    """
-    rank, seeds, where = len(whitener), [], []
-    for window, place in zip(windows, places):
-        white = whitener @ window
-        direction = white[:, (white**2).sum(axis=0).argmax()]
-        for _ in range(4):  # power iteration
-            direction = white @ (direction @ white)
-            direction /= np.linalg.norm(direction)
-        field = (covariance @ whitener.T @ direction) ** 2
-        excess = (white**2).sum() - white.size
-        one_source = ((direction @ white) ** 2).sum() > ONE_SOURCE * excess
-        if one_source and field.max() < ONE_CHANNEL * field.sum():
-            seeds.append(direction)
-            where.append(place)
-    directions, left = np.reshape(seeds, (-1, rank)), np.ones(len(seeds), bool)
-    alike, recurring = np.abs(directions @ directions.T) > SAME_DIRECTION, list[Array]()
-    while left.any() and len(recurring) < max(1, rank // 4):
-        groups = [np.flatnonzero(row & left) for row in alike]
-        # Windows within a second of each other are one event.
-        events = left * np.array(
-            [1 + (np.diff(np.take(where, group)) > 2).sum() for group in groups]
-        )
-        if events.max() < RECURRENCES:
-            break
-        group = groups[events.argmax()]
-        recurring.append(np.linalg.svd(directions[group], full_matrices=False)[2][0])
-        left[group] = False
-    return np.reshape(recurring, (-1, rank))
+    transients = {places[at]: norm.transient(windows[at]) for at in np.flatnonzero(~kept)}
+    recurring = [direction for direction, _ in recurring_sources(norm.whitener, transients)]
+    if not recurring or len(recurring) == len(norm.whitener):
+        return norm
+    others = np.linalg.svd(recurring)[2][len(recurring) :]
+    return _norm(others @ norm.whitener, windows)[0]
 
 
 def bad_windows(score: Array, unfiltered: Array) -> Array:

@@ -48,11 +48,25 @@ def _hum_basis(size: int, rate: float) -> Array:
 def cut(data: Array, rate: float) -> tuple[Array, Array]:
     """Cut data into windows (windows, channels, samples), and take the line noise out of them.
 
-    `data` is (channels, samples), of a whole number of windows. Also returns the line noise's RMS
-    (windows, channels).
+    `data` is (channels, samples), of a whole number of windows. Also returns that line noise, as
+    coefficients (windows, channels, n) whose Euclidean length is its RMS.
     """
     size = window_size(rate)
     windows = data.reshape(len(data), -1, size).swapaxes(0, 1)
     basis, step = _hum_basis(size, rate), -(-size // MOST_SAMPLES)
     hum = windows @ basis
-    return windows[..., ::step] - hum @ basis[::step].T, np.sqrt((hum**2).sum(axis=2) / size)
+    return windows[..., ::step] - hum @ basis[::step].T, hum / np.sqrt(size)
+
+
+def evenly(items: Array, most: int) -> Array:
+    """Return at most so many of the items, evenly spaced from the first to the last."""
+    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+
+
+def without_common(windows: Array, among: Array | slice = slice(None)) -> Array:
+    """Subtract from windows (windows, channels, samples) the median of the channels `among`.
+
+    The result is the same whatever reference the data had. Unlike a mean, the median does not
+    spread a bad channel over the others.
+    """
+    return windows - np.median(windows[:, among], axis=1, keepdims=True)

@@ -11,6 +11,7 @@ from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.bids.events import Event, named, require_labels
 from eegica_cli.io.recordings.filtered import PIECE_VALUES, Filtered, Kept, Stretch
 from eegica_cli.io.recordings.recording import ELECTRIC, Opened, is_plausible
+from eegica_cli.io.recordings.stated import is_epoched
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.ica import DataSettings
 
@@ -86,9 +87,12 @@ class Signals:
         return replace(self, runs=runs, channels=channels, rounding=self.rounding[rows])
 
     def stretches(self, settings: DataSettings) -> list[Stretch]:
-        """Return all the stretches that a fit with these settings takes."""
+        """Return all the stretches that a fit with these settings takes, with no sample twice."""
         if settings.events:
-            parts = [trial.stretch() for trial in self.trials(settings.events, settings.epoch)[0]]
+            trials = self.trials(settings.events, settings.epoch)[0]
+            parts = covered_by(trials)
+            if len(parts) < len(trials):
+                note(f"The {len(trials)} trials overlap. Each of their samples counts once.")
         else:
             parts = [
                 run.data.part(start, stop)
@@ -160,6 +164,17 @@ class Signals:
         return max(first, low), min(stop, high)
 
 
+def covered_by(trials: Sequence[Trial]) -> list[Stretch]:
+    """Return the samples of these trials, which are in order, with overlapping ones joined."""
+    joined: list[Trial] = []
+    for trial in trials:
+        if joined and joined[-1].run is trial.run and trial.start < joined[-1].stop:
+            joined[-1] = replace(joined[-1], stop=trial.stop)
+        else:
+            joined.append(trial)
+    return [trial.stretch() for trial in joined]
+
+
 def load_signals(
     runs: Sequence[Opened],
     channels: list[str],
@@ -203,7 +218,10 @@ def load_signals(
     if not lengths.size:
         raise EegicaError(f"{runs[0].path}: no clean samples are left. Check the bad spans.")
     if lengths[lengths < len(kernel)].sum() > lengths.sum() / 2:
-        warn(
+        # Epochs are short by design, and what a filter does to all channels alike moves no map.
+        epoched = runs[0].epochs is not None or is_epoched(runs[0].metadata)
+        say = note if epoched else warn
+        say(
             f"Most of the data is in stretches shorter than the filter ({len(kernel) / rate:.2g} s)"
             ", whose edges it distorts. If the data is filtered already, give --highpass 0."
         )

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import pytest
 
+from eegica_cli.io.heads import template
 from eegica_cli.simulate import artifacts
 from tests.support import (
     CAP,
@@ -29,8 +30,10 @@ CHANNELS, SPANS = "*desc-preprocess_channels.tsv", "*_spans.tsv"
 
 def scalp(seed=0, seconds=SECONDS):
     """Volts of neighbours that resemble each other, and the maps of the sources."""
-    rng, places = np.random.default_rng(seed), np.arange(COUNT)
-    maps = np.exp(-0.5 * ((places - places[:, None]) / 2.0) ** 2) + 0.3 * np.eye(COUNT)
+    rng = np.random.default_rng(seed)
+    points = np.array([template.standard_positions()[name.lower()] for name in NAMES])
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    maps = np.exp(-0.5 * (distances / 55) ** 2) + 0.3 * np.eye(COUNT)
     return 5e-6 * maps @ rng.laplace(size=(COUNT, seconds * RATE)), maps
 
 
