@@ -25,7 +25,7 @@ from eegica_cli.settings.measures import Measure
 from eegica_cli.settings.plot import PlotSettings
 from eegica_cli.settings.preprocess import PreprocessSettings
 from eegica_cli.settings.review import ReviewSettings
-from eegica_cli.settings.stats import StatsSettings
+from eegica_cli.settings.stats import ExportSettings, StatsSettings
 
 CHOOSE = "<choose>"  # in a remedy, for a value that only the user knows
 # Options that hold numbers which a new fit gives out anew, and what each numbers. A member is a
@@ -278,6 +278,14 @@ _TABLE = [
         then="report",
     ),
     Command(
+        "study export",
+        ExportSettings,
+        _ALL,
+        "Write each subject's values for R, JASP or pandas.",
+        aside=True,
+        example="ds --measure ersp:fmin=8,fmax=24,tmin=0.5,baseline=common --mean",
+    ),
+    Command(
         "study plot",
         study.StudyPlotSettings,
         _ALL,
@@ -311,6 +319,15 @@ _TABLE = [
         several=True,
         example="ds --sphere -38 -22 52 20",
         then="report",
+    ),
+    Command(
+        "mpa export",
+        mpa.MpaExportSettings,
+        _ALL,
+        "Write a region's values for R, JASP or pandas.",
+        aside=True,
+        several=True,
+        example="ds --sphere -38 -22 52 20 --mean",
     ),
     Command(
         "mpa subjects",
