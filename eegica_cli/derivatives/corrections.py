@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
+from eegica_cli.derivatives.older_recordings import has_steps, misstates_lowpass
 from eegica_cli.derivatives.projection import has_repeated_subjects
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.selection import CHOOSING_STEPS, may_hold_eyes
@@ -80,6 +81,8 @@ def _fitted_auxiliaries(path: Path, record: Record) -> bool:
 
 
 CORRECTIONS = [
+    Correction(("apply",), 3, "turned offsets into steps where AMICA's models change", has_steps),
+    Correction(("apply",), 3, "did not state the low-pass of --decimate", misstates_lowpass),
     Correction(("ica",), 2, "fitted a trigger or auxiliary channel as EEG", _fitted_auxiliaries),
     Correction(("apply",), 2, "put an apostrophe before some labels", _escaped_labels),
     Correction(("apply",), 2, "wrote EMG in a format that BIDS forbids", _emg_as_brainvision),

@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from eegica_cli.io.text import Table, is_missing, read_json, read_table
 from eegica_cli.messages import note, warn
 
 KIND = "component"
-REVIEWED = "marked in review"
+REVIEWED, KEPT = "marked in review", "kept in review"
 CIAC, CIAC_REASON = "ciac", "cochlear implant artifact (CIAC)"
 # As the description of a component that is good anyway, this protects it from the detectors.
 KEEP = re.compile(r"(?i)ke(ep|pt)\b")
@@ -133,13 +133,29 @@ def retire_marks(path: Path, record: Record | None) -> None:
     warn(f"The edited table is of the earlier components. It is kept as {set_aside(table).name}.")
 
 
-def lines_for_saving(table: Table) -> tuple[str, list[tuple[int, str, str]]]:
-    """Return the table's header line, and each row's component with its line as good and as bad."""
+def keep(decomposition: Decomposition, component: int) -> None:
+    """Protect a component that the table has as good from the detectors, for the user."""
+    table = decomposition.table()
+    with replacing(table.path) as temporary:
+        write_tsv(temporary, _changed(table, {}, kept={component}))
+    _noticed(decomposition.path, decomposition.record).save()
+
+
+def lines_for_saving(
+    table: Table, removed: Set[int] = frozenset()
+) -> tuple[str, list[tuple[int, str, str]]]:
+    """Return the table's header line, and each row's component with its line as good and as bad.
+
+    The components that `apply` has `removed` without a mark are kept by the first line, and left
+    to the detectors by the second.
+    """
     components, versions = table.integers("component"), []
+    others = [component for component in components if component not in removed]
+    as_good = _changed(table, dict.fromkeys(others), kept=removed)
     with tempfile.TemporaryDirectory() as folder:
-        for reason in (None, REVIEWED):
+        for columns in (as_good, _changed(table, dict.fromkeys(others, REVIEWED))):
             path = Path(folder, "table.tsv")
-            write_tsv(path, _changed(table, dict.fromkeys(components, reason)))
+            write_tsv(path, columns)
             versions.append(path.read_text("utf-8").split("\n"))
     good, bad = versions
     return good[0], list(zip(components, good[1:], bad[1:]))
@@ -196,13 +212,17 @@ def _marks_of(log: Log, fit: str, components: Iterable[int]) -> dict[int, str | 
     return {component: bad.get(component) for component in components}
 
 
-def _changed(table: Table, marks: Mapping[int, str | None]) -> dict[str, list[str]]:
+def _changed(
+    table: Table, marks: Mapping[int, str | None], kept: Set[int] = frozenset()
+) -> dict[str, list[str]]:
     """Return the table's columns with these marks. A row that has its status stays as it is."""
     status, why = list(table["status"]), list(table["status_description"])
     for row, (component, bad) in enumerate(zip(table.integers("component"), table.marked_bad())):
         if component in marks and bad != (marks[component] is not None):
             status[row] = "good" if bad else "bad"
             why[row] = marks[component] or "n/a"
+        elif component in kept:
+            why[row] = KEPT
     return table.as_headed({"status": status, "status_description": why})
 
 

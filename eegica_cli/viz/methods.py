@@ -396,6 +396,11 @@ def _apply(record: Record) -> str:
     if settings.exclude:
         ways.append("chosen by number")
     sentences = []
+    if mains := record.content.get("LineRemoved"):
+        sentences.append(
+            f"Line noise at {mains:g} Hz and its harmonics was brought down to the level of the "
+            "neighbouring frequencies, in the spatial directions that held it."
+        )
     if ways:
         sentences.append(
             f"Components {' or '.join(ways)} were subtracted from the unfiltered recordings."

@@ -17,6 +17,8 @@ from urllib.parse import quote, unquote
 
 from eegica_cli.analysis.targets import Target, every_target
 from eegica_cli.derivatives import marks
+from eegica_cli.derivatives.cleaned import removed_components
+from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.text import Json
@@ -57,7 +59,7 @@ class Review:
             else:
                 decomposition = self.targets[name].read(self.context)
                 decomposition_page(self.context, decomposition)
-                bad = sorted(marks.reasons(decomposition.table()))
+                bad = self._ticked(decomposition)
         page = (self.context.store.root / name).read_text("utf-8")
         state = json.dumps({"bad": bad})
         return page.replace(PLACEHOLDER.format("null"), PLACEHOLDER.format(state), 1)
@@ -78,9 +80,19 @@ class Review:
             if reason := marks.reasons(table).get(component):
                 self.reasons[table.path, component] = reason
             reason = self.reasons.get((table.path, component), marks.REVIEWED)
-            marks.write_marks(decomposition, {component: reason if bad else None})
+            if not bad and component in set(self._ticked(decomposition)).difference(
+                marks.reasons(table)
+            ):
+                marks.keep(decomposition, component)
+            else:
+                marks.write_marks(decomposition, {component: reason if bad else None})
             self.changed[table.path] = sorted(marks.reasons(decomposition.table()))
-            return self.changed[table.path]
+            return self._ticked(decomposition)
+
+    def _ticked(self, decomposition: Decomposition) -> list[int]:
+        """Return the components that are marked bad, or that `apply` removes for a detector."""
+        removed = removed_components(self.context.store, decomposition)
+        return sorted({*marks.reasons(decomposition.table()), *removed})
 
 
 class Server(ThreadingTCPServer):
