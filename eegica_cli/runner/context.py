@@ -3,17 +3,18 @@
 import errno
 import os
 import re
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from eegica_cli import messages
 from eegica_cli.derivatives.inputs import inputs_of
@@ -316,11 +317,17 @@ def explain(error: Exception) -> str:
     )
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Find the loaded BLAS libraries. That is slow, and only new `modules` can bring another."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     if not ONE_THREAD.items() <= os.environ.items():
         import scipy.linalg  # noqa: F401  only a loaded BLAS can be limited
-    with threadpool_limits(1), warnings.catch_warnings():
+    with _thread_pools(len(sys.modules)).limit(limits=1), warnings.catch_warnings():
         if not os.environ.get("EEGICA_SHOW_WARNINGS"):  # libraries' own mean nothing to a user
             warnings.simplefilter("ignore")
         yield

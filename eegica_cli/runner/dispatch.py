@@ -1,5 +1,6 @@
 """From a command and its options to the function that does the work."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from eegica_cli import messages
 from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.io.config import read_options
+from eegica_cli.runner import local
 from eegica_cli.runner.context import Context, Pending, Written, announce, explain, one_blas_thread
 from eegica_cli.runner.outcomes import Outcome, Summary
 from eegica_cli.settings.commands import Command
@@ -29,7 +31,9 @@ def call(command: Command, argument: str | Path | None, given: Options, **manner
         raise UsageError(f"Give {command.argument}: eegica {command.name} {command.argument}")
     command.check(options)
     settings = command.settings.among(options)
-    with one_blas_thread(), messages.collect(alone=True) as said:
+    # `review` lasts as long as the user likes, and would keep them idle all that time.
+    workers = nullcontext() if command.name == "review" else local.keeping_workers()
+    with workers, one_blas_thread(), messages.collect(alone=True) as said:
         for text in command.unused(options):
             messages.warn(text)
         step = import_module("eegica_cli.steps." + command.name.replace(" ", "."))

@@ -1,5 +1,6 @@
 """Tasks on this machine: threads for one, processes for many."""
 
+import gc
 import os
 import signal
 import threading
@@ -8,6 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from typing import Any
@@ -19,6 +21,7 @@ from eegica_cli.messages import note
 from eegica_cli.runner import ONE_THREAD, Task
 
 MOST_THREADS = 8  # beyond this they mostly wait for the interpreter
+_kept: ContextVar[list[Any] | None] = ContextVar("idle workers", default=None)
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,41 @@ def worker_count(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -
     return min(wanted, fitting)
 
 
+@contextmanager
+def keeping_workers() -> Iterator[None]:
+    """Let every `run` in the block take over the workers of the one before.
+
+    A new worker spends a second or two on importing SciPy and MNE.
+    """
+    if _kept.get() is not None:
+        yield
+        return
+    idle: list[Any] = []
+    token = _kept.set(idle)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+        _stop(idle)
+
+
+def _stop(workers: list[Any]) -> None:
+    """End these workers, and empty the list."""
+    while workers:
+        workers.pop().shutdown(wait=True, kill_workers=True)
+
+
 def run(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> Iterator[tuple[int, Any]]:
     """Run the tasks on `jobs` cores, and yield each one's index and result as it finishes.
 
     The result is `Died` if the task's worker was lost. `allowed` is the user's `--memory`, if any.
     """
+    kept = _kept.get()
+    # Idle workers hold memory, so they stay only while there is plenty.
+    wanted_bytes = jobs * (memory.PROCESS_BYTES + max((task.memory for task in tasks), default=0))
+    if kept is not None and jobs > 1 and 2 * wanted_bytes > memory.available(allowed):
+        _stop(kept)
+        kept = None
     count = worker_count(tasks, jobs, allowed)
     threads = min(MOST_THREADS, max(1, jobs // count))
     if count == 1:
@@ -61,14 +94,18 @@ def run(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> Iterato
         return ProcessPoolExecutor(1, initializer=_start, initargs=(os.getpid(),), env=ONE_THREAD)
 
     waiting = deque(enumerate(tasks))
-    idle = [new_worker() for _ in range(count)]
+    idle = [kept.pop() if kept else new_worker() for _ in range(count)]
     busy: dict[Future[Any], tuple[int, Any]] = {}
     try:
         while waiting or busy:
             while waiting and idle:
                 index, task = waiting.popleft()
                 with _interrupt_held():
-                    future = idle[-1].submit(task.function, threads)
+                    try:
+                        future = idle[-1].submit(task.function, threads)
+                    except BrokenProcessPool:  # it was killed while it had no task
+                        idle[-1] = new_worker()
+                        future = idle[-1].submit(task.function, threads)
                     busy[future] = index, idle.pop()
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 index, worker = busy.pop(future)
@@ -80,8 +117,11 @@ def run(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> Iterato
                     idle[-1] = new_worker()
                 yield index, result
     finally:
-        for worker in [*idle, *(worker for _, worker in busy.values())]:
-            worker.shutdown(wait=True, kill_workers=True)
+        _stop([worker for _, worker in busy.values()])
+        if kept is None:
+            _stop(idle)
+        else:
+            kept += idle
 
 
 @contextmanager
@@ -116,6 +156,7 @@ def _start(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops us
 
     os.dup2(2, 1)  # standard output is for the summary alone
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
 
     def leave_with_parent() -> None:
         with suppress(psutil.NoSuchProcess):
