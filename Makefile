@@ -2,22 +2,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 EEGICA_TEST_DATA ?= $(abspath $(wildcard ../shared/data))
 export EEGICA_TEST_DATA
+# uv is four times as fast, but reads none of pip's configuration, such as a mirror.
+INSTALLER ?= pip
+# Whole files go to each worker, in the order that tests/conftest.py gives them.
+PARALLEL := -n auto --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test lint test-slurm test-windows test-install test-oldest bench docs figures test-fast
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
+ifeq ($(INSTALLER),uv)
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]'
+else
 	$(BIN)/pip install --quiet --editable '.[dev]'
+endif
 	touch $@
 
 demo: .venv/installed
 	$(BIN)/eegica demo
 
 test: .venv/installed
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest $(PARALLEL)
 
 test-fast: .venv/installed
-	$(BIN)/pytest -n auto --dist loadfile tests/engines tests/io \
+	$(BIN)/pytest $(PARALLEL) tests/engines tests/io \
 		tests/cli/test_commands.py tests/releases/test_interface.py
 
 lint: .venv/installed
@@ -43,7 +52,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/; /^setuptools/d' > .venv-oldest/pins
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
-	.venv-oldest/bin/pytest -n auto --dist loadfile
+	.venv-oldest/bin/pytest $(PARALLEL)
 
 # One or a few: make bench ONLY="solver dipoles"
 bench: .venv/installed

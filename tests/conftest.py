@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +9,7 @@ os.environ.update(ONE_THREAD, EEGICA_SHOW_WARNINGS="1")
 
 import mne
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from tests.support import DESIGN, Planted, eegica
@@ -15,13 +17,32 @@ from tests.support import DESIGN, Planted, eegica
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 mne.set_log_level("error")
+gc.set_threshold(100_000)  # as the command does; collecting would take a tenth of the time
+
+
+# The files that take longest. One that started last would keep the other workers waiting.
+SLOWEST = """
+cli/test_demo runner/test_kills steps/test_dipoles runner/test_faults steps/test_pipeline
+cli/test_manual steps/test_study releases/test_stored
+""".split()  # noqa: SIM905
+
+
+def pytest_collection_modifyitems(items):
+    here = Path(__file__).parent
+    ranks = {here / f"{name}.py": rank for rank, name in enumerate(SLOWEST)}
+    items.sort(key=lambda test: ranks.get(test.path, len(ranks)))
+
+
+@pytest.fixture(scope="session")
+def shared(tmp_path_factory):
+    """A folder that all the workers of this run see."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
 
 @pytest.fixture(scope="session", autouse=True)
-def head_cache(tmp_path_factory):
+def head_cache(shared):
     """One cache for all test processes, apart from the user's."""
-    base = tmp_path_factory.getbasetemp()
-    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ["EEGICA_CACHE"] = os.environ.get("EEGICA_TEST_CACHE", str(shared / "cache"))
 
 
@@ -38,12 +59,16 @@ def planted(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def simulated(tmp_path_factory):
+def simulated(shared):
     """A decomposed and preclustered study. Tests that write take `study`, a copy of it."""
-    root = tmp_path_factory.mktemp("study") / "data"
-    eegica("simulate", root, "--subjects 6 --sessions 2 --duration 100 --rate 125")
-    eegica("ica", root, "--components 10")
-    eegica("study precluster", root, DESIGN)
+    root, finished = shared / "simulated" / "data", shared / "simulated.finished"
+    with FileLock(shared / "simulated.lock"):  # one worker makes it for all
+        if not finished.exists():
+            shutil.rmtree(root, ignore_errors=True)
+            eegica("simulate", root, "--subjects 6 --sessions 2 --duration 100 --rate 125")
+            eegica("ica", root, "--components 10")
+            eegica("study precluster", root, DESIGN)
+            finished.touch()
     return root
 
 
