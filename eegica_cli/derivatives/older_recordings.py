@@ -38,7 +38,7 @@ def has_steps(path: Path, record: Record) -> bool:
         Path(min(name for name in record.files if name.endswith(DATA_ENDINGS))).name
     )
     try:
-        raw = mne.io.read_raw(file, verbose="error")
+        raw = mne.io.read_raw(file, verbose="error")  # noqa: TID251
         size = min(round(raw.info["sfreq"]), raw.n_times)
         starts = np.linspace(0, raw.n_times - size, SECONDS_LOOKED_AT).astype(int)
         kinds = {"eeg": True, "meg": True, "seeg": True, "ecog": True, "dbs": True, "emg": True}
