@@ -120,7 +120,7 @@ def _call(command: Command, argument: str | None, given: Options) -> Any:
         if first.lower().endswith(".json"):
             given["config"] = first
         if first.lower() == "ica" or ("config" in given and given["config"] == first):
-            del given["run"]
+            given["run"] = given["run"][1:] or None
         in_flag = given.pop("input", None)
         argument = argument or in_flag
     if command.name == "demo":

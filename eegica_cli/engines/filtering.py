@@ -20,7 +20,7 @@ def design(rate: float, highpass: float, lowpass: float, notch: float) -> Array:
         if frequency + margin >= rate / 2:
             raise EegicaError(
                 f"--{name} {frequency:g} is too high for a rate of {rate:g} Hz. "
-                f"Choose a value below {rate / 2:g} Hz."
+                f"Choose a value below {rate / 2 - margin:g} Hz."
             )
     if highpass and 3.3 * rate / highpass > LONGEST_KERNEL:
         raise EegicaError(f"--highpass {highpass:g} needs too long a filter. Raise it, or use 0.")

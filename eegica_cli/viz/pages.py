@@ -48,6 +48,8 @@ def p_value(p: float) -> str:
     """Format a p-value for a sentence: "p < 0.001", "p = 0.012" or "p = 0.34"."""
     if p < 0.001:
         return "p < 0.001"
+    if p > 0.05 and f"{p:.3f}" == "0.050":  # or it would read as significant
+        return f"p = {p:.4f}"
     return f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
 
 

@@ -12,7 +12,7 @@ from eegica_cli.cli.commands import eegica as main
 from eegica_cli.settings import reference
 from eegica_cli.settings.commands import COMMANDS
 from eegica_cli.settings.declare import key_of
-from tests.support import EXECUTABLE, eegica, parsed, words
+from tests.support import EXECUTABLE, eegica, parsed, record, words
 
 ROOT = Path(__file__).parents[2]
 
@@ -64,3 +64,10 @@ def test_a_missing_extra_gives_the_install_command(planted, monkeypatch):
     eegica("ica", planted.root)
     monkeypatch.setitem(sys.modules, "mne_icalabel", None)
     assert "pip install '.[label]'" in eegica("label", planted.root, status=1).output
+
+
+def test_anywave_s_plugin_name_does_not_undo_a_choice_of_runs(planted):
+    for run in (1, 2):
+        planted.write(name=f"sub-01_task-t_run-{run}")
+    eegica("ica", planted.root, "--run ica --run 2 --components 3")
+    assert record(planted.output)["SamplesUsed"] == 6000
