@@ -19,6 +19,7 @@ from eegica_cli.analysis.cleaning.sites import sites_of
 from eegica_cli.analysis.cleaning.summary import write_group_table
 from eegica_cli.analysis.cleaning.verdict import Judged
 from eegica_cli.analysis.dipoles import positions_option
+from eegica_cli.analysis.fit.plugin_results import with_plugin_results
 from eegica_cli.analysis.fit.samples import bad_channels, open_run
 from eegica_cli.analysis.fit.time_courses import (
     derived_plan,
@@ -180,6 +181,9 @@ def _clean(
 
     cleaned = Judged(opened, operators, sites, settings, mains)
     gone = [(excluded.decomposition, excluded.components) for excluded in exclusions]
+    components = None
+    if settings.format == "set":
+        components = with_plugin_results(remaining(gone), context.store, gone)
     fields = write_derived(
         path,
         opened,
@@ -187,7 +191,7 @@ def _clean(
         opened.types | fitted,
         opened.raw.info,
         settings.format,
-        components=remaining(gone) if settings.format == "set" else None,
+        components=components,
         history=history(gone),
         described=described,
         positions=positions,

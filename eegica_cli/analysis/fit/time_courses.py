@@ -151,6 +151,7 @@ def write_sources(
             types,
             info,
             format or "auto",
+            unit={"meg": "T", "grad": "T/m"}.get(decomposition.modality, ""),
         )
         counts = [key for key in fields if key.endswith("ChannelCount")]
         # --decimate may have lowered the low-pass that was asked for.
