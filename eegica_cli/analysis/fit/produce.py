@@ -264,7 +264,7 @@ def write_decomposition(
     }
     write_mat(stage / mat_name, variables)
     algorithm = algorithm or ("imported" if settings.from_ else settings.algorithm)
-    samples = int(prepared.lengths.sum())
+    samples = prepared.samples
     fitted_types = {name: choice.types[name] for name in signals.channels}
     band = settings.highpass, signals.lowpass
     info, header_inputs = header_of(context, plan.path, first, fitted_types, band)
