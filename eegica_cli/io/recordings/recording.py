@@ -23,6 +23,7 @@ from eegica_cli.io.recordings.aspects import Aspects, NotedEvents, NotedMetadata
 from eegica_cli.io.recordings.kinds import BRAIN, ELECTRIC, MAGNETIC
 from eegica_cli.io.recordings.readers import Contents, read_contents, reading
 from eegica_cli.io.recordings.readers.edf import read_samples
+from eegica_cli.io.recordings.stated import is_epoched, stated_seconds
 from eegica_cli.io.recordings.units import MICROVOLTS, Unit, implied_by
 from eegica_cli.io.text import Json, column_key, is_missing, read_table, require, volts
 from eegica_cli.messages import note, warn
@@ -99,9 +100,8 @@ class Opened(Contents):
             int(np.ceil(event.onset * self.rate - 0.25)) for event in self.breaks if event.is_join
         ]
         step = len(self.epochs.times) if self.epochs is not None else 0
-        if not step and str(self.metadata.get("RecordingType")).lower() == "epoched":
-            length = self.metadata.get("EpochLength")
-            step = self.sample(length) if isinstance(length, int | float) else 0
+        if not step and is_epoched(self.metadata):
+            step = self.sample(stated_seconds(self.metadata, "EpochLength") or 0)
         return joins + (list(range(0, self.raw.n_times, step)) if step > 0 else [])
 
     @cached_property
@@ -216,10 +216,11 @@ def _check_length(opened: Opened) -> None:
 
     Some formats do not state their length, so a file that was cut shows only by its sidecars.
     """
-    stated, length = opened.metadata.get("RecordingDuration"), opened.raw.n_times / opened.rate
+    stated = stated_seconds(opened.metadata, "RecordingDuration")
+    length = opened.raw.n_times / opened.rate
     late = [event for event in opened.events if event.onset > length + 1]
     lasts = f"{opened.path.name} lasts {length:g} s"
-    if isinstance(stated, int | float) and length < opened.clock.span(0, stated)[1] - 1:
+    if stated and length < opened.clock.span(0, stated)[1] - 1:
         warn(f"{lasts}, but its sidecar says {stated:g} s. Is it truncated?")
     elif late:
         warn(
