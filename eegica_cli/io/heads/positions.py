@@ -90,6 +90,14 @@ def place_electrodes(opened: Opened, channels: Sequence[str], option: str | None
     return _coregister(measured, located)
 
 
+def unaligned_positions(
+    opened: Opened, channels: Sequence[str], option: str | None
+) -> GivenPositions | None:
+    """Return these channels' measured positions as they are given, in whatever axes and unit."""
+    measured = _measured(opened, channels, option)
+    return measured and GivenPositions(measured.source, _match(channels, measured.points))
+
+
 def _match(channels: Sequence[str], points: Mapping[str, Array]) -> dict[str, Array]:
     """Return the channels' positions, matched by exact or plain name.
 
