@@ -15,6 +15,8 @@ from eegica_cli.io.heads.template import comparable_names
 
 @dataclass(frozen=True)
 class CiacFacts(Facts):
+    """The components that CIAC selected in a decomposition, and how well removing them works."""
+
     selected: list[int]
     template: int | None
     trials: int
@@ -28,6 +30,8 @@ class CiacFacts(Facts):
 
 @dataclass(frozen=True, kw_only=True)
 class CiacTable(OfComponents):
+    """Each component's measures of the implant's artifact, and whether it is selected."""
+
     suffix = "ciac"
     rv: Array = column("Fraction of the map's variance that a dipole leaves unexplained")
     ratio: Array = column("The larger of onset_ratio and offset_ratio")
@@ -70,42 +74,43 @@ class DatasetTable(Columns):
 def write_averages(
     stage: Path, beside: Path, times: Array, channels: list[str], averages: Array, maps: Array
 ) -> None:
-    """`averages` (before and after, channels, times), and the maps (channels, n) subtracted."""
+    """Stage the averages before and after cleaning, and the maps that were subtracted.
+
+    `averages` is (2, channels, times), and `maps` is (channels, selected).
+    """
     before, after = averages
     path = stage / sibling(beside, "ciac.npz").name
     np.savez(path, times=times, channels=np.array(channels), before=before, after=after, maps=maps)
 
 
 def subtracted_maps(beside: Path) -> Array:
-    """(channels, selected). After `--refit-maps` they are not the decomposition's."""
+    """Read the maps (channels, selected) that CIAC subtracts. `--refit-maps` makes them its own."""
     with np.load(sibling(beside, "ciac.npz")) as saved:
         return saved["maps"]
 
 
 def grand_average(paths: list[Path]) -> tuple[Array, list[str], Array]:
-    """Times, channel names, and µV (before and after, channels, times) over CIAC results.
+    """Average the stored averages of these CIAC results.
 
-    Channels are matched by name, and only those that every dataset has are kept.
+    Returns the times, the channel names, and µV (before and after, channels, times). Channels are
+    matched by name, and only those that every dataset has are kept.
     """
     saved = []
     for path in paths:
         with np.load(path.with_suffix(".npz")) as arrays:
             saved.append(dict(arrays))
-    names = comparable_names([each["channels"] for each in saved])
-    shared = [name for name in names[0] if all(name in own for own in names)]
-    times = max((each["times"] for each in saved), key=lambda own: own[1] - own[0])
-    for each in saved:
-        times = times[(times >= each["times"][0] - 1e-9) & (times <= each["times"][-1] + 1e-9)]
-    averages = (
-        [
-            resampled(
-                np.array([each["before"], each["after"]])[:, [own.index(n) for n in shared]],
-                each["times"],
-                times,
-            )
-            for each, own in zip(saved, names)
-        ]
-        if shared
-        else [np.zeros((2, 0, len(times)))]
-    )
+    montages = comparable_names([dataset["channels"] for dataset in saved])
+    shared = [name for name in montages[0] if all(name in montage for montage in montages)]
+    # The coarsest axis of time, cut to what every dataset covers.
+    axes = [dataset["times"] for dataset in saved]
+    times = max(axes, key=lambda axis: axis[1] - axis[0])
+    for axis in axes:
+        times = times[(times >= axis[0] - 1e-9) & (times <= axis[-1] + 1e-9)]
+    if not shared:
+        return times, shared, np.zeros((2, 0, len(times)))
+    averages = []
+    for dataset, montage in zip(saved, montages):
+        rows = [montage.index(name) for name in shared]
+        before_and_after = np.array([dataset["before"], dataset["after"]])[:, rows]
+        averages.append(resampled(before_and_after, dataset["times"], times))
     return times, shared, 1e6 * np.mean(averages, axis=0)

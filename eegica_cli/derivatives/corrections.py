@@ -33,6 +33,8 @@ from eegica_cli.messages import collect
 
 @dataclass(frozen=True)
 class Correction:
+    """A fault that some steps had until a release, with a test of which results it touches."""
+
     steps: tuple[str, ...]
     release: int  # the first that computes it rightly
     fault: str  # what earlier ones did
@@ -40,11 +42,13 @@ class Correction:
 
 
 def _lost_columns(path: Path, record: Record) -> bool:
+    """Say whether a table of trials has fewer columns of samples than its summary states."""
     with path.with_suffix(".tsv").open("rb") as table:
         return len(table.readline().split(b"\t")) - 6 < int(record.summary.split()[-2])
 
 
 def _escaped_labels(path: Path, record: Record) -> bool:
+    """Say whether a table of the result has a cell with an apostrophe before a sign."""
     tables = (path.with_name(Path(name).name) for name in record.files if name.endswith(".tsv"))
     return any(re.search(rb"(?m)(^|\t)'[-=@+]", table.read_bytes()) for table in tables)
 
@@ -54,7 +58,7 @@ def _emg_as_brainvision(path: Path, record: Record) -> bool:
 
 
 def _fitted_auxiliaries(path: Path, record: Record) -> bool:
-    """Whether a channel that nothing declared as brain signal, and that is none, was fitted."""
+    """Say whether a fit took a channel that is no brain signal and was not declared as one."""
     fit, first = record.content, Path(record.content["Recordings"][0])
     chosen = any(record.settings.get(key) for key in ("channels", "electrode", "from", "montage"))
     if (
@@ -103,12 +107,12 @@ CORRECTIONS = [
 
 
 def outdated(path: Path, record: Record) -> str:
-    """Why the result, whose files are whole, is known to be wrong; or nothing."""
-    for each in CORRECTIONS:
+    """Return why a result whose files are whole is known to be wrong, or nothing."""
+    for correction in CORRECTIONS:
         if (
-            record.step in each.steps
-            and record.release < each.release
-            and each.touches(path, record)
+            record.step in correction.steps
+            and record.release < correction.release
+            and correction.touches(path, record)
         ):
-            return f"it is of release {record.release}, which {each.fault}"
+            return f"it is of release {record.release}, which {correction.fault}"
     return ""

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DecompositionFacts(Facts):
+    """What a decomposition's record says of its data and of how the fit went."""
+
     fingerprint: str  # by content, so that a fit that comes out the same leaves later ones current
     samples_fingerprint: str
     components_fingerprint: str
@@ -68,6 +70,8 @@ class DecompositionFacts(Facts):
 
 @dataclass(frozen=True, kw_only=True)
 class ComponentTable(OfComponents):
+    """The components table of BIDS, in which people mark components good or bad."""
+
     suffix = "components"
     type: Array = column("Kind of component", kind=str)
     description: Array = column("Kind of component, in words", kind=str)
@@ -78,6 +82,8 @@ class ComponentTable(OfComponents):
 
 @dataclass(frozen=True)
 class Decomposition:
+    """A stored ICA fit: its record, the recordings that it is of, and its matrices."""
+
     path: Path  # of its record
     record: Record
     facts: DecompositionFacts
@@ -86,11 +92,12 @@ class Decomposition:
 
     @classmethod
     def read(cls, store: Store, path: Path, command: str) -> Decomposition:
-        """A current one. `command` is the one that makes it, for the error if it is not."""
+        """Read a decomposition that must be current. `command` makes it, for the remedy."""
         return cls.of(store, path, store.current(path, command))
 
     @classmethod
     def of(cls, store: Store, path: Path, record: Record) -> Decomposition:
+        """Read the decomposition with this record, whether it is current or not."""
         facts = record.facts(DecompositionFacts)
         stream = record.settings.get("stream")
         recordings = [
@@ -104,12 +111,12 @@ class Decomposition:
 
     @property
     def unmixing(self) -> Array:
-        """(components, channels)"""
+        """The matrix (components, channels) that turns channels into time courses."""
         return self._matrices["unmixing"]
 
     @property
     def mixing(self) -> Array:
-        """(channels, components)"""
+        """The matrix (channels, components) whose columns are the components' maps."""
         return self._matrices["mixing"]
 
     def __len__(self) -> int:
@@ -117,10 +124,12 @@ class Decomposition:
 
     @property
     def stem(self) -> str:
+        """The start of its files' names, such as `sub-01_task-rest_desc-ica`."""
         return self.path.name.removesuffix(SUFFIX)
 
     @property
     def desc(self) -> str:
+        """Its name, which `--desc` gave it."""
         return self.stem.rpartition("_desc-")[2]
 
     @property
@@ -130,25 +139,31 @@ class Decomposition:
 
     @property
     def channels(self) -> list[str]:
+        """The names of the fitted channels, in the order of the matrices."""
         return self.facts.channels
 
     @property
     def modality(self) -> str:
+        """The kind of channel that was fitted, such as `eeg`."""
         return self.facts.modality
 
     @property
     def entities(self) -> dict[str, str]:
+        """The BIDS entities that its recordings share, such as the subject and the task."""
         return self.facts.entities
 
     @property
     def settings(self) -> IcaSettings:
+        """The settings that it was fitted with."""
         return IcaSettings.stored(self.record.settings)
 
     def file(self, suffix: str) -> Path:
+        """Return its file that ends in `suffix`, such as `dipoles.tsv`."""
         return sibling(self.path, suffix)
 
     def check_components(self, components: Iterable[int], option: str) -> None:
-        if beyond := [each for each in components if each >= len(self)]:
+        """Refuse numbers that are beyond its components. `option` is where they were given."""
+        if beyond := [component for component in components if component >= len(self)]:
             raise EegicaError(
                 f"{option}: {self.stem} has no component {listing(beyond)}. "
                 f"Its components are 0 to {len(self) - 1}."
@@ -177,12 +192,19 @@ def read_components(path: Path, facts: DecompositionFacts) -> Table:
 
 
 def _differs(cell: str, share: float) -> bool:
-    """By more than its last digit. A cell that a spreadsheet has reformatted says nothing."""
-    found = re.fullmatch(r"0[.,](\d+)", cell)
-    return found is not None and abs(float(f"0.{found[1]}") - share) > 0.1 ** min(len(found[1]), 6)
+    """Say whether a cell differs from a share of variance by more than its last digit.
+
+    A cell that a spreadsheet has reformatted tells nothing, and so does not differ.
+    """
+    fraction = re.fullmatch(r"0[.,](\d+)", cell)
+    if fraction is None:
+        return False
+    decimals = fraction[1]
+    return abs(float(f"0.{decimals}") - share) > 0.1 ** min(len(decimals), 6)
 
 
 def write_components(path: Path, variance: Array) -> None:
+    """Write a components table in which all are good, with each one's share of variance."""
     texts = {
         "type": "ica",
         "description": "Independent Component",

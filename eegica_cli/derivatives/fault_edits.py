@@ -54,6 +54,7 @@ def stage_tables(
 def _notice_channels(
     log: Log, recording: str, path: Path, opened: Opened, scanned: MarkFacts | None
 ) -> None:
+    """Add to the log each status that the user has changed in the channels table."""
     if not ChannelTable.path(path).is_file():
         return
     statuses, detected = read_statuses(path, opened), scanned.bad_channels if scanned else {}
@@ -90,6 +91,7 @@ def _decided_spans(detected: list[BadSpan], standing: dict[str, Decision]) -> li
 
 
 def _item(span: BadSpan) -> str:
+    """Return the name by which the log knows a span."""
     return f"{span[0]} s for {span[1]} s"
 
 

@@ -28,7 +28,7 @@ BadSpan = tuple[float, float, str, str]  # onset and duration in s, reason, chan
 
 @dataclass(frozen=True)
 class MarkFacts(Facts):
-    """What was found, before any edit."""
+    """What the scan of a recording found, before any edit."""
 
     recordings: list[str]
     bad_channels: dict[str, str]  # with the reason; those that the dataset marks are among them
@@ -48,6 +48,8 @@ class MarkFacts(Facts):
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelTable(Columns):
+    """A recording's channels, each good or bad, with the measures that it was judged by."""
+
     suffix = "channels"
     name: Array = column("Channel", kind=str)
     type: Array = column("Type of channel", kind=str)
@@ -60,6 +62,8 @@ class ChannelTable(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class SpanTable(Columns):
+    """A recording's bad stretches of time, one in each row."""
+
     suffix = "spans"
     onset: Array = column("Start, from the first stored sample", "s")
     duration: Array = column("Length", "s")
@@ -68,7 +72,9 @@ class SpanTable(Columns):
 
     @classmethod
     def of(cls, spans: list[BadSpan]) -> Self:
-        return cls.of_rows(dict(zip(("onset", "duration", "reason", "channel"), s)) for s in spans)
+        """Return the table of these spans."""
+        columns = ("onset", "duration", "reason", "channel")
+        return cls.of_rows(dict(zip(columns, span)) for span in spans)
 
 
 @dataclass(frozen=True)
@@ -81,10 +87,12 @@ class Overview:
     step: float  # s
 
     def stage(self, folder: Path, beside: Path) -> None:
+        """Write it into a staging folder, named after the record `beside`."""
         np.savez(folder / sibling(beside, "overview.npz").name, **vars(self))
 
     @classmethod
     def read(cls, beside: Path) -> Self:
+        """Read the overview of the scan whose record is `beside`."""
         with np.load(sibling(beside, "overview.npz")) as saved:
             return cls(saved["channels"], saved["amplitude"], saved["score"], float(saved["step"]))
 
@@ -127,7 +135,7 @@ def marks_digest(path: Path) -> str:
 
 
 def read_statuses(beside: Path, opened: Opened | None = None) -> dict[str, str | None]:
-    """The channels table as it is now: why each channel is bad, or None if it is good.
+    """Read the channels table as it is now: why each channel is bad, or None if it is good.
 
     With `opened`, names are spelt as in the recording, and checked against it.
     """
@@ -143,7 +151,7 @@ def read_statuses(beside: Path, opened: Opened | None = None) -> dict[str, str |
 
 
 def read_spans(beside: Path, length: float = math.inf) -> list[BadSpan]:
-    """The spans table as it is now, of a recording that lasts `length` seconds."""
+    """Read the spans table as it is now, of a recording that lasts `length` seconds."""
     table, spans = read_table(SpanTable.path(beside), "onset", "duration"), []
     cells = zip(
         table.numbers("onset"), table.numbers("duration"), table["reason"], table["channel"]
@@ -155,8 +163,8 @@ def read_spans(beside: Path, length: float = math.inf) -> list[BadSpan]:
             raise table.error(
                 line, f"onset {onset:g} is outside the recording, of {length:g} s. Give seconds."
             )
-        words = ("" if is_missing(cell) else cell for cell in (reason, channel))
-        spans.append((onset, duration, next(words) or "manual", next(words)))
+        reason = "manual" if is_missing(reason) else reason
+        spans.append((onset, duration, reason, "" if is_missing(channel) else channel))
     return sorted(spans)
 
 

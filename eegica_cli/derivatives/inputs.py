@@ -33,7 +33,9 @@ def inputs_of(store: Store, path: Path, declared: Inputs, read: ledger.Ledger) -
     made from, and not on the cache.
     """
     earlier = store.record(path)
-    replaced = {path, *(store.root / name for name in (earlier.files if earlier else ()))}
+    replaced = {path}
+    if earlier:
+        replaced |= {store.root / name for name in earlier.files}
 
     def is_input(file: Path) -> bool:
         ours = file.is_relative_to(store.private()) or file.is_relative_to(PACKAGE)
@@ -108,6 +110,7 @@ class Replay:
         return self.answers[question.key]
 
     def _ask(self, kind: str, path: Path, *arguments: Any) -> Any:
+        """Work out the answer to a question of this kind about the file at `path`."""
         store = self.store
         recording = Recording(path, store.dataset.root)
         if kind in LOOKUPS:
@@ -186,6 +189,7 @@ def _aspects(recording: Recording, reading: str, state: object) -> Aspects:
 
 
 def _changed_marks(decomposition: Path, verdict: str, before: list[int], now: list[int]) -> str:
+    """Say which components of a decomposition have gained or lost a verdict."""
     stem = decomposition.name.removesuffix(SUFFIX)
     verdict = "kept by you" if verdict == "kept" else verdict
     if added := [f"{stem}:{component}" for component in now if component not in before]:

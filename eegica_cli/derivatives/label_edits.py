@@ -96,6 +96,7 @@ def _noticed(beside: Path, record: Record, fit: str) -> Log:
 
 
 def _detected(label: str) -> str:
+    """Return the cell `detected` that goes with a label: the label, if it is an artifact's."""
     return "" if label in NO_ARTIFACT else label
 
 

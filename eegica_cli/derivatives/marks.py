@@ -162,6 +162,7 @@ def lines_for_saving(
 
 
 def _record(path: Path) -> Record:
+    """Read the record at `path`, which must be whole."""
     try:
         return Record.of(read_json(path))
     except (KeyError, TypeError):
@@ -227,5 +228,6 @@ def _changed(
 
 
 def _rewrite(table: Table, marks: Mapping[int, str | None]) -> None:
+    """Replace a components table on disk by one with these marks."""
     with replacing(table.path) as temporary:
         write_tsv(temporary, _changed(table, marks))

@@ -22,40 +22,45 @@ NUMBER = re.compile(r"Model\d+$")
 
 
 def fit_desc(desc: str) -> str:
-    """`amica` for `amicaModel1`."""
+    """Return the name of the fit that a model is of: `amica` for `amicaModel1`."""
     return NUMBER.sub("", desc) or desc
 
 
 def model_desc(desc: str, model: int) -> str:
+    """Return the name of one model of a fit: `amicaModel1` for `amica` or `amicaModel0`."""
     return f"{fit_desc(desc)}Model{model}"
 
 
 def models_record(path: Path) -> Path | None:
-    """The record of the fit that the decomposition at `path` is one model of, if it is."""
+    """Return the record of the fit that the decomposition at `path` is one model of, if it is."""
     stem = path.name.removesuffix(SUFFIX)
     record = path.with_name(f"{NUMBER.sub('', stem)}_models.json")
     return record if NUMBER.search(stem) and record.exists() else None
 
 
 def models_by_name(records: Iterable[Path]) -> dict[str, list[str]]:
-    """The names that stand for all models of a fit, among these decompositions' records.
+    """Return each name that stands for all models of a fit, with those models' names.
 
-    `amicaModels` always does, and `amica` unless a decomposition has that name.
+    The fits are those of these decompositions' records. `amicaModels` always stands for the models,
+    and `amica` does unless a decomposition has that name.
     """
     descs = {path: path.name.removesuffix(SUFFIX).rpartition("_desc-")[2] for path in records}
-    found: dict[str, list[str]] = {}
+    models: dict[str, list[str]] = {}
     for desc in sorted({desc for path, desc in descs.items() if models_record(path)}):
         for name in {fit_desc(desc), f"{fit_desc(desc)}Models"} - set(descs.values()):
-            found.setdefault(name, []).append(desc)
-    return found
+            models.setdefault(name, []).append(desc)
+    return models
 
 
 def fit_file(record: Path) -> Path:
+    """Return the file that holds the arrays of the fit with this record."""
     return sibling(record, "models.npz")
 
 
 @dataclass(frozen=True)
 class ModelsFacts(Facts):
+    """The recordings of a fit of several models, and how much of them each model has."""
+
     recordings: list[str]  # within the dataset
     shares: list[float]  # of the samples
 
@@ -79,8 +84,8 @@ class ModelTable(Columns):
 
     @classmethod
     def of(cls, by_recording: Mapping[str, Array]) -> Self:
-        """From each recording's probabilities (models, seconds)."""
-        seconds = [each.shape[1] for each in by_recording.values()]
+        """Return the table of each recording's probabilities (models, seconds)."""
+        seconds = [probabilities.shape[1] for probabilities in by_recording.values()]
         rows = np.hstack(list(by_recording.values()))
         return cls(
             onset=np.concatenate([np.arange(count, dtype=float) for count in seconds]),
@@ -90,7 +95,10 @@ class ModelTable(Columns):
 
 
 def read_probabilities(record: Path) -> dict[str, Array]:
-    """For each `Recording.base`, (models, seconds); NaN where a second has no clean sample."""
+    """Read the models' probabilities (models, seconds) for each `Recording.base`.
+
+    They are NaN where a second has no clean sample.
+    """
     table = read_table(ModelTable.path(record), "onset", "recording")
     rows = np.array([table.numbers(name) for name in table.columns if name.startswith("model_")])
     names = np.array(table["recording"])
@@ -112,13 +120,17 @@ class DensityTable(OfComponents):
 
     @classmethod
     def of(cls, densities: Array) -> Self:
+        """Return the table of densities (components, 4, terms), whose rows are α, μ, β and ρ."""
         count, _, terms = densities.shape
         alpha, mu, beta, rho = densities.swapaxes(0, 1).reshape(4, -1)
         return cls(component=np.arange(count).repeat(terms), alpha=alpha, mu=mu, beta=beta, rho=rho)
 
 
 def read_densities(beside: Path) -> Array | None:
-    """(components, 4, terms), for `engines.ica.densities.log_density`; None if it has none."""
+    """Read a decomposition's densities (components, 4, terms), or None if it has none.
+
+    That is the shape which `engines.ica.densities.log_density` takes.
+    """
     if not DensityTable.path(beside).exists():
         return None
     table = DensityTable.read(beside)

@@ -14,9 +14,10 @@ RECORDS = {
 
 
 def sibling(record_path: Path, suffix: str) -> Path:
-    """The file of the same stem with another suffix, such as `dipoles.tsv`."""
+    """Return the file of the same stem with another suffix, such as `dipoles.tsv`."""
     return record_path.with_name(f"{record_path.name.rpartition('_')[0]}_{suffix}")
 
 
 def stem_of(path: Path) -> Path:
+    """Return a file's path without its last underscore and the suffix after that."""
     return path.with_name(path.name.rpartition("_")[0])

@@ -26,6 +26,8 @@ class OfMembers(Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class SelectionTable(OfMembers):
+    """Every component that a group analysis looked at, and why it was left out if it was."""
+
     suffix = "selection"
     decomposition: Array = column(STEM, kind=str)
     selected: Array = column("Whether the component is part of the analysis", kind=bool)
@@ -41,7 +43,7 @@ def rules_today(record: Record) -> Design | None:
 
 
 def may_hold_eyes(path: Path, record: Record) -> bool:
-    """Whether a result that did not look for eye components has a member with such a map."""
+    """Say whether a result that did not look for eye components has a member with such a map."""
     from eegica_cli.engines.study.eyes import at_the_eyes
 
     design = rules_today(record)

@@ -58,20 +58,24 @@ Seen = dict[Any, Any]  # what a series of calls of `staleness` has worked out so
 
 @cache
 def software() -> dict[str, str]:
+    """Return the versions of eegica and of the libraries that its numbers depend on."""
     libraries = ("numpy", "scipy", "mne", "scikit-learn")
     return {"eegica": __version__, **{name: version(name) for name in libraries}}
 
 
 @dataclass(frozen=True)
 class Store:
+    """The output folder of a dataset, through which results are written, read and checked."""
+
     root: Path
     dataset: Dataset
 
     def private(self, *parts: str) -> Path:
-        """A place for caches, locks and jobs. Deleting it loses no result."""
+        """Return a path in the folder for caches, locks and jobs. Deleting that loses no result."""
         return self.root.joinpath(".eegica", *parts)
 
     def name(self, path: Path) -> str:
+        """Return a file's name within the output folder."""
         return path.relative_to(self.root).as_posix()
 
     def source_name(self, path: Path) -> str:
@@ -105,16 +109,19 @@ class Store:
             bids.describe_dataset(self.root, self.dataset.root)
 
     def lock(self, path: Path) -> FileLock:
+        """Return the lock that a process holds while it writes the result at `path`."""
         return FileLock(self.private("locks", self._key(path)))
 
     def _key(self, path: Path) -> str:
-        """Names that differ only in case are one file on Windows and macOS."""
+        """Return a name for a result's lock. It ignores case, as Windows and macOS do."""
         return digest(self.name(path).casefold())
 
     def failure_file(self, step: str, name: str) -> Path:
+        """Return the file that keeps why a step last failed on the input of this name."""
         return self.private("failed", digest(step, name))
 
     def is_running(self, path: Path) -> bool:
+        """Say whether some process is computing the result at `path` now."""
         lock = self.lock(path)
         try:
             if os.path.exists(lock.lock_file):
@@ -146,12 +153,13 @@ class Store:
         return None
 
     def read(self, path: Path) -> Record:
-        """The record of a result that is known to be there, whether current or not."""
+        """Return the record of a result that is known to be there, whether current or not."""
         if record := self.record(path):
             return record
         raise EegicaError(f"{path}: is missing or damaged. Run the command that made it again.")
 
     def facts(self, path: Path, kind: type[Kind]) -> Kind:
+        """Return the facts in the record at `path`, whether its result is current or not."""
         return self.read(path).facts(kind)
 
     def results(self, paths: Iterable[Path]) -> Inputs:
@@ -204,7 +212,8 @@ class Store:
         """Return why the result at `path`, or one that it rests on, no longer holds; or nothing."""
         seen = {} if seen is None else seen
         if path not in seen:
-            record, seen[path] = self.record(path), ""
+            record = self.record(path)
+            seen[path] = ""  # meanwhile, so that results which rest on each other end the search
             with ledger.unnoted():
                 seen[path] = self._staleness(path, record, seen)
         return seen[path]
@@ -251,7 +260,7 @@ class Store:
 
     @contextmanager
     def staging(self, path: Path) -> Iterator[Path]:
-        """An empty folder to write a result in. The caller holds the result's lock."""
+        """Yield an empty folder to write a result in. The caller holds the result's lock."""
         self._finish(self._journal(path))
         self._require_replaceable([path, *self._files(path)])  # before the work, not after it
         folder = windows.unlimited(self._journal(path).parent)
@@ -266,6 +275,7 @@ class Store:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _journal(self, path: Path) -> Path:
+        """Return the file that lists the renames by which a result is put in place."""
         return self.private("staging", self._key(path), "renames.json")
 
     def sweep(self) -> None:
@@ -291,20 +301,22 @@ class Store:
                     target.parent.mkdir(parents=True, exist_ok=True)
                     with suppress(FileNotFoundError):
                         move(file, target)
-            for name in journal["Obsolete"] if record[0].exists() else []:
-                with suppress(ValueError):
-                    old = self._within(name)
-                    if not any(_is_respelt(old, target) for _, target in files):
-                        delete(old)
+            if record[0].exists():  # or else another process has finished already
+                for name in journal["Obsolete"]:
+                    with suppress(ValueError):
+                        old = self._within(name)
+                        if not any(_is_respelt(old, target) for _, target in files):
+                            delete(old)
             move(*record)
 
     def _within(self, name: str) -> Path:
+        """Return the file of this name in the output. Raises ValueError if it lies outside."""
         if ".." in Path(name).parts or Path(name).anchor:
             raise ValueError(name)
         return self.root / name
 
     def _files(self, path: Path) -> list[Path]:
-        """Those that the record at `path` lists."""
+        """Return the files that the record at `path` lists."""
         files = []
         for name in getattr(self.record(path), "files", ()):
             with suppress(ValueError):
@@ -312,7 +324,7 @@ class Store:
         return files
 
     def _require_replaceable(self, files: Iterable[Path]) -> None:
-        """So that a result is replaced whole or not at all."""
+        """Refuse files that cannot be written, so that a result is replaced whole or not at all."""
         for file in files:
             if windows.is_too_long(file):
                 raise EegicaError(
@@ -323,7 +335,8 @@ class Store:
 
     def remove(self, path: Path) -> None:
         """Delete a result, its record last."""
-        self._require_replaceable(files := [*self._files(path), path])
+        files = [*self._files(path), path]
+        self._require_replaceable(files)
         for file in files:
             delete(file)
 
@@ -360,18 +373,18 @@ def _this_machine() -> str:
 
 
 def _may_be_abandoned(stage: Path) -> bool:
-    """Whether a free lock shows that nobody writes here. Some clusters do not share locks."""
+    """Say whether a free lock shows that nobody writes here. Some clusters do not share locks."""
     idle = time.time() - stage.stat().st_mtime
     return stage.name.startswith(_this_machine()) or idle > ABANDONED_AFTER
 
 
 def _is_respelt(old: Path, new: Path) -> bool:
-    """Whether these are one file, as on a file system that ignores case."""
+    """Say whether two names differ only in case and are one file, as on Windows and macOS."""
     return str(old).casefold() == str(new).casefold() and old.exists() and old.samefile(new)
 
 
 def _as_before(command: str, record: Record | None) -> str:
-    """The command line with the settings that a result was made with."""
+    """Return the command line with the settings that a result was made with."""
     if not record or record.step not in COMMANDS:
         return command
     settings = record.settings.get("select", {}) | record.settings

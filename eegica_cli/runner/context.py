@@ -59,10 +59,12 @@ class Plan:
 
     @property
     def name(self) -> str:
+        """The result's name in messages: the stem of its record."""
         return self.path.stem
 
     @property
     def declared(self) -> dict[str, Declaration]:
+        """The declarations of its step's settings, by name. A cache has none."""
         return COMMANDS[self.step].declarations() if self.step in COMMANDS else {}
 
     @property
@@ -105,6 +107,7 @@ class Context:
 
     @classmethod
     def of(cls, command: Command, path: str | Path, options: Options, **manner: Any) -> "Context":
+        """Return the context of a command on the input at `path`. `manner` sets further fields."""
         common, dataset = Common.among(options), Dataset.at(path)
         root = Path(common.output) if common.output else dataset.default_output
         if dataset.root and root.is_relative_to(dataset.root):
@@ -116,26 +119,26 @@ class Context:
 
     @property
     def dataset(self) -> Dataset:
+        """The input that the command was given."""
         return self.store.dataset
 
     @property
     def memory(self) -> str | None:
-        """`--memory`, of the commands that have it."""
+        """The value of `--memory`, for the commands that have that option."""
         return Placement.among(self.options).memory
 
     def line(self, command: str, *options: str) -> str:
-        """A command line on the same input and output, for a remedy."""
+        """Return a command line on the same input and output, to quote as a remedy."""
         output = ["--output", str(self.store.root)] if self.common.output else []
-        flags = {
-            f"--{key_of(name)}": each for name, each in COMMANDS[command].declarations().items()
-        }
-        for flag in (flag for flag, each in flags.items() if each.required and flag not in options):
-            options += (flag, CHOOSE)
+        for name, declaration in COMMANDS[command].declarations().items():
+            flag = f"--{key_of(name)}"
+            if declaration.required and flag not in options:
+                options += (flag, CHOOSE)
         source = self.dataset.root or self.dataset.path
         return f"eegica {command} " + shell.join([str(source), *options, *output])
 
     def selection(self) -> Options:
-        """Which recordings were asked for. For a group result that is a setting."""
+        """Return the options that select recordings. For a group result they are a setting."""
         chosen = Selection.among(self.options).values()
         for key in SELECTORS:
             chosen[key] = sorted(label.removeprefix(f"{ENTITIES[key]}-") for label in chosen[key])
@@ -144,10 +147,14 @@ class Context:
     def task(
         self, name: str, work: Callable[..., Outcome], *arguments: object, memory: float = 0
     ) -> Task:
-        """`work(context, *arguments)` as a task, whose result is always an Outcome."""
+        """Wrap `work(context, *arguments)` as a task that returns an Outcome even if it fails."""
         return Task(name, partial(_perform, self, name, work, arguments), memory)
 
     def run(self, tasks: Sequence[Task], quietly: bool = False) -> list[Outcome]:
+        """Run the tasks, in several processes if allowed, and return their outcomes in order.
+
+        Each outcome is announced as it arrives; if `quietly`, only the failures are.
+        """
         outcomes: dict[int, Outcome] = {}
         messages.progress(self.command, 0, len(tasks))
         for index, result in _results(
@@ -163,7 +170,10 @@ class Context:
         return [outcomes[index] for index in range(len(tasks))]
 
     def need(self, plan: Plan) -> str:
-        """Why the result has to be computed; nothing if it is there already."""
+        """Return why the result has to be computed, or nothing if it is current.
+
+        Raises an error if it was made with other settings, and may not be replaced.
+        """
         with ledger.unnoted():
             earlier = self.store.record(plan.path)
         if earlier is None:
@@ -177,16 +187,18 @@ class Context:
         return "; ".join(changes) or self.store.flaw(plan.path, earlier, plan.results)
 
     def _changes(self, plan: Plan, earlier: Record) -> Iterator[str]:
-        """The settings that differ from the record's. A new setting or default is no difference."""
+        """Name the settings that differ from the record's. A new setting or default does not."""
         declared = plan.declared
         for key, value in plan.settings.items():
-            own = declared.get(name_of(key))
-            was = earlier.settings.get(key, own and own.in_release_1)
-            unasked = own and value == plain(own.default) and name_of(key) not in self.options
-            if was != value and not (
-                own and unasked and earlier.release == 1 and was == own.in_release_1
-            ):
-                yield f"{key} was {was}, is now {value}"
+            declaration = declared.get(name_of(key))
+            was = earlier.settings.get(key, declaration.in_release_1 if declaration else None)
+            if was == value:
+                continue
+            if declaration and earlier.release == 1:
+                unasked = value == plain(declaration.default) and name_of(key) not in self.options
+                if unasked and was == declaration.in_release_1:
+                    continue  # only the default has changed since
+            yield f"{key} was {was}, is now {value}"
 
     def produce(self, plan: Plan, make: Callable[[Path], Facts]) -> Outcome:
         """Skip the result if it is current, or have `make` write it into a folder.
@@ -215,7 +227,8 @@ class Context:
                     self._make(plan, make)
         record = store.read(plan.path)
         files = [store.root / name for name in record.files]
-        files += [plan.path] if not plan.path.is_relative_to(store.private()) else []
+        if not plan.path.is_relative_to(store.private()):
+            files.append(plan.path)
         if not reason:
             return Outcome(plan.name, "skipped", f"up to date: {record.summary}", files)
         return Outcome(plan.name, "done", record.summary, files)
@@ -244,7 +257,7 @@ class Context:
             store.commit(stage, plan.folder or plan.path.parent, plan.path, record)
 
     def in_turn(self, name: str) -> AbstractContextManager[object]:
-        """For a result that gathers what is there. Else a slower process would write less."""
+        """Lock a summary of other results, so that an older one cannot overwrite a fuller one."""
         if self.common.dry_run or not os.access(self.store.private(), os.W_OK):
             return nullcontext()
         return self.store.lock(self.store.private("turns", name))
@@ -263,7 +276,10 @@ class Context:
 def _results(
     tasks: Sequence[Task], jobs: int, allowed: str | None
 ) -> Iterator[tuple[int, Outcome | local.Died]]:
-    """Workers take seconds to start, so none is until a task turns out to have work."""
+    """Run the tasks, and yield each one's index and result as it ends.
+
+    Workers take seconds to start, so none is started until a task turns out to have work.
+    """
     first = 0
     while jobs > 1 and first < len(tasks) - 1:
         token = _probing.set(True)
@@ -280,6 +296,7 @@ def _results(
 
 
 def _naming_option(plan: Plan) -> str:
+    """Return the option by which a user can keep two such results side by side."""
     if plan.step == "ica":
         return "desc"
     if plan.step in ("study cluster", "mpa domains"):
@@ -289,13 +306,14 @@ def _naming_option(plan: Plan) -> str:
 
 
 def announce(outcome: Outcome, step: str) -> None:
-    """Tell the listener, once."""
+    """Tell the listener of an outcome of this step, unless it has been told already."""
     if not outcome.step:
         outcome.step = step
         outcome_listener.get()(outcome)
 
 
 def explain(error: Exception) -> str:
+    """Return what to tell the user of an exception: its cause, and a remedy if there is one."""
     if isinstance(error, EegicaError):
         return str(error)
     if type(error).__name__ == "UncompletedJobError":  # raised by submitit's signal handler
@@ -325,6 +343,7 @@ def _thread_pools(modules: int) -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS to one thread inside the block, and hide the libraries' own warnings."""
     if not ONE_THREAD.items() <= os.environ.items():
         import scipy.linalg  # noqa: F401  only a loaded BLAS can be limited
     with _thread_pools(len(sys.modules)).limit(limits=1), warnings.catch_warnings():
@@ -340,6 +359,7 @@ def _perform(
     arguments: Sequence[object],
     threads: int,
 ) -> Outcome:
+    """Do a task's work, and return its outcome with its warnings, also if it fails."""
     # A task may as well run in another process, so it notes nothing in its caller's ledger.
     with one_blas_thread(), messages.collect(alone=True) as said, ledger.unnoted():
         try:
