@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
+from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.older_recordings import has_steps, misstates_lowpass
 from eegica_cli.derivatives.projection import has_repeated_subjects
 from eegica_cli.derivatives.record import Record
@@ -22,6 +23,7 @@ from eegica_cli.derivatives.tests import (
 )
 from eegica_cli.io.recordings.kinds import (
     BRAIN,
+    INTRACRANIAL,
     bare,
     declared_type,
     types_by_company,
@@ -84,7 +86,19 @@ def _fitted_auxiliaries(path: Path, record: Record) -> bool:
     return any(kinds.get(name, "eeg") not in (*BRAIN, "eog") for name in untyped)
 
 
+def _intracranial_pops(path: Path, record: Record) -> bool:
+    """Say whether a stretch was marked as the pop of an intracranial contact."""
+    popped = {span[3] for span in record.content["Spans"] if span[2] == "pop"}
+    if not popped or not (listed := sibling(path, "channels.tsv")).is_file():
+        return False
+    with collect(alone=True):
+        table = read_table(listed, "name")
+    kinds = dict(zip(table["name"], map(declared_type, table["type"])))
+    return any(kinds.get(name) in INTRACRANIAL for name in popped)
+
+
 CORRECTIONS = [
+    Correction(("preprocess",), 3, "could take epileptic spikes for pops", _intracranial_pops),
     Correction(("apply",), 3, "turned offsets into steps where AMICA's models change", has_steps),
     Correction(("apply",), 3, "did not state the low-pass of --decimate", misstates_lowpass),
     Correction(("ica",), 2, "fitted a trigger or auxiliary channel as EEG", _fitted_auxiliaries),
