@@ -9,7 +9,7 @@ import numpy as np
 
 from eegica_cli.derivatives.dipoles import ANATOMY, DEEP, DEEP_FROM, DEPTH, read_cortex
 from eegica_cli.derivatives.members import DesignFacts, Members, load_arrays, save_arrays
-from eegica_cli.derivatives.names import sibling, stem_of
+from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts, Inputs, Record
 from eegica_cli.derivatives.selection import STEM, OfMembers
 from eegica_cli.derivatives.store import Store
@@ -93,6 +93,16 @@ class ConsistencyTable(Columns):
     suffix = "consistency"
     cluster: Array = column(CLUSTER, kind=int)
     repeats: Mapping[str, Array] = column(CONSISTENCY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShareTable(Columns):
+    """Each cluster's share of the ERP at the scalp, and of the conditions' differences."""
+
+    suffix = "shares"
+    cluster: Array = column(f"{CLUSTER}; `all` for all components of the analysis", kind=str)
+    condition: Array = column("Condition, or the difference of two as `a - b`", kind=str)
+    share: Array = column("Fraction of the grand average's variance accounted for (pvaf)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -316,9 +326,3 @@ def basis_of(precluster: Record) -> str:
     }
     settings = {key: value for key, value in precluster.settings.items() if key not in added}
     return digest(settings, precluster.inputs.results)
-
-
-def stats_path(analysis: Analysis, measure: str, ending: str = "") -> Path:
-    """Return where the record of a clustering's tests of a measure goes."""
-    head, _, name = stem_of(analysis.path).name.rpartition("desc-")
-    return analysis.path.with_name(f"{head}measure-{measure}_desc-{name}_stats{ending}.json")

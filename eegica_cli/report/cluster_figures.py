@@ -1,30 +1,53 @@
 """The figures of a clustering, for `study plot` and the report."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from eegica_cli.analysis.figures import Drawn
-from eegica_cli.analysis.group.group_measures import Measured, aligned
-from eegica_cli.derivatives.clustering import Analysis, stats_path
+from eegica_cli.analysis.group.caps import Cap
+from eegica_cli.analysis.group.paths import result_path
+from eegica_cli.analysis.group.shares import ScalpErp
+from eegica_cli.analysis.group.sources import Place, Sources, channel_sources, cluster_sources
+from eegica_cli.derivatives.clustering import Analysis
+from eegica_cli.derivatives.tests import tested_as
 from eegica_cli.engines import Array, measures
+from eegica_cli.engines.study.shares import share
 from eegica_cli.io.bids.dataset import parse_name
 from eegica_cli.messages import note
 from eegica_cli.report.panels import panel_of, tested_points
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.measures import ACTIVITY, QUANTITIES, Measure
 from eegica_cli.settings.study import StudyPlotSettings
-from eegica_cli.viz import group, maps
+from eegica_cli.viz import envelopes, group, maps
+
+MOST_ENVELOPES = 4  # of clusters, in one wave
 
 
-def current_stats(context: Context, analysis: Analysis) -> dict[str, Path]:
-    """Return the record of each measure's tests, leaving out those that are stale."""
-    paths = {name: path for name in ACTIVITY if (path := stats_path(analysis, name)).exists()}
-    for name in [name for name, path in paths.items() if context.store.staleness(path)]:
-        note(f"{paths.pop(name).name} is stale, so its significance is not marked.")
-    return paths
+def current_stats(
+    context: Context, analysis: Analysis, settings: StudyPlotSettings
+) -> dict[str, Path]:
+    """Return the record of each measure's tests in the places that are drawn, unless stale."""
+    at, current = "channels" if settings.channels else "", {}
+    for name in ACTIVITY:
+        path = result_path(analysis.path, name, at, "stats")
+        if context.store.record(path) is None:
+            continue
+        if context.store.staleness(path):
+            note(f"{path.name} is stale, so its significance is not marked.")
+        else:
+            current[name] = path
+    return current
+
+
+def sources_as_tested(context: Context, analysis: Analysis) -> str:
+    """Return "filters" if a current test of the clusters is of those, and else "members"."""
+    paths = current_stats(context, analysis, StudyPlotSettings()).values()
+    tested = {tested_as(context.store.read(path))[1] for path in paths}
+    return "filters" if "filters" in tested else "members"
 
 
 def _shown(analysis: Analysis, settings: StudyPlotSettings) -> dict[int, Array]:
@@ -38,54 +61,73 @@ def _shown(analysis: Analysis, settings: StudyPlotSettings) -> dict[int, Array]:
 
 def cluster_panels(
     context: Context, analysis: Analysis, settings: StudyPlotSettings
-) -> dict[int, list[group.Panel]]:
+) -> dict[Place, list[group.Panel]]:
     """Return each cluster's measures by subject, with the points that its current tests mark."""
-    everyone = analysis.members
-    measured = Measured.of(context, analysis.facts, everyone)
-    wanted = settings.measure or [Measure(n) for n in ACTIVITY if measured.has(everyone, n)]
-    values = {
-        measure.name: measured.values(everyone, measure)
-        for measure in wanted
-        if measure.quantity.axes
-    }
-    marks = {
-        name: tested_points(context, path, "cluster", measured.design)
-        for name, path in current_stats(context, analysis).items()
-    }
-    groups = everyone.groups(context.dataset, measured.design.group_by)
+    sources = cluster_sources(context, analysis, settings.sources)
+    rows: dict[Place, Array] = {}
+    for cluster, members in _shown(analysis, settings).items():
+        rows[cluster] = members if settings.sources == "members" else sources.rows_of(cluster)
+    return _panels(context, analysis, settings, sources, rows)
 
-    def panel(name: str, cluster: int, rows: Array) -> group.Panel:
-        members, measures_of_rows = (
-            everyone[rows],
-            replace(values[name], data=values[name].data[rows]),
-        )
-        data = aligned(measures_of_rows, members, name)[0]
-        if QUANTITIES[name].lowpass and settings.lowpass and measures_of_rows.times is not None:
-            data = measures.lowpassed(data, measures_of_rows.times, settings.lowpass)
-        return panel_of(
-            name,
-            replace(measures_of_rows, data=data),
-            members,
-            np.ones(len(rows)),
-            measured.design,
-            groups[rows],
-            {} if settings.member else marks.get(name, {}).get(str(cluster), {}),
-            measured.unit(members),
-        )
 
-    return {
-        cluster: [panel(name, cluster, rows) for name in values]
-        for cluster, rows in _shown(analysis, settings).items()
-    }
+def _panels(
+    context: Context,
+    analysis: Analysis,
+    settings: StudyPlotSettings,
+    sources: Sources,
+    places: Mapping[Place, Array],
+) -> dict[Place, list[group.Panel]]:
+    """Return the panels of each place, whose time courses are at the given rows of `sources`.
+
+    A measure has the baseline and high-pass of its tests, unless it names others. Tests are marked
+    only on what they were of.
+    """
+    stats = current_stats(context, analysis, settings)
+    groups = sources.courses.groups(context.dataset, sources.design.group_by)
+    wanted = settings.measure or [Measure(name) for name in ACTIVITY if sources.has(name)]
+    panels: dict[Place, list[group.Panel]] = {place: [] for place in places}
+    for measure in {measure.name: measure for measure in wanted if measure.quantity.axes}.values():
+        marks = {}
+        if (path := stats.get(measure.name)) and not settings.member:
+            tested, tested_sources = tested_as(context.store.read(path))
+            measure = measure.computed_as(tested)
+            if tested_sources == settings.sources and measure.is_computed_as(tested):
+                marks = tested_points(context, path, sources.kind, sources.design)
+            else:
+                note(
+                    f"{path.name} tests --measure {tested} --sources {tested_sources}, which is "
+                    "not what is drawn. Those tests are not marked."
+                )
+        values = sources.values(measure)
+        if measure.quantity.lowpass and settings.lowpass and values.times is not None:
+            smooth = measures.lowpassed(values.data, values.times, settings.lowpass)
+            values = replace(values, data=smooth)
+        marks = {Cap.key(place): points for place, points in marks.items()}
+        for place, rows in places.items():
+            panel = panel_of(
+                measure.name,
+                replace(values, data=values.data[rows]),
+                sources.courses[rows],
+                np.ones(len(rows)),
+                sources.design,
+                groups[rows],
+                marks.get(Cap.key(str(place)), {}),
+                sources.unit,
+            )
+            panels[place].append(panel)
+    return panels
+
+
+def _title(analysis: Analysis, cluster: int) -> str:
+    """Return a cluster's number, with the label that the user gave it."""
+    return f"cluster {cluster} {analysis.titles.get(cluster, '')}".strip()
 
 
 def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> Drawn:
     """Draw a sheet of the clusters' mean maps, and then a sheet for each cluster."""
     everyone, name = analysis.members, parse_name(analysis.path.name)[0]["desc"]
     shown, panels = _shown(analysis, settings), cluster_panels(context, analysis, settings)
-    titles = {
-        number: f"cluster {number} {analysis.titles.get(number, '')}".strip() for number in shown
-    }
+    titles = {cluster: _title(analysis, cluster) for cluster in shown}
     if not (settings.member or settings.cluster) and everyone.images.any():
         captions = [
             f"{titles[cluster]}\n{len(rows)} ICs, {len(set(everyone.subjects[rows]))} subjects"
@@ -105,8 +147,55 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
         )
         suffix, subjects = f"cluster-{cluster}", len(set(members.subjects))
         heading = f"{titles[cluster]}: {len(rows)} components of {subjects} subjects"
+        if settings.sources == "filters":
+            suffix += "_filters"
+            heading += ". The measures are of its filters, in every subject"
         if settings.member:
             suffix = "member-" + re.sub(r"\W", "+", members.names[0])
             heading = f"{members.names[0]} (cluster {cluster})"
         side = settings.layout == "side"
         yield suffix, group.overview(portrait, panels[cluster], heading, side, settings.limit)
+
+
+def channel_figures(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> Drawn:
+    """Draw a sheet of measures for each of the channels that the settings name."""
+    sources = channel_sources(context, analysis, settings.channels)
+    rows = {channel: sources.rows_of(channel) for channel in sources.weights}
+    no_portrait = group.Portrait([], None, np.zeros(0), None)
+    for channel, panels in _panels(context, analysis, settings, sources, rows).items():
+        subjects = len(set(sources.courses.subjects[rows[channel]]))
+        heading = f"channel {channel}: {subjects} subjects"
+        figure = group.overview(
+            no_portrait, panels, heading, settings.layout == "side", settings.limit
+        )
+        yield "channel-" + re.sub(r"\W+", "+", str(channel)).strip("+"), figure
+
+
+def envelope_figure(analysis: Analysis, erp: ScalpErp, settings: StudyPlotSettings) -> Drawn:
+    """Draw each condition's and difference's envelopes, with the clusters of the largest shares."""
+
+    def smooth(average: Array) -> Array:
+        if not settings.lowpass:
+            return average
+        return measures.lowpassed(average, erp.times, settings.lowpass)
+
+    waves = []
+    for name, contrast in erp.contrasts.items():
+        whole, parts = erp.averages(contrast)
+        shares = {cluster: share(whole, parts[str(cluster)]) for cluster in erp.clusters}
+        largest = sorted(shares, key=lambda cluster: -shares[cluster])[:MOST_ENVELOPES]
+        drawn = {
+            cluster: (smooth(parts[str(cluster)]), shares[cluster])
+            for cluster in settings.cluster or largest
+            if cluster in shares
+        }
+        kept = parts["all"]
+        waves.append(
+            envelopes.Envelopes(name, smooth(whole), smooth(kept), share(whole, kept), drawn)
+        )
+    images = {}
+    if analysis.members.images.any():
+        for cluster in sorted({cluster for wave in waves for cluster in wave.clusters}):
+            members = analysis.members[analysis.rows_of(cluster)]
+            images[cluster] = members.mean_image(), _title(analysis, cluster)
+    yield "envelope", envelopes.envelope_sheet(waves, erp.times, erp.unit, images, settings.limit)

@@ -10,6 +10,7 @@ from eegica_cli.settings.dipoles import Atlased
 from eegica_cli.settings.kinds import (
     FRACTION,
     INDICES,
+    NAMES,
     POSITIVE,
     SWITCH,
     choice,
@@ -20,7 +21,7 @@ from eegica_cli.settings.kinds import (
     several,
     text,
 )
-from eegica_cli.settings.measures import ACTIVITY, QUANTITIES, Measure, measure_kind
+from eegica_cli.settings.measures import ACTIVITY, QUANTITIES, Measure, Sourced, measure_kind
 
 ANY_MEASURE = measure_kind(tuple(QUANTITIES))
 
@@ -122,10 +123,19 @@ class EditSettings(Named):
 
 
 @dataclass(frozen=True)
-class StudyPlotSettings(Figures, Named):
+class StudyPlotSettings(Sourced, Figures, Named):
     """What `study plot` draws, and how."""
 
+    type: str = setting(
+        "clusters",
+        choice("clusters", "envelope"),
+        "A sheet for each cluster, or the clusters' shares of the ERP at the scalp.",
+        added=True,
+    )
     cluster: tuple[int, ...] = setting((), INDICES, "Clusters to draw; else all.")
+    channels: tuple[str, ...] = setting(
+        (), NAMES, "Draw these channels in place of the clusters, for comparison.", added=True
+    )
     member: str | None = setting(None, MEMBER, "Draw this component alone.")
     measure: tuple[Measure, ...] = setting(
         (),
@@ -135,3 +145,22 @@ class StudyPlotSettings(Figures, Named):
     layout: str = setting("overlay", choice("overlay", "side"), "Curves of conditions and groups.")
     lowpass: float = setting(0.0, number(0), "Display filter of ERPs; 0 is off.", "Hz")
     limit: float | None = setting(None, POSITIVE, "Limit of ERP (µV), ERSP (dB) and ITC scales.")
+
+    def check(self) -> None:
+        """Refuse choices of what to draw that exclude each other."""
+        filters = self.sources != "members"
+        if self.channels and (self.cluster or self.member or filters):
+            raise UsageError(
+                "--channels takes no clusters. Leave out --cluster, --member and --sources."
+            )
+        if self.channels and self.measure and not any(m.quantity.axes for m in self.measure):
+            raise UsageError("A channel has no map and no dipole. Give another --measure.")
+        if self.member and filters:
+            raise UsageError("--member draws one component. Leave out --sources.")
+        if self.type == "envelope" and (self.channels or self.member or filters):
+            raise UsageError(
+                "--type envelope sets the clusters' members against all channels. Leave out "
+                "--channels, --member and --sources."
+            )
+        if self.type == "envelope" and [m.name for m in self.measure] not in ([], ["erp"]):
+            raise UsageError("--type envelope is of the ERP. Give one --measure erp, or none.")
