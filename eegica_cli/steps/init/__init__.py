@@ -3,35 +3,40 @@
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
+from math import ceil, floor
 from pathlib import Path
 from textwrap import wrap
 
-from eegica_cli.errors import EegicaError, listing
+from eegica_cli.errors import EegicaError, listing, plural
 from eegica_cli.io import shell
 from eegica_cli.io.files import replace_text
-from eegica_cli.messages import note
+from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.common import Selection
 from eegica_cli.settings.declare import Options
 from eegica_cli.settings.init import InitSettings
 from eegica_cli.settings.reading import ReadingSettings
-from eegica_cli.steps.init.survey import Survey, survey
+from eegica_cli.steps.init.setups import common_band, differences
+from eegica_cli.steps.init.survey import FEWEST_SUBJECTS, Survey, survey
 
-FEWEST_SUBJECTS = 4  # for a group analysis
+# Hz: above the fit's high-pass, and below line noise and the notch against it.
+USUAL_RANGES = {"spectrum": (2, 40), "ersp": (4, 30)}
 
 
 def init(context: Context, settings: InitSettings) -> list[Outcome]:
+    """Look at a dataset, and write the steps that suit it to a YAML file."""
     path = Path(settings.file or "eegica.yaml").absolute()
-    found = survey(
-        context.dataset, context.dataset.select(Selection.among(context.options)), settings
-    )
+    recordings = context.dataset.select(Selection.among(context.options))
+    seen = survey(context.dataset, recordings, settings)
     defaults = ReadingSettings().values()
     reading = {
         key: value for key, value in settings.values().items() if defaults.get(key, value) != value
     }
-    lines = [*_heading(context, path, found), "steps:", *_cleaning(found, reading), *_group(found)]
+    lines = [*_heading(context, path, seen), "steps:", *_cleaning(seen, reading)]
+    if seen.subjects >= FEWEST_SUBJECTS and seen.placed:
+        lines += _group(context, seen)
     text = "\n".join([*lines, "  - report: {}", ""])
     known = path.is_file() and path.read_bytes() == text.encode(errors="backslashreplace")
     if path.exists() and not known and not context.common.overwrite:
@@ -40,11 +45,11 @@ def init(context: Context, settings: InitSettings) -> list[Outcome]:
     if status == "done":
         replace_text(path, text)
     note(f"Read it, and then: eegica run {shell.join([settings.file or path.name])}")
-    return [Outcome(path.name, status, _described(found), [path])]
+    return [Outcome(path.name, status, _described(seen), [path])]
 
 
 def _value(value: object) -> str:
-    """As YAML. JSON is valid there, and keeps a label as text whatever it holds."""
+    """Write a value as YAML. JSON is valid there, and keeps a label as text whatever it holds."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     text = f"{value:g}" if isinstance(value, float) else str(value)
@@ -52,26 +57,38 @@ def _value(value: object) -> str:
     return text if plain else json.dumps(text, ensure_ascii=False)
 
 
-def _step(name: str, options: Options, *comments: str, on: bool = True) -> Iterable[str]:
-    yield from (
-        f"  # {line}" for comment in comments for line in wrap(" ".join(comment.split()), 96)
-    )
+def _comment(*texts: str) -> Iterator[str]:
+    """Yield the lines of comments among the steps, each text beginning a line."""
+    for text in texts:
+        for line in wrap(" ".join(text.split()), 96):
+            yield f"  # {line}"
+
+
+def _step(name: str, options: Options, *comments: str, on: bool = True) -> Iterator[str]:
+    """Yield the lines of one step below its comments. One that is not `on` is commented out."""
+    yield from _comment(*comments)
     pairs = ", ".join(f"{key}: {_value(value)}" for key, value in options.items())
-    yield f"  {'# ' * (not on)}- {name}: {{{pairs}}}"
+    yield f"  {'' if on else '# '}- {name}: {{{pairs}}}"
 
 
-def _described(found: Survey) -> str:
-    sensors = " and ".join(f"{count} {kind}" for kind, count in found.sensors.items()) or "no brain"
-    who = f"{found.subjects} subjects of task {found.task}, " * bool(found.task)
-    return f"{who}{sensors} channels, {found.seconds / 60:.3g} min at {found.rate:g} Hz"
+def _described(seen: Survey) -> str:
+    """Describe the data in one line."""
+    sensors = " and ".join(f"{count} {kind}" for kind, count in seen.sensors.items()) or "no brain"
+    text = f"{sensors} channels, {seen.seconds / 60:.3g} min at {seen.rate:g} Hz"
+    if not any(seen.tasks):
+        return text
+    tasks = f"{plural(len(seen.tasks), 'task')} {listing(seen.tasks)}"
+    return f"{seen.subjects} subjects of {tasks}, {text}"
 
 
-def _heading(context: Context, path: Path, found: Survey) -> Iterable[str]:
+def _heading(context: Context, path: Path, seen: Survey) -> Iterator[str]:
+    """Yield the lines above the steps: the input, the output and what is selected."""
+
     def near(other: Path) -> str:
         inside = other.is_relative_to(path.parent)
         return _value((other.relative_to(path.parent) if inside else other).as_posix())
 
-    yield f"# {_described(found)}."
+    yield f"# {_described(seen)}."
     yield "# Run it with `eegica run`. Change it and run it again: only what changed is computed."
     yield "# `eegica COMMAND --help` lists a step's keys. Paths are relative to this file."
     yield f"input: {near(context.dataset.path)}"
@@ -79,31 +96,35 @@ def _heading(context: Context, path: Path, found: Survey) -> Iterable[str]:
         yield f"output: {near(context.store.root)}"
     elif not os.access(context.dataset.base, os.W_OK):
         yield "output: results  # as the dataset is read-only"
-    chosen = context.selection() | ({"task": [found.task]} if len(found.tasks) > 1 else {})
-    if others := [task for task in found.tasks if task != found.task]:
-        yield f"# The other tasks: {listing(others)}."
+    chosen = context.selection()
+    if seen.other_tasks:
+        chosen = chosen | {"task": seen.tasks}
+        left_out = f"Left out: {plural(len(seen.other_tasks), 'task')} {listing(seen.other_tasks)}."
+        note(f"{left_out} Give --task and --file for another configuration.")
+        yield f"# {left_out} `eegica init --task` writes a configuration for those."
     if chosen:
         yield "select:"
         yield from (f"  {key}: {_value(value)}" for key, value in chosen.items())
 
 
-def _cleaning(found: Survey, reading: Options) -> Iterable[str]:
-    kind = next(iter(found.sensors), "")
-    # ICA wants about 30 samples for each of its k² weights.
-    affordable = max(2, int((found.seconds * found.rate / 30) ** 0.5))
-    fewer = {"components": affordable} if affordable < sum(found.sensors.values()) - 1 else {}
+def _cleaning(seen: Survey, reading: Options) -> Iterator[str]:
+    """Yield the steps of `eegica clean`, with dipoles where there are positions."""
     yield from _step(
         "preprocess", reading, "Mark bad channels and stretches. You can edit its tables."
     )
+    fit = {"desc": "auto", "preprocess": "true", "notch": "auto", "decimate": "auto"}
+    pooled = "A subject's runs are fitted together."
+    if len(seen.tasks) > 1:
+        fit |= {"desc": "tasks", "pool": "tasks"}
+        pooled = "A subject's tasks are fitted together, so that they have the same components."
     yield from _step(
         "ica",
-        {"preprocess": "true", "highpass": 1, **fewer, **reading},
-        "A subject's runs are fitted together."
-        + " The data is too short for more components." * bool(fewer),
+        fit | {"max-samples": 3_000_000} | reading,
+        f"{pooled} The filters are for the fit: the cleaned recordings keep their band and rate.",
     )
-    if found.placed:
+    if seen.placed:
         yield from _step("dipoles", {})
-    elif kind == "eeg":
+    elif next(iter(seen.sensors), "") == "eeg":
         why = (
             "The channels have no known positions. Give a montage's name or a file, to get dipoles."
         )
@@ -114,45 +135,98 @@ def _cleaning(found: Survey, reading: Options) -> Iterable[str]:
         "Which components come back when the data is resampled? This is the slowest step.",
         on=False,
     )
-    if found.placed and kind == "eeg":
-        yield from _step(
-            "label",
-            {"method": ["eog"]},
-            "Find the eyes' components. Other methods: ecg, muscle, iclabel.",
+    yield from _step("label", {"method": ["auto"]}, "Find eyes, heart, muscle and single channels.")
+    yield from _step(
+        "apply",
+        {"exclude-from": ["label", "table"], "line": "auto", "interpolate": "true"},
+        "Write the recordings without those, and without any that you mark in `eegica review`.",
+    )
+
+
+def _group(context: Context, seen: Survey) -> Iterator[str]:
+    """Yield a group analysis of the events, and one of the tasks, as far as there are any."""
+    groups: Options = {}
+    if "group" in seen.groupings:
+        groups = {"group-by": "group"}
+        if unlike := differences(seen.setups, context.dataset.participants("group")):
+            caution = (
+                f"The groups differ in {' and in '.join(unlike)}. A difference between them may "
+                "be one of equipment. The tests stay within the band that all recordings have."
+            )
+            warn(caution)
+            yield from _comment(f"WARNING: {caution}")
+    elif seen.groupings:
+        yield from _comment(
+            f"To compare groups, add group-by with one of: {listing(seen.groupings)}."
         )
-        yield from _step(
-            "apply",
-            {"exclude-from": ["label", "table"]},
-            "Write the recordings without those, and without any that you mark in `eegica review`.",
+    of_events = len(seen.conditions) > 1 or (seen.conditions and len(seen.tasks) == 1)
+    if seen.events:
+        counts = listing(f"{label} ({count})" for label, count in seen.events.items())
+        yield from _comment(f"The events, with the fewest that a subject has: {counts}.")
+    if of_events:
+        yield from _comment(
+            "The conditions and their epoch (s) are a guess from those: check them."
         )
-    else:
+        design = {"conditions": seen.conditions, "epoch": seen.epoch} | groups
+        yield from _analysis(seen, design, _event_measure(seen))
+    if len(seen.tasks) > 1:
+        yield from _comment("The tasks, compared within subjects.")
+        named = {"name": "tasks"} if of_events else {}
+        design = {"conditions": seen.tasks} | groups
+        yield from _analysis(seen, design, _ranged(seen, "spectrum"), named)
+    elif not of_events:
+        yield from _analysis(seen, groups, _ranged(seen, "spectrum"))
+
+
+def _analysis(
+    seen: Survey, design: Options, measure: str, named: Options | None = None
+) -> Iterator[str]:
+    """Yield the steps that cluster components and test a measure. `named` has their `name`."""
+    named = named or {}
+    yield from _step(
+        "study precluster",
+        named | design | {"measure": ["dipoles"]},
+        "Cluster by place, so that a test of activity is not circular.",
+    )
+    yield from _step("study cluster", named | {"method": "consensus"})
+    tested = named | {"measure": measure, "sources": "filters"}
+    if len(design.get("conditions", ())) > 1 or "group-by" in design:
         yield from _step(
-            "apply",
-            {"exclude-from": "table"},
-            "After you have marked components in `eegica review`:",
-            on=False,
+            "study stats",
+            tested | {"correction": "cluster"},
+            "Filters measure each cluster's source in every subject. Only what survives p_study "
+            "is a finding. If you know the range beforehand, narrow it and add mean: true.",
+        )
+    if measure.startswith("erp"):
+        yield from _step(
+            "study plot",
+            named | {"type": "envelope", "measure": measure},
+            "How much of the ERP at the scalp does each cluster carry?",
+        )
+    if seen.sessions:
+        yield from _step(
+            "study export",
+            tested | {"mean": "true"},
+            f"`study stats` averages the sessions {listing(seen.sessions)}. To compare them, take "
+            "this table to a paired test: it has a row for each subject and session. Narrow the "
+            "range to your hypothesis first.",
         )
 
 
-def _group(found: Survey) -> Iterable[str]:
-    if found.subjects < FEWEST_SUBJECTS or not found.placed:
-        return
-    design: Options = (
-        {"conditions": found.conditions, "epoch": found.epoch} if found.conditions else {}
-    )
-    counts = listing(f"{label} ({count})" for label, count in found.events.items())
-    comments = [f"The events, with the fewest that a subject has: {counts}."]
-    comments += ["The conditions and their epoch (s) are a guess from those: check them."] * bool(
-        design
-    )
-    if "group" in found.groupings:
-        design["group-by"] = "group"
-    elif found.groupings:
-        comments.append(f"To compare groups, add group-by with one of: {listing(found.groupings)}.")
-    comments.append("Cluster by place, so that a test of activity is not circular.")
-    yield from _step("study precluster", design | {"measure": ["dipoles"]}, *comments)
-    yield from _step("study cluster", {"method": "consensus"})
-    if len(found.conditions) > 1:
-        yield from _step("study stats", {"measure": "ersp" if found.epoch[1] > 1 else "erp"})
-    elif "group-by" in design:
-        yield from _step("study stats", {"measure": "spectrum"})
+def _event_measure(seen: Survey) -> str:
+    """Choose the measure of trials: the power of long ones, and the ERP of short ones."""
+    start, stop = seen.epoch
+    if stop > 1 and start <= -1:
+        return f"{_ranged(seen, 'ersp')},tmin=0,baseline=common"
+    # The fit's high-pass would take much of a slow wave. Epochs are too short for a gentler one.
+    return "erp:tmin=0" if seen.epoched else "erp:tmin=0,highpass=0.1"
+
+
+def _ranged(seen: Survey, name: str) -> str:
+    """Write a measure with its usual frequencies, as far as all recordings pass them."""
+    (lowest, highest), (low, high) = USUAL_RANGES[name], common_band(seen.setups)
+    low, high = max(lowest, ceil(low)), min(highest, floor(high))
+    if low >= high:
+        warn(f"The recordings' filters pass no common band from {lowest} to {highest} Hz.")
+        low, high = lowest, highest
+    return f"{name}:fmin={low},fmax={high}"
