@@ -14,7 +14,8 @@ from eegica_cli.settings.declare import Options
 from eegica_cli.settings.pipeline import DemoSettings, SimulateSettings
 from eegica_cli.simulate import study
 
-DEMO = SimulateSettings(subjects=6, sessions=2, duration=150, implant=True)
+ALPHA = 0.05
+DEMO = SimulateSettings(subjects=6, sessions=2, groups=1, duration=150, implant=True)
 DEMO_STEPS = """\
 # Written by `eegica demo`. Change it, and run it again with `eegica run`.
 input: data
@@ -29,20 +30,27 @@ steps:
   - study precluster: &design
       conditions: [left, right]
       epoch: [-0.8, 2]
-      group-by: group
       min-quality: 0.8
       measure: ["dipoles:weight=10", spectrum]  # not the ERSP, which is to be tested
-  - study cluster: {clusters: 6, method: consensus}  # five sources, and the tones' response
-  - study stats: {measure: "ersp:fmin=4,fmax=30"}
-  - mpa project: {<<: *design, measure: "ersp:fmin=4,fmax=30"}
+  # Five rhythms, and the response of both auditory cortices to the tones: one deep dipole.
+  - study cluster: {clusters: 6, method: consensus}
+  - study stats:  # of the mu band during the movement, both chosen beforehand
+      measure: "ersp:fmin=8,fmax=13,tmin=0.2,tmax=1.2,baseline=common"
+      mean: true
+      sources: filters  # each cluster's source in every session
+  - mpa project: {<<: *design, measure: "ersp:fmin=4,fmax=30,baseline=common"}
   - mpa domains: {}
-  - mpa compare: {sphere: [-38, -22, 52, 20]}  # the left hand area, chosen beforehand
+  - mpa compare:
+      sphere: [-38, -22, 52, 20]  # the left hand area, chosen beforehand
+      measure: "ersp:fmin=8,fmax=13,tmin=0.2,tmax=1.2"
+      mean: true
   - mpa subjects: {}
   - report: {desc: []}
 """
 
 
 def demo(folder: Path, settings: DemoSettings, options: Options) -> list[Outcome]:
+    """Simulate a study, run its configuration, and set what was found beside what was planted."""
     (simulated,) = call(COMMANDS["simulate"], folder / "data", DEMO.values()).outcomes
     if not (config := folder / "study.yaml").exists():
         replace_text(config, DEMO_STEPS)
@@ -51,43 +59,26 @@ def demo(folder: Path, settings: DemoSettings, options: Options) -> list[Outcome
         outcome.table = []
     if any(outcome.status == "failed" for outcome in outcomes):
         return [simulated, *outcomes]
-    return [simulated, *outcomes, _findings(folder / "results/group", folder / "data")]
+    return [simulated, *outcomes, planted_and_found(folder)]
 
 
-def _findings(group: Path, data: Path) -> Outcome:
-    """What was planted, beside what the methods found nearest to it."""
-
-    def table(suffix: str, column: str) -> Table:
-        name = f"task-{study.TASK}_{suffix}.tsv"
-        return read_table(min(group.glob(name), default=group / name), column)
-
-    def nearest(rows: Table, place: Array) -> tuple[int, float]:
-        distances = np.linalg.norm(
-            np.column_stack([rows.numbers(axis) for axis in "xyz"]) - place, axis=1
-        )
-        return int(distances.argmin()), float(distances.min())
-
-    truth, clusters = (
-        read_table(data / study.TRUTH, "source"),
-        table("desc-main_centroids", "cluster"),
-    )
-    voxels, tests = (
-        table("measure-ersp_desc-main_domains", "domain"),
-        table("measure-ersp_desc-main_stats", "cluster"),
-    )
+def planted_and_found(folder: Path) -> Outcome:
+    """Tabulate each planted source of the demo in `folder`, with what was found nearest to it."""
+    group = folder / "results/group"
+    truth = read_table(folder / "data" / study.TRUTH, "source")
+    clusters = _table(group, "desc-main_centroids", "cluster")
+    voxels = _table(group, "measure-ersp_desc-main_domains", "domain")
+    tests = _table(group, "measure-ersp_desc-main_stats", "cluster")
     differing = {
         cluster
-        for cluster, effect, within, significant in zip(
-            tests["cluster"], tests["effect"], tests["within"], tests.truths("significant")
-        )
-        if significant and (effect, within) == ("condition", "n/a")
+        for cluster, effect, p in zip(tests["cluster"], tests["effect"], tests.numbers("p_study"))
+        if effect == "condition" and p <= ALPHA
     }
     rows = []
     for source in study.SOURCES:
-        own = np.array(truth["source"]) == source.name
-        place = np.array([np.array(truth.numbers(axis))[own].mean() for axis in "xyz"])
-        row, error = nearest(clusters, place)
-        voxel, distance = nearest(voxels, place) if len(voxels) else (0, np.inf)
+        place = _places(truth)[np.array(truth["source"]) == source.name].mean(axis=0)
+        row, error = _nearest(clusters, place)
+        voxel, distance = _nearest(voxels, place) if len(voxels) else (0, np.inf)
         rows.append(
             {
                 "planted source": source.name,
@@ -100,7 +91,34 @@ def _findings(group: Path, data: Path) -> Outcome:
                 "found": "yes" if clusters["cluster"][row] in differing else "no",
             }
         )
-    implants = table("desc-*_ciac", "n_selected")
-    found = sum(count > 0 for count in implants.integers("n_selected"))
-    text = f"an implant was planted in all {len(implants)} sessions, and CIAC found it in {found}"
-    return Outcome("planted and found", "done", text, table=rows)
+    said = []
+    for cluster, note in zip(clusters["cluster"], clusters.labels("note")):
+        if cluster not in {row["cluster"] for row in rows}:
+            remarks = [note] if note else []
+            if cluster in differing:
+                remarks.append("left ≠ right was found, and not planted")
+            remark = f" ({'; '.join(remarks)})" if remarks else ""
+            said.append(f"cluster {cluster} is none of the sources below{remark}")
+    implants = _table(group, "desc-*_ciac", "n_selected")
+    removed = sum(count > 0 for count in implants.integers("n_selected"))
+    said.append(
+        f"an implant was planted in all {len(implants)} sessions, and CIAC found it in {removed}"
+    )
+    return Outcome("planted and found", "done", "; ".join(said), table=rows)
+
+
+def _table(group: Path, suffix: str, column: str) -> Table:
+    """Read the group table whose name ends so. It must have this column."""
+    name = f"task-{study.TASK}_{suffix}.tsv"
+    return read_table(min(group.glob(name), default=group / name), column)
+
+
+def _places(rows: Table) -> Array:
+    """Return a table's positions (rows, 3)."""
+    return np.column_stack([rows.numbers(axis) for axis in "xyz"])
+
+
+def _nearest(rows: Table, place: Array) -> tuple[int, float]:
+    """Return the row of a table that is nearest to a place, and how far it is in mm."""
+    distances = np.linalg.norm(_places(rows) - place, axis=1)
+    return int(distances.argmin()), float(distances.min())
