@@ -11,6 +11,7 @@ from eegica_cli.analysis.dipoles import layout_of
 from eegica_cli.analysis.group.paths import find_clustering, find_projection
 from eegica_cli.analysis.group.regions import contributors, stored_domains
 from eegica_cli.derivatives.clustering import (
+    LEFT_OVERS,
     STABLE_FROM,
     CentroidTable,
     ClusterFacts,
@@ -28,7 +29,7 @@ from eegica_cli.io.bids.dataset import parse_name
 from eegica_cli.io.heads.atlas import anatomy
 from eegica_cli.io.text import Json, read_table
 from eegica_cli.messages import collect
-from eegica_cli.report.cluster_figures import cluster_panels
+from eegica_cli.report.cluster_figures import cluster_panels, sources_as_tested
 from eegica_cli.report.effects import Effect, Tests, read_effects, shaded
 from eegica_cli.report.projection_figures import domain_panels
 from eegica_cli.report.sections import implant_section
@@ -59,12 +60,18 @@ class Place:
     figures: list[Captioned]
     members: list[Json]
     stability: float | None = None
+    note: str = ""  # that it is deep, or of left-overs
     effects: list[Effect] = field(default_factory=list)
 
     @property
     def unstable(self) -> bool:
         """Whether it is a cluster that falls apart when subjects are resampled."""
         return self.stability is not None and self.stability < STABLE_FROM
+
+    @property
+    def left_over(self) -> bool:
+        """Whether it is a cluster that only collects what fits no other."""
+        return self.note.startswith(LEFT_OVERS)
 
     @property
     def region(self) -> str:
@@ -79,7 +86,7 @@ class Place:
     @property
     def described(self) -> str:
         """Its name, followed by its label and region where it has them."""
-        named = ", ".join(filter(None, [self.label, self.region]))
+        named = ", ".join(filter(None, [self.label, LEFT_OVERS if self.left_over else self.region]))
         return f"{self.name} ({named})" if named else self.name
 
 
@@ -101,8 +108,8 @@ class Analysis:
 
     @property
     def widest(self) -> list[Place]:
-        """The places to which most subjects contribute, without the unstable ones."""
-        sound = [place for place in self.places if not place.unstable]
+        """The places to which most subjects contribute, without unstable ones and left-overs."""
+        sound = [place for place in self.places if not (place.unstable or place.left_over)]
         return sorted(sound, key=lambda place: -place.subjects)[:MOST_NAMED]
 
     @property
@@ -170,7 +177,9 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
     """Describe a clustering: each cluster with its measures and members, and the tests."""
     name = parse_name(path.name)[0]["desc"]
     analysis = find_clustering(context, name)
-    panels = cluster_panels(context, analysis, StudyPlotSettings(name=name, lowpass=30))
+    sources = sources_as_tested(context, analysis)
+    drawn = StudyPlotSettings(name=name, lowpass=30, sources=sources)
+    panels = cluster_panels(context, analysis, drawn)
     table = CentroidTable.read(path)
     centres = table.xyz
     places = []
@@ -200,6 +209,8 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
             [chart for panel in panels[cluster] for chart in _measure_charts(panel)],
             _members(context, members),
         )
+        if table.note is not None:
+            place.note = table.note[row]
         if np.isfinite(stability := table.stability[row]):
             place.stability = stability
         for figure, values in (
@@ -219,6 +230,8 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
     if any(place.stability is not None for place in places):
         stable = sum(place.stability is not None and not place.unstable for place in places)
         lead += f". {stable or 'None'} of them {'is' if stable < 2 else 'are'} stable"
+    if left_over := sum(place.left_over for place in places):
+        lead += f". {left_over} only {'collects' if left_over == 1 else 'collect'} left-overs"
     if (target := related[path].facts(ClusterFacts).target_cluster) is not None:
         lead += f". Cluster {target} is the nearest to the target"
     explained = (
@@ -226,6 +239,8 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
         f"{STABLE_FROM}, do not rely on it. Consistency is the share of it that stays together "
         "when clustering is repeated."
     )
+    if sources == "filters":
+        explained += " The measures are of each cluster's spatial filter, in every subject."
     if table.confidence is not None:
         explained += (
             " Confidence is how often two of its members fell together in the runs of k-means."

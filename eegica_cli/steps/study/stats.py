@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from eegica_cli.analysis.group.paths import find_clustering, result_path
+from eegica_cli.analysis.group.shares import warn_of_missed_effects
 from eegica_cli.analysis.group.sources import study_sources
 from eegica_cli.analysis.group.statistics import Family, Tested, produce_tests, with_p_study
 from eegica_cli.messages import warn
@@ -23,6 +24,8 @@ def study_stats(context: Context, settings: StatsSettings) -> list[Outcome]:
                 f"With --unit {settings.unit}, results hold for these subjects only, not "
                 "for a population."
             )
+        if not settings.channels:
+            warn_of_missed_effects(context, analysis, measure, settings.conditions)
         return family, with_p_study(family.in_every_place())
 
     plan = Plan(
