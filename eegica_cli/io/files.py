@@ -1,4 +1,4 @@
-"""Fingerprints of files and values, and replacing a file in one step."""
+"""Fingerprints of values, and replacing a file in one step."""
 
 import hashlib
 import json
@@ -10,7 +10,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eegica_cli.errors import EegicaError
-from eegica_cli.io.checksums import checksum  # noqa: F401
 from eegica_cli.io.tables import jsonable
 
 PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0, 1.0)  # s between attempts on a file that is in use
@@ -21,7 +20,7 @@ class InUse(EegicaError, PermissionError):
 
 
 def digest(*parts: object) -> str:
-    """A short fingerprint of JSON-like values and bytes."""
+    """Return a short fingerprint of JSON-like values and bytes."""
     state = hashlib.sha256()
     for part in parts:
         state.update(
@@ -31,7 +30,7 @@ def digest(*parts: object) -> str:
 
 
 def relative(target: Path, start: Path) -> str:
-    """The way from `start` to `target`, with forward slashes; absolute if on another drive."""
+    """Return the way from `start` to `target`, with slashes; absolute if on another drive."""
     try:
         return Path(os.path.relpath(target, start)).as_posix()
     except ValueError:
@@ -39,10 +38,12 @@ def relative(target: Path, start: Path) -> str:
 
 
 def move(source: Path, target: Path) -> None:
+    """Rename a file in one step, replacing `target`. If that is in use, try for some seconds."""
     _patiently(lambda: os.replace(source, target), target)
 
 
 def delete(path: Path) -> None:
+    """Delete a file if it is there. If it is in use, try for some seconds."""
     _patiently(lambda: path.unlink(missing_ok=True), path)
 
 
@@ -53,7 +54,7 @@ def require_closed(path: Path) -> None:
 
 
 def _patiently(action: Callable[[], None], path: Path) -> None:
-    """A virus scanner, or another eegica that reads the file, lets go within moments."""
+    """Try an action on a file until that is free. A virus scanner lets go within moments."""
     for pause in PAUSES:
         try:
             return action()
@@ -69,7 +70,7 @@ def _patiently(action: Callable[[], None], path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name that becomes `path` if the block succeeds."""
+    """Yield a temporary name, whose file becomes `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
@@ -80,6 +81,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def replace_text(path: Path, text: str) -> None:
+    """Write a text file in one step, unless it already holds this text."""
     if not path.is_file() or path.read_bytes() != text.encode(errors="backslashreplace"):
         with replacing(path) as temporary:
             temporary.write_text(text, "utf-8", "backslashreplace", newline="\n")

@@ -33,7 +33,8 @@ from eegica_cli.engines.ica.problem import Fit
 from eegica_cli.engines.ica.whitening import smeared, variance_shares
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io import ledger
-from eegica_cli.io.files import checksum, digest, replacing
+from eegica_cli.io.checksums import checksum
+from eegica_cli.io.files import digest, replacing
 from eegica_cli.io.foreign import anywave
 from eegica_cli.io.foreign.decompositions import count_models
 from eegica_cli.io.foreign.matlab import cells, write_mat
@@ -49,7 +50,7 @@ from eegica_cli.settings.solver import SolverSettings
 
 
 def plan_of(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Plan:
-    """Of the decomposition; or, with several models, of the fit that they are written from."""
+    """Return the plan of a decomposition; or, with several models, of the fit that they share."""
     sources = [context.store.source_name(recording.path) for recording in pool.recordings]
     recorded = settings.recorded() | {"seed": context.common.seed, "recordings": sources}
     names = _names(settings, desc)
@@ -62,13 +63,14 @@ def plan_of(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> P
 
 
 def _names(settings: IcaSettings, desc: str) -> list[str]:
-    """Of the decompositions that these settings give."""
+    """Return the `desc` of each decomposition that these settings give: one for each model."""
     count = settings.models if settings.algorithm == "amica" else 1
     count = count_models(Path(settings.from_)) if settings.from_ else count
     return [desc] if count == 1 else [model_desc(desc, model) for model in range(count)]
 
 
 def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Outcome:
+    """Fit or import a pool's decomposition, or all its models, unless that is current."""
     plan, names = plan_of(context, pool, settings, desc), _names(settings, desc)
     several = len(names) > 1
 
@@ -121,6 +123,7 @@ def _with_extras(
 
 
 def _write_models(stage: Path, plan: Plan, solution: Solution) -> Facts:
+    """Stage a fit of several models, and the table of when each is in force."""
     models = solution.fit.models
     assert models
     save_fit(stage / fit_file(plan.path).name, solution.fit)
@@ -143,13 +146,17 @@ def _produce(
     solve: Callable[[], Solution],
     model: int | None = None,
 ) -> Outcome:
+    """Write one decomposition from the fit that `solve` gives, or mend it if it is current."""
+
     def make(stage: Path) -> Facts:
         solution = solve()
-        fit, (unmixing, mixing, densities) = solution.fit, solution.matrices(model or 0)
+        fit = solution.fit
+        unmixing, mixing, densities = solution.matrices(model or 0)
         prepared = solution.by_model[model or 0]
         facts = write_decomposition(context, stage, plan, pool, prepared, unmixing, mixing)
-        for text in (text for path in plan.results for text in context.store.read(path).warnings):
-            warn(text)  # what was said of the whole fit holds for each model
+        for whole_fit in plan.results:  # what was said of it holds for each model
+            for text in context.store.read(whole_fit).warnings:
+                warn(text)
         if fit.models and densities is not None:
             DensityTable.of(densities).stage(stage, plan.path)
             facts = replace(
@@ -216,6 +223,7 @@ def _fit(context: Context, plan: Plan, pool: Pool, prepared: Prepared, several: 
 
 
 def _comment(fit: Fit, settings: IcaSettings, samples: int) -> None:
+    """Warn if a fit has not converged, and note how many samples it has rejected."""
     if not fit.converged:
         reached = f" ({fit.residual:.2g} against {settings.stop_at:g})" if fit.residual else ""
         warn(
@@ -239,7 +247,8 @@ def write_decomposition(
     """Stage the files of standardised matrices. `algorithm` names one that `ica` does not have."""
     settings, signals, choice = prepared.settings, prepared.signals, prepared.choice
     modality = choice.modality
-    first, count = signals.runs[0].opened, len(unmixing)
+    first = signals.runs[0].opened
+    count = len(unmixing)
     desc = plan.path.name.rpartition("_desc-")[2].partition("_")[0]
     filters = {"hp": settings.highpass, "lp": signals.lowpass, "notch": settings.notch}
     label = algorithm or settings.algorithm_label
@@ -283,7 +292,8 @@ def write_decomposition(
         events = [[astuple(event) for event in run.opened.events] for run in signals.runs]
     # Imported matrices say nothing of which samples were chosen.
     fitted = digest(prepared.covariance.tobytes(), prepared.lengths)
-    names, types = plan.settings["recordings"], [choice.types[name] for name in signals.channels]
+    names = plan.settings["recordings"]
+    types = [choice.types[name] for name in signals.channels]
     kinds = " and ".join(sorted(set(types))) if len(set(types)) > 1 else modality
     facts = DecompositionFacts(
         summary=f"{count} components of {len(signals.channels)} {kinds} channels, "

@@ -27,7 +27,8 @@ from eegica_cli.engines.dipoles.grid import Grid
 from eegica_cli.engines.dipoles.solution import Solution
 from eegica_cli.engines.dipoles.surfaces import Surface, ball, fitted_grid, outer_skull
 from eegica_cli.errors import EegicaError
-from eegica_cli.io.files import checksum, digest, replacing
+from eegica_cli.io.checksums import checksum
+from eegica_cli.io.files import digest, replacing
 from eegica_cli.io.heads import template
 from eegica_cli.io.heads.positions import Cap
 from eegica_cli.io.recordings.readers import reading

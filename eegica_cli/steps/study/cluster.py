@@ -19,7 +19,7 @@ from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.engines.study import features
 from eegica_cli.errors import EegicaError, UsageError
-from eegica_cli.io.files import checksum
+from eegica_cli.io.checksums import checksum
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
