@@ -35,6 +35,7 @@ MAGNETIC = ("mag", "grad")
 
 
 def why_no_dipoles(decomposition: Decomposition) -> str:
+    """Return why no dipole can be fitted to this kind of recording, or nothing if one can."""
     if decomposition.modality in ("meg", "grad"):
         info = open_runs(decomposition)[0].raw.info
         to_head = info["dev_head_t"]
@@ -49,7 +50,7 @@ def why_no_dipoles(decomposition: Decomposition) -> str:
 
 
 def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Head, list[int], str]:
-    """The head, the rows of the maps that it models, and where the positions are from."""
+    """Return the head model, the rows of the maps that it models, and the positions' source."""
     if reason := why_no_dipoles(decomposition):
         raise NoPositions(f"{decomposition.stem} has no dipoles: {reason}")
     opened, channels = open_runs(decomposition)[0], decomposition.channels
@@ -76,8 +77,10 @@ def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Hea
         raise NoPositions(f"{decomposition.stem}: {len(placed)} sensors are too few for a dipole.")
     info, eeg = opened.raw.info, decomposition.modality == "eeg"
     # A projector mixes in channels that the fit has left out.
-    applied = [each for each in info["projs"] if each["active"]]
-    mixed = {name for each in applied for name in each["data"]["col_names"]} - set(info["bads"])
+    applied = [projector for projector in info["projs"] if projector["active"]]
+    mixed = {name for projector in applied for name in projector["data"]["col_names"]} - set(
+        info["bads"]
+    )
     known = cap.mni if eeg else [name for name in opened.types if opened.types[name] in MAGNETIC]
     names = placed + [name for name in known if name in mixed and name not in placed]
     head = eeg_head(cap, names, settings) if eeg else meg_head(info, names, settings)
@@ -89,6 +92,8 @@ def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Hea
 def produce_dipoles(
     context: Context, decomposition: Decomposition, settings: DipoleSettings
 ) -> Outcome:
+    """Fit and store a dipole for each component, unless those that are stored are current."""
+
     def make(stage: Path) -> Facts:
         mri = cortex = None
         if settings.keep_dipfit:
@@ -123,6 +128,7 @@ def produce_dipoles(
 
 
 def _head_text(decomposition: Decomposition, settings: DipoleSettings) -> str:
+    """Return the head model in words, for a methods section."""
     if head_files(settings):
         return "the subject's own boundary element model"
     if settings.head == "sphere" or decomposition.modality != "eeg":
@@ -132,6 +138,7 @@ def _head_text(decomposition: Decomposition, settings: DipoleSettings) -> str:
 
 
 def _from_dipfit(decomposition: Decomposition) -> Dipoles:
+    """Read the dipoles that DIPFIT fitted from the imported `.set`, in MNI coordinates."""
     source = decomposition.settings.from_
     if not source or not source.lower().endswith(".set"):
         raise EegicaError(f"--keep-dipfit: {decomposition.stem} was not imported from a .set.")
@@ -152,7 +159,7 @@ def _from_dipfit(decomposition: Decomposition) -> Dipoles:
 def dipole_settings(
     context: Context, decomposition: Decomposition, fallback: str | None = None
 ) -> DipoleSettings:
-    """Those that its dipoles were last fitted with, or the defaults at `fallback` positions."""
+    """Return the settings of its stored dipoles, or else the defaults at `fallback` positions."""
     record = context.store.record(decomposition.file("dipoles.json"))
     return DipoleSettings.stored(record.settings) if record else DipoleSettings(fallback)
 
@@ -160,7 +167,10 @@ def dipole_settings(
 def ensure_dipoles(
     context: Context, decomposition: Decomposition, fallback: str | None = None
 ) -> Dipoles:
-    """Its dipoles, fitted now if they are missing or stale. Raises NoPositions if it has none."""
+    """Return its dipoles, fitted now if they are missing or stale.
+
+    Raises NoPositions if it can have none.
+    """
     settings = dipole_settings(context, decomposition, fallback)
     if produce_dipoles(context, decomposition, settings).status == "planned":
         raise Pending("its dipoles are not fitted yet")
@@ -170,6 +180,7 @@ def ensure_dipoles(
 def optional_dipoles(
     context: Context, decomposition: Decomposition, fallback: str | None = None
 ) -> Dipoles | None:
+    """Return its dipoles as `ensure_dipoles` does, or None with a note if it can have none."""
     try:
         return ensure_dipoles(context, decomposition, fallback)
     except NoPositions as reason:
@@ -185,7 +196,7 @@ def positions_option(context: Context, decomposition: Decomposition) -> str | No
 
 
 def layout_of(context: Context, decomposition: Decomposition, option: str | None = None) -> Layout:
-    """Where to draw its channels: at the positions given, or those that its dipoles used."""
+    """Return where to draw its channels: at the positions given, or those of its dipoles."""
     option = option or positions_option(context, decomposition)
     with collect(alone=True):
         opened = open_runs(decomposition)[0]

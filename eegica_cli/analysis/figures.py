@@ -20,7 +20,7 @@ Drawing = Callable[[], Drawn]
 
 
 def for_showing(context: Context, show: bool) -> Context:
-    """Windows can be opened only by this process."""
+    """Return a context without workers if figures are to be shown: they cannot open windows."""
     return replace(context, threads=1) if show else context
 
 
@@ -41,7 +41,7 @@ def write_figures(
         with style.applied():
             for count, (suffix, figure) in enumerate(draw(), 1):  # noqa: B007
                 style.save(figure, stage / f"{stem.name}_{suffix}.{settings['format']}")
-        return Facts(f"{count} figure{'s' * (count != 1)}")
+        return Facts("1 figure" if count == 1 else f"{count} figures")
 
     key = digest(context.command, identifying(settings, COMMANDS[context.command].declarations()))
     path = context.store.private("figures", f"{stem.name}_{key}.json")

@@ -45,6 +45,7 @@ class _Choice:
     numbers: list[int]
 
     def item(self, command: str) -> str:
+        """Return the name by which the log knows these numbers of a command."""
         return f"{command}: {key_of(self.option)} {listing(sorted(self.numbers), 1000)}"
 
 
@@ -157,6 +158,7 @@ Meant = Iterator[tuple[Numbering, list[int]]]  # each fit, with the numbers that
 
 
 def _components(context: Context, settings: Settings, given: list[int]) -> Meant:
+    """Yield each selected decomposition with the numbers that are given of its components."""
     for decomposition in _decompositions(context, [target.path for target in targets(context)]):
         if decomposition.desc != AUTO_DESC or AUTO_DESC in context.common.desc:
             yield Numbering.of_components(decomposition), given
@@ -186,6 +188,7 @@ def _decompositions(context: Context, paths: list[Path]) -> Iterator[Decompositi
 
 
 def _clusters(context: Context, settings: Settings, given: list[int | str]) -> Meant:
+    """Yield the clustering that these numbers of clusters are of."""
     name = vars(settings)["name"]
     if isinstance(given[0], str):  # --parent, as 3 or main:3
         name, _, number = given[0].rpartition(":")
@@ -206,6 +209,7 @@ def _cluster_maps(analysis: Analysis) -> Maps:
 
 
 def _domains(context: Context, settings: Settings, given: list[int]) -> Meant:
+    """Yield each set of domains that these numbers are of."""
     name, measure = vars(settings)["name"], getattr(vars(settings)["measure"], "name", None)
     for path in stored_results(context, "domains", desc=name, measure=measure):
         labels, voxels = load_arrays(path)["labels"], _voxels_of(path)

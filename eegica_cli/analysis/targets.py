@@ -32,25 +32,28 @@ class Pool:
 
     @property
     def base(self) -> str:
+        """What the names of its results start with."""
         return join_entities(self.entities) or self.recordings[0].base
 
     def record_path(self, context: Context, desc: str) -> Path:
+        """Return the record of its decomposition that is named `desc`."""
         return context.store.root / self.recordings[0].folder / f"{self.base}_desc-{desc}{SUFFIX}"
 
     def flags(self, dataset: Dataset) -> list[str]:
-        """Those that select these recordings."""
+        """Return the words of a command line that select just these recordings."""
         names = {"sub": "--subject", "ses": "--session", "task": "--task"}
         pairs = [(flag, self.entities[key]) for key, flag in names.items() if key in self.entities]
-        runs = dict.fromkeys(each.entities.get("run", "") for each in self.recordings)
+        runs = dict.fromkeys(recording.entities.get("run", "") for recording in self.recordings)
         if dataset.root and all(runs):
             kept = {(key, label) for key, label in self.entities.items() if key != "run"}
             others = set(dataset.walk([self.entities["sub"]])) - set(self.recordings)
-            if "run" in self.entities or any(kept <= each.entities.items() for each in others):
+            if "run" in self.entities or any(kept <= other.entities.items() for other in others):
                 pairs += [("--run", run) for run in runs]
         return [word for pair in pairs for word in pair]
 
 
 def pools(context: Context, recordings: Sequence[Recording], pool: str) -> list[Pool]:
+    """Group recordings into those that share a decomposition. `pool` is `--pool`'s value."""
     grouped = defaultdict(list)
     for recording in recordings:
         kept = {key: value for key, value in recording.entities.items() if key not in POOLED[pool]}
@@ -73,66 +76,82 @@ class Target:
 
     @property
     def stem(self) -> str:
+        """The start of the names of the decomposition's files."""
         return self.path.name.removesuffix(SUFFIX)
 
     @property
     def algorithm(self) -> str | None:
-        """The one that it is named after. Other names stand for settings that we cannot know."""
+        """The algorithm that it is named after, if any. Another name tells us no settings."""
         return {IcaSettings(name).default_desc: name for name in ALGORITHMS}.get(self.desc)
 
     def failed_step(self, context: Context) -> str | None:
-        """The earlier step of this run that failed on its recordings, however they were pooled."""
-        own = set((fit_desc(self.stem) if models_record(self.path) else self.stem).split("_"))
+        """Return the earlier step of this run that failed on its recordings, however pooled."""
+        entities = set((fit_desc(self.stem) if models_record(self.path) else self.stem).split("_"))
         parts = ((set(stem.split("_")), step) for stem, step in context.unmade.items())
-        return next((step for other, step in parts if other <= own or own <= other), None)
+        return next((step for other, step in parts if other <= entities or entities <= other), None)
 
     def remedy(self, context: Context) -> str:
+        """Return the command line that makes this decomposition."""
         named = ["--algorithm", self.algorithm] if self.algorithm else ["--desc", self.desc]
         pool = self.pool
         if record := context.store.record(self.path):  # its settings may give another name
             named = ["--desc", self.desc]
             names = record.facts(DecompositionFacts).recordings
             pool = Pool(list(map(context.dataset.recording, names)), pool.entities)
-        if record.step == "ciac" if record else self.desc == AUTO_DESC:
+        of_ciac = record.step == "ciac" if record else self.desc == AUTO_DESC
+        if of_ciac:
             return context.line("ciac", *pool.flags(context.dataset), *named, "--method", "auto")
-        return context.line("ica", *pool.flags(context.dataset), *named * (self.desc != "infomax"))
+        if self.desc == "infomax":  # the default needs no flag
+            named = []
+        return context.line("ica", *pool.flags(context.dataset), *named)
 
     def read(self, context: Context) -> Decomposition:
+        """Read the decomposition, or raise an error with a remedy if it is missing or stale."""
         if step := self.failed_step(context):
             raise EegicaError(f"is left out, as its `{step}` step has failed.")
         return Decomposition.read(context.store, self.path, self.remedy(context))
 
 
 def decomposition_line(context: Context, decomposition: Decomposition, command: str) -> str:
-    """A command line that means this decomposition alone."""
+    """Return a command line that runs `command` on this decomposition alone."""
     flags = Pool(decomposition.recordings, decomposition.entities).flags(context.dataset)
     return context.line(command, *flags, "--desc", decomposition.desc)
 
 
 def stored(context: Context, recordings: Sequence[Recording]) -> list[Target]:
-    """Every stored decomposition of any of these recordings."""
-    store, found = context.store, []
+    """Return every stored decomposition of any of these recordings, whether current or not."""
+    store, present = context.store, []
     by_folder = defaultdict(list)
     for recording in recordings:
         by_folder[recording.folder].append(recording)
     for folder, members in by_folder.items():
-        for path in (each for each in entries(store.root / folder) if each.name.endswith(SUFFIX)):
+        for path in (
+            entry for entry in entries(store.root / folder) if entry.name.endswith(SUFFIX)
+        ):
             base, _, desc = path.name.removesuffix(SUFFIX).rpartition("_desc-")
             record = None
             with suppress(EegicaError):  # reading it will say why, for this one alone
                 record = store.record(path)
             if facts := record and record.facts(DecompositionFacts):
-                own = [r for r in members if store.source_name(r.path) in facts.recordings]
+                fitted = [
+                    member
+                    for member in members
+                    if store.source_name(member.path) in facts.recordings
+                ]
             else:
-                own = [r for r in members if set(base.split("_")) <= set(r.base.split("_"))]
-            if own:
-                entities = facts.entities if facts else own[0].entities
-                found.append(Target(path, Pool(own, entities), desc))
-    return found
+                fitted = [
+                    member
+                    for member in members
+                    if set(base.split("_")) <= set(member.base.split("_"))
+                ]
+            if fitted:
+                entities = facts.entities if facts else fitted[0].entities
+                present.append(Target(path, Pool(fitted, entities), desc))
+    return present
 
 
 def targets(context: Context, default_desc: str | None = None) -> list[Target]:
-    """The decompositions that the selection and --desc mean, with those that are missing."""
+    """Return the decompositions that the selection and --desc mean, also the missing ones."""
     recordings = context.dataset.select(Selection.among(context.options))
     present = stored(context, recordings)
     descs = sorted({target.desc for target in present})
@@ -157,21 +176,25 @@ def targets(context: Context, default_desc: str | None = None) -> list[Target]:
         note(f"The decompositions there are: {listing(descs)}.")
     chosen = []
     for desc in wanted:
-        own = [target for target in present if target.desc == desc]
+        of_desc = [target for target in present if target.desc == desc]
         covered: set[Recording] = set()
         # They overlap only while `ica` is replacing one by another.
-        for target in sorted(own, key=lambda t: (-len(t.pool.recordings), -len(t.pool.entities))):
+        for target in sorted(
+            of_desc, key=lambda fit: (-len(fit.pool.recordings), -len(fit.pool.entities))
+        ):
             if covered.isdisjoint(target.pool.recordings):
                 covered.update(target.pool.recordings)
                 chosen.append(target)
         datatypes = {recording.datatype for recording in covered}
         left = [
-            r for r in recordings if r not in covered and (not covered or r.datatype in datatypes)
+            recording
+            for recording in recordings
+            if recording not in covered and (not covered or recording.datatype in datatypes)
         ]
         for pool in pools(context, left, "runs"):
             taken = pool.record_path(context, desc).exists()  # by a fit of other runs
-            for each in pools(context, pool.recordings, "none") if taken else [pool]:
-                chosen.append(Target(each.record_path(context, desc), each, desc))
+            units = pools(context, pool.recordings, "none") if taken else [pool]
+            chosen += [Target(unit.record_path(context, desc), unit, desc) for unit in units]
     return sorted(chosen, key=lambda target: natural(target.stem))
 
 
@@ -196,11 +219,12 @@ def for_each(
 def on_decomposition(
     context: Context, target: Target, work: Callable[..., Outcome], arguments: Sequence[object]
 ) -> Outcome:
+    """Read a target's decomposition, and run `work(context, decomposition, *arguments)`."""
     return work(context, target.read(context), *arguments)
 
 
 def every_target(context: Context) -> list[Target]:
-    """The decompositions of every name, or of those chosen, with the missing ones."""
+    """Return the decompositions of every name, or of those chosen, also the missing ones."""
     present = stored(context, context.dataset.select(Selection.among(context.options)))
     descs = (
         context.common.desc or tuple(sorted({target.desc for target in present})) or ("infomax",)

@@ -61,7 +61,7 @@ def require(path: Path) -> None:
 
 
 def read_text(path: Path, limit: int = LARGEST_TEXT) -> str:
-    """The file's text with plain line ends, whatever its encoding."""
+    """Return a file's text with plain line ends, whatever its encoding."""
     require(path)
     if not path.is_file() or path.stat().st_size > limit:
         raise EegicaError(f"{path}: is not a text file of at most {limit / 2**20:g} MB.")
@@ -84,6 +84,7 @@ def read_text(path: Path, limit: int = LARGEST_TEXT) -> str:
 
 
 def read_json(path: Path) -> Json:
+    """Return the object that a JSON file holds."""
     text = read_text(path)
     try:
         content = json.loads(text)
@@ -95,23 +96,23 @@ def read_json(path: Path) -> Json:
 
 
 def volts(unit: str) -> float | None:
-    """The size of a unit of voltage, however it is spelt; None for any other unit."""
-    found = re.fullmatch(r"(|m|milli|[uμ]|micro|n|nano)v(olts?)?", unit.casefold().strip(" â"))
-    return PREFIXES[found[1]] if found else None
+    """Return the size in V of a unit of voltage, however it is spelt; None for any other unit."""
+    match = re.fullmatch(r"(|m|milli|[uμ]|micro|n|nano)v(olts?)?", unit.casefold().strip(" â"))
+    return PREFIXES[match[1]] if match else None
 
 
 def keyword(cell: str) -> str:
-    """A word as it is compared: without case, width and a full stop."""
+    """Return a word as it is compared: without case, width and a full stop."""
     return unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
 
 
 def is_missing(cell: str) -> bool:
-    """For a cell that holds a number or a word of a fixed vocabulary."""
+    """Say whether a cell that should hold a number, or a word of a fixed list, holds none."""
     return cell.casefold() in MISSING | NO_NUMBER
 
 
 def numbers(cells: Sequence[str], lines: Sequence[int], where: str) -> list[float]:
-    """One column's numbers, NaN where missing. The column as a whole says what a comma means."""
+    """Parse a column's numbers, NaN where missing. The whole column says what a comma means."""
     cells = [re.sub(r"[\s\u202f']", "", cell).replace("−", "-") for cell in cells]
     commas = [cell for cell in cells if "," in cell]
     decimal = any(not re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", cell) for cell in commas)
@@ -126,8 +127,9 @@ def numbers(cells: Sequence[str], lines: Sequence[int], where: str) -> list[floa
             )
         if decimal and re.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d+", cell):
             plain = cell.replace(".", "")
+        plain = plain.replace(",", "." if decimal else "")
         try:
-            value = math.nan if is_missing(cell) else float(plain.replace(",", "." * decimal))
+            value = math.nan if is_missing(cell) else float(plain)
         except ValueError:
             value = math.inf
         if math.isinf(value):
@@ -138,6 +140,8 @@ def numbers(cells: Sequence[str], lines: Sequence[int], where: str) -> list[floa
 
 @dataclass(frozen=True)
 class Table:
+    """A table's cells as text, with the line of each row for error messages."""
+
     path: Path
     columns: dict[str, list[str]]  # by `column_key`
     lines: list[int]
@@ -147,13 +151,15 @@ class Table:
         return len(self.lines)
 
     def __getitem__(self, name: str) -> list[str]:
-        """A column's cells; all empty if it is absent."""
+        """Return a column's cells; all empty if it is absent."""
         return self.columns.get(column_key(name), [""] * len(self))
 
     def numbers(self, name: str) -> list[float]:
+        """Return a column as numbers, with NaN where one is missing."""
         return numbers(self[name], self.lines, f"{self.path}, column {name}")
 
     def integers(self, name: str) -> list[int]:
+        """Return a column as whole numbers, of which none may be missing."""
         values = self.numbers(name)
         for value, cell, line in zip(values, self[name], self.lines):
             if not value.is_integer():
@@ -161,7 +167,10 @@ class Table:
         return [int(value) for value in values]
 
     def labels(self, name: str) -> list[str]:
-        """Names that people chose, empty where missing. `na` is a syllable, and `null` a trial."""
+        """Return a column of names that people chose, empty where one is missing.
+
+        Among names, `na` is a syllable and `null` a kind of trial, so neither counts as missing.
+        """
         cells = ["" if cell.casefold() in MISSING else cell for cell in self[name]]
         others = {cell for cell in cells if not is_missing(cell)}
         exported = sorted({"NA", "NaN", "nan", "NULL"}.intersection(cells))
@@ -174,31 +183,37 @@ class Table:
         return cells
 
     def truths(self, name: str) -> list[bool]:
+        """Return for each row whether this column says `true`."""
         return [cell.lower() == "true" for cell in self[name]]
 
     def marked_bad(self) -> list[bool]:
-        """The `status` column."""
+        """Return for each row whether its `status` is bad. Any word but good or bad is refused."""
         for cell, line in zip(self["status"], self.lines):
             if keyword(cell) not in ("good", "bad") and not is_missing(cell):
                 raise self.error(line, f"status '{cell}' is unclear. Write good or bad.")
         return [keyword(cell) == "bad" for cell in self["status"]]
 
     def rows(self) -> list[dict[str, str]]:
+        """Return each row as its cells by column."""
         return [dict(zip(self.columns, cells)) for cells in zip(*self.columns.values())]
 
     def as_headed(self, changed: dict[str, list[str]]) -> dict[str, list[str]]:
-        """Its columns, with these in their place. Those that BIDS does not name keep their name."""
+        """Return all columns for writing, with the `changed` ones in their place.
+
+        A column that BIDS does not name keeps the heading that the file gave it.
+        """
         return {
             key if key in KNOWN_COLUMNS.split() else self.headings.get(key, key): cells
             for key, cells in (self.columns | changed).items()
         }
 
     def rounded(self) -> list[dict[str, str]]:
-        """Its rows for people: three significant digits, and no column that is all missing."""
+        """Return the rows for people: three significant digits, and no empty column."""
         filled = [name for name, cells in self.columns.items() if not set(cells) <= MISSING]
         return [{name: _short(row[name]) for name in filled} for row in self.rows()]
 
     def error(self, line: int, text: str) -> EegicaError:
+        """Return an error that names the file and this line of it."""
         return EegicaError(f"{self.path}, line {line}: {text}")
 
 
@@ -209,10 +224,15 @@ def _short(cell: str) -> str:
 
 
 def column_key(name: str) -> str:
+    """Return a heading as it is compared: in lower case, with `_` for spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", name.strip().lower())
 
 
 def split_line(line: str, delimiter: str, guarded: bool = True) -> list[str]:
+    """Split a line into its cells, without their quotes and the spaces around them.
+
+    If `guarded`, the apostrophe that keeps a spreadsheet from running a cell is dropped too.
+    """
     cells = line.split(delimiter)
     if '"' in line or delimiter == " ":
         with suppress(csv.Error):
@@ -224,14 +244,14 @@ def split_line(line: str, delimiter: str, guarded: bool = True) -> list[str]:
 
 
 def read_table(path: Path, *required: str) -> Table:
-    """A table whose header is the first line that names all the required columns."""
+    """Read a table, whose header is the first line that names all the required columns."""
     lines = read_text(path).split("\n")
     for at, line in enumerate(lines[:100]):
         for delimiter in "\t;,| ":
             names = [column_key(cell) for cell in split_line(line, delimiter)]
             # A title may mention a column, but is not a row of short names.
             prose = delimiter == " " and (
-                "\t" in line or any("\t" in x for x in lines[at : at + 9])
+                "\t" in line or any("\t" in nearby for nearby in lines[at : at + 9])
             )
             if set(required) <= set(names) and any(names) and not prose:
                 return _body(path, lines, at, delimiter, names)
@@ -245,6 +265,7 @@ def _is_heading(cell: str, name: str) -> bool:
 
 
 def _body(path: Path, lines: list[str], at: int, delimiter: str, names: list[str]) -> Table:
+    """Read the rows below the header, which is `lines[at]` and has these column `names`."""
     headings = dict(zip(names, split_line(lines[at], delimiter)))
     table = Table(path, {name: [] for name in names if name}, [], headings)
     if len(table.columns) < sum(map(bool, names)):
@@ -270,5 +291,5 @@ def _body(path: Path, lines: list[str], at: int, delimiter: str, names: list[str
             raise table.error(number, "is not separated like the header. Use tabs throughout.")
         table.lines.append(number)
         rows.append(cells + [""] * (len(names) - len(cells)))
-    table.columns.update({name: list(own) for name, own in zip(names, zip(*rows)) if name})
+    table.columns.update({name: list(column) for name, column in zip(names, zip(*rows)) if name})
     return table

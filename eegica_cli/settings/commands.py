@@ -79,8 +79,8 @@ class Command:
         return self.name.replace(" ", "_")
 
     def stands_on(self, options: Options) -> set[str]:
-        """The steps whose results it reads with these parsed options."""
-        names = [name for name, each in COMMANDS.items() if each.level]
+        """Return the steps whose results this command reads, given these parsed options."""
+        names = [name for name, command in COMMANDS.items() if command.level]
         earlier = {name for name in names[: names.index(self.name)] if not COMMANDS[name].aside}
         earlier.discard("apply")
         if self.name == "report":
@@ -101,7 +101,7 @@ class Command:
         return earlier & wanted
 
     def flags(self, recorded: Options) -> list[list[str]]:
-        """Each flag, with its words, that gives a recorded setting other than the default."""
+        """Return the flag, with its words, for each recorded setting that is not the default."""
         flags = []
         for name, declaration in self.declarations().items():
             flag, kind, value = f"--{key_of(name)}", declaration.kind, recorded.get(key_of(name))
@@ -114,23 +114,30 @@ class Command:
             elif kind.words == 0:
                 flags.append([flag if value else f"--no-{key_of(name)}"])
             elif kind.repeatable:
-                flags += [[flag, each] for each in values]
+                flags += [[flag, word] for word in values]
             else:
                 flags.append([flag, *values])
         return flags
 
     def declarations(self) -> dict[str, Declaration]:
+        """Return the declarations of all its options, the shared ones included, by name."""
         groups = (self.settings, *self.shared)
-        return {name: each for group in groups for name, each in group.declarations().items()}
+        return {
+            name: declaration
+            for group in groups
+            for name, declaration in group.declarations().items()
+        }
 
     def unused(self, options: Options) -> list[str]:
-        """A warning for each of these options that would have no effect."""
+        """Return a warning for each of these options that would have no effect."""
         groups = [group.among(options) for group in (self.settings, *self.shared)]
         given = getattr(groups[0], "measure", ()) or ()
-        measures = (
-            [given] if isinstance(given, Measure) else given * (self.name != "study precluster")
-        )
-        return [text for each in (*groups, *measures) for text in each.unused()]
+        measures: list[Settings]
+        if isinstance(given, Measure):
+            measures = [given]
+        else:
+            measures = [] if self.name == "study precluster" else list(given)
+        return [text for settings in (*groups, *measures) for text in settings.unused()]
 
     def check(self, options: Options) -> None:
         """Raise UsageError unless these options are right for the command."""

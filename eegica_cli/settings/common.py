@@ -21,6 +21,8 @@ from eegica_cli.settings.kinds import (
 
 @dataclass(frozen=True)
 class Selection(Settings):
+    """Which recordings of a dataset to take."""
+
     subject: tuple[str, ...] = setting((), NAMES, "Subjects to take: 01 or sub-01.")
     session: tuple[str, ...] = setting((), NAMES, "Sessions to take.")
     task: tuple[str, ...] = setting((), NAMES, "Tasks to take.")
@@ -30,6 +32,8 @@ class Selection(Settings):
 
 @dataclass(frozen=True)
 class Common(Selection):
+    """The options of every command that works on a dataset."""
+
     output: str | None = setting(
         None, path("DIR"), "Folder of results; else derivatives/eegica, or a lone file's folder."
     )
@@ -44,7 +48,7 @@ class Common(Selection):
 
 @dataclass(frozen=True)
 class Numbered(Settings):
-    """For every command that takes the numbers of components, clusters or domains."""
+    """The option of every command that takes the numbers of components, clusters or domains."""
 
     fit: tuple[str, ...] = setting(
         (),
@@ -86,6 +90,7 @@ class Placement(Settings):
     bundle: str | None = setting(None, path(), "Write the fits to a zip for another machine.")
 
     def check(self) -> None:
+        """Refuse a time limit or a bundle that does not suit where the work runs."""
         if self.on == "nsg" and not 360 <= self.max_time <= 48 * 3600:
             raise UsageError("--max-time: the Neuroscience Gateway takes 6min to 48h.")
         if self.max_time < 60:
@@ -96,12 +101,16 @@ class Placement(Settings):
 
 @dataclass(frozen=True)
 class Figures(Settings):
+    """How figures are saved and shown."""
+
     format: str = setting("png", choice("png", "pdf", "svg", "tiff"), "File format of figures.")
     show: bool = setting(False, SWITCH, "Also open each figure in a window.", shapes_result=False)
 
 
 @dataclass(frozen=True)
 class Positioned(Settings):
+    """The option of every command that needs to know where the electrodes are."""
+
     positions: str | None = setting(
         None, NAME_OR_FILE, "Electrode positions: an MNE montage's name, or a file."
     )

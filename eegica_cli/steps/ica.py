@@ -22,6 +22,7 @@ DATATYPE_OF = {"eeg": "eeg", "meg": "meg", "grad": "meg", "emg": "emg"}
 
 
 def ica(context: Context, settings: IcaSettings) -> list[Outcome]:
+    """Fit or import a decomposition for each pool of the selected recordings."""
     placement = Placement.among(context.options)
     recordings = _of_modality(context.dataset.select(Selection.among(context.options)), settings)
     units = pools(context, recordings, settings.pool)
@@ -35,16 +36,16 @@ def ica(context: Context, settings: IcaSettings) -> list[Outcome]:
     if settings.from_:
         theirs = read_foreign(Path(settings.from_)).settings
         settings = replace(
-            settings, **{k: v for k, v in theirs.items() if k not in context.options}
+            settings, **{key: value for key, value in theirs.items() if key not in context.options}
         )
         placement = Placement()  # there is nothing to compute
     desc = context.common.desc[0] if context.common.desc else settings.default_desc
 
     def pending() -> Iterator[tuple[Pool, IcaSettings]]:
         for pool in units:
-            own = settled(context, pool, settings)
-            if context.need(plan_of(context, pool, own, desc)):
-                yield pool, own
+            of_pool = settled(context, pool, settings)
+            if context.need(plan_of(context, pool, of_pool, desc)):
+                yield pool, of_pool
 
     def task(pool: Pool) -> Task:
         name, memory = f"{pool.base}_desc-{desc}", bytes_in_memory(pool.recordings)
@@ -58,11 +59,11 @@ def ica(context: Context, settings: IcaSettings) -> list[Outcome]:
         requests=(
             fit_request(
                 context,
-                plan_of(context, pool, own, desc),
+                plan_of(context, pool, of_pool, desc),
                 pool,
-                prepare(pool, own, context.store.root),
+                prepare(pool, of_pool, context.store.root),
             )
-            for pool, own in pending()
+            for pool, of_pool in pending()
         ),
     )
 
@@ -72,9 +73,13 @@ def _ica(context: Context, pool: Pool, settings: IcaSettings, desc: str) -> Outc
 
 
 def _of_modality(recordings: list[Recording], settings: IcaSettings) -> list[Recording]:
-    """Where a session has a folder of the modality's own, its other folders are not meant."""
+    """Leave out a session's other recordings if it has a folder of the modality asked for."""
     if not settings.modality and not settings.electrode:
         return recordings
     datatype = DATATYPE_OF.get(settings.modality or "", "ieeg")
-    having = {each.folder.parent for each in recordings if each.datatype == datatype}
-    return [r for r in recordings if r.datatype == datatype or r.folder.parent not in having]
+    having = {recording.folder.parent for recording in recordings if recording.datatype == datatype}
+    return [
+        recording
+        for recording in recordings
+        if recording.datatype == datatype or recording.folder.parent not in having
+    ]

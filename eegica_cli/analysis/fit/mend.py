@@ -65,6 +65,7 @@ def _why_new_header(context: Context, path: Path, record: Record) -> str:
 
 
 def _renew_header(context: Context, decomposition: Decomposition, reason: str) -> None:
+    """Write `_ica.fif` again with a new header and the same matrices."""
     facts, file = decomposition.facts, decomposition.file("ica.fif")
     types = dict(zip(facts.channels, facts.channel_types))
     band = decomposition.settings.highpass, facts.lowpass

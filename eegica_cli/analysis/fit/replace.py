@@ -18,10 +18,10 @@ from eegica_cli.settings.common import Selection
 
 
 def _overlapping(context: Context, pool: Pool, desc: str) -> list[Path]:
-    """Records of the same name that pool these recordings otherwise. Only one can be meant."""
-    own = pool.record_path(context, desc)
-    found = stored(context, pool.recordings)
-    paths = [each.path for each in found if each.desc == desc and each.path != own]
+    """Return the records of this name that pool these recordings otherwise. One must go."""
+    wanted = pool.record_path(context, desc)
+    present = stored(context, pool.recordings)
+    paths = [target.path for target in present if target.desc == desc and target.path != wanted]
     return [path for path in paths if context.store.record(path)]
 
 
@@ -31,10 +31,12 @@ def _facts(context: Context, path: Path) -> DecompositionFacts | None:
 
 
 def origin(context: Context) -> str:
+    """Return the path from the output folder to the dataset, as a record holds it."""
     return relative(context.dataset.base, context.store.root)
 
 
 def protect_others(context: Context, plan: Plan, pool: Pool, desc: str) -> None:
+    """Refuse a fit that would displace one of other recordings, or one pooled otherwise."""
     others = _overlapping(context, pool, desc)
     if others and not context.declarative:
         raise EegicaError(
@@ -42,14 +44,9 @@ def protect_others(context: Context, plan: Plan, pool: Pool, desc: str) -> None:
             "--overwrite to replace it, or another --desc to keep both."
         )
     store, earlier = context.store, _facts(context, plan.path)
-    for path in [*others, plan.path] if context.declarative else []:
-        fitted = map(context.dataset.recording, getattr(_facts(context, path), "recordings", ()))
-        lost = {each for each in fitted if each.path.exists()} - set(pool.recordings)
-        if lost and (lost := lost - set(context.dataset.select(Selection.among(context.options)))):
-            raise EegicaError(
-                f"{path}: is also of {listing(sorted(each.base for each in lost))}, which would "
-                "be left without a fit. Give --overwrite to replace it, or another `desc`."
-            )
+    if context.declarative:
+        for path in [*others, plan.path]:
+            _protect_unselected(context, path, pool)
     if not earlier or earlier.origin == origin(context):
         return
     # A dataset that has only moved is no longer in its old place.
@@ -62,7 +59,22 @@ def protect_others(context: Context, plan: Plan, pool: Pool, desc: str) -> None:
         )
 
 
+def _protect_unselected(context: Context, path: Path, pool: Pool) -> None:
+    """Refuse to replace the fit at `path` if it is also of recordings that this run leaves out."""
+    fitted = map(context.dataset.recording, getattr(_facts(context, path), "recordings", ()))
+    lost = {recording for recording in fitted if recording.path.exists()} - set(pool.recordings)
+    if lost:
+        lost -= set(context.dataset.select(Selection.among(context.options)))
+    if lost:
+        names = listing(sorted(recording.base for recording in lost))
+        raise EegicaError(
+            f"{path}: is also of {names}, which would be left without a fit. Give --overwrite to "
+            "replace it, or another `desc`."
+        )
+
+
 def remove_overlapping(context: Context, pool: Pool, desc: str) -> None:
+    """Delete the fits of this name that pooled these recordings otherwise, saving their marks."""
     for other in _overlapping(context, pool, desc):
         fate = "would be removed" if context.common.dry_run else "is removed"
         warn(f"{other.name.removesuffix(SUFFIX)} was pooled otherwise, and {fate}.")
@@ -75,14 +87,14 @@ def remove_overlapping(context: Context, pool: Pool, desc: str) -> None:
 
 
 def remove_surplus_models(context: Context, pool: Pool, names: list[str]) -> None:
-    """Those that an earlier fit of this name had beyond these."""
-    for each in stored(context, pool.recordings):
-        surplus = fit_desc(each.desc) == fit_desc(names[0]) and each.desc not in names
-        facts = _facts(context, each.path) if surplus and not context.common.dry_run else None
+    """Delete the AMICA models that an earlier fit had beyond those of these `names`."""
+    for target in stored(context, pool.recordings):
+        surplus = fit_desc(target.desc) == fit_desc(names[0]) and target.desc not in names
+        facts = _facts(context, target.path) if surplus and not context.common.dry_run else None
         if facts and facts.model is not None:
-            warn(f"{each.stem} was of the earlier fit, and is removed.")
-            retire_marks(each.path, context.store.record(each.path))
-            context.store.remove(each.path)
+            warn(f"{target.stem} was of the earlier fit, and is removed.")
+            retire_marks(target.path, context.store.record(target.path))
+            context.store.remove(target.path)
 
 
 def keep_maps(context: Context, path: Path) -> None:

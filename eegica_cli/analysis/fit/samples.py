@@ -13,7 +13,7 @@ from eegica_cli.settings.ica import DataSettings
 
 
 def open_run(decomposition: Decomposition, recording: Recording) -> Opened:
-    """One of its recordings as the fit saw it, with the marks of `--preprocess`."""
+    """Open one of a decomposition's recordings as the fit saw it, with `--preprocess`'s marks."""
     opened = open_recording(recording, decomposition.settings)
     if decomposition.settings.preprocess:
         mark(opened, decomposition.path.parent)
@@ -21,7 +21,7 @@ def open_run(decomposition: Decomposition, recording: Recording) -> Opened:
 
 
 def bad_channels(decomposition: Decomposition, recording: Recording) -> dict[str, str]:
-    """Those that `--preprocess` found in one of its recordings, with the reason."""
+    """Return the bad channels that `--preprocess` found in a recording, with the reasons."""
     if not decomposition.settings.preprocess:
         return {}
     statuses = read_statuses(record_in(decomposition.path.parent, recording))
@@ -29,22 +29,23 @@ def bad_channels(decomposition: Decomposition, recording: Recording) -> dict[str
 
 
 def open_runs(decomposition: Decomposition) -> list[Opened]:
+    """Open all of a decomposition's recordings as the fit saw them, without their warnings."""
     with collect(alone=True):  # the fit has said all there is to say of these files
-        return [open_run(decomposition, each) for each in decomposition.recordings]
+        return [open_run(decomposition, recording) for recording in decomposition.recordings]
 
 
 def signals_of(decomposition: Decomposition, **changes: Any) -> Signals:
-    """Its channels, filtered and masked as for the fit unless `changes` say otherwise."""
+    """Return the fitted channels, filtered and masked as for the fit except for `changes`."""
     settings = replace(DataSettings.stored(decomposition.record.settings), **changes)
     with collect(alone=True):
         return load_signals(open_runs(decomposition), decomposition.channels, settings)
 
 
 def undecimated(decomposition: Decomposition) -> Signals:
-    """Its channels in the band of the fit, at the recording's own rate."""
+    """Return the fitted channels in the band of the fit, at the recording's own rate."""
     return signals_of(decomposition, decimate=1, lowpass=decomposition.facts.lowpass)
 
 
 def unit_of(decomposition: Decomposition) -> tuple[str, float]:
-    """The unit in which its activity is shown, and the factor from SI."""
+    """Return the unit in which a decomposition's activity is shown, and the factor from SI."""
     return {"meg": ("pT", 1e12), "grad": ("pT/m", 1e12)}.get(decomposition.modality, ("µV", 1e6))

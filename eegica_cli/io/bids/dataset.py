@@ -28,23 +28,26 @@ EMPTY_ROOM = r"(?i)empty(room)?|erm"
 
 
 def natural(text: str) -> list[int | str]:
-    """A sort key that puts run-2 before run-10."""
+    """Return a sort key that puts run-2 before run-10."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]
 
 
 def _comparable(entities: Mapping[str, str]) -> set[tuple[str, str]]:
-    """In BIDS `run-01` is `run-1`, and labels may not differ by case alone."""
+    """Return entities as BIDS compares them: `run-01` is `run-1`, and case does not count."""
     return {(k, v.lstrip("0") if k == "run" else v.casefold()) for k, v in entities.items()}
 
 
 def entries(folder: Path) -> list[Path]:
-    """A folder's content in natural order, without hidden files such as macOS's `._*`."""
+    """List a folder in natural order, without hidden files such as macOS's `._*`."""
     names = os.listdir(folder) if folder.is_dir() else []
     return [folder / name for name in sorted(names, key=natural) if not name.startswith(".")]
 
 
 def _file_names(folder: Path) -> Sequence[str]:
-    """Those with an extension. The root is not listed anew for each of a thousand subjects."""
+    """List a folder's names that have an extension, from a cache while it is unchanged.
+
+    So the root is not listed anew for each of a thousand subjects.
+    """
     changed = folder.stat().st_mtime_ns
     # Two changes within one tick of the file system's clock have the same time.
     settled = time.time_ns() - changed > (0.05e9 if changed % 10**9 else 2e9)
@@ -57,7 +60,7 @@ def _listed(folder: Path, changed: int) -> Sequence[str]:
 
 
 def merged(files: Iterable[Path]) -> Json:
-    """JSON sidecars by BIDS inheritance: a later one overrides the keys that it has."""
+    """Merge JSON sidecars by BIDS inheritance: a later one overrides the keys that it has."""
     return {key: value for file in files for key, value in read_json(file).items()}
 
 
@@ -96,15 +99,16 @@ class Recording:
 
     @property
     def entities(self) -> dict[str, str]:
-        """Those that its results carry. A preprocessed input's `desc` becomes their `proc`."""
-        found = parse_name(self.path.name)[0] if self.root else {}
-        found.pop("split", None)
-        if "desc" in found:
-            found["proc"] = found.get("proc", "") + found.pop("desc")
-        return found
+        """The BIDS entities of its results. A preprocessed input's `desc` is their `proc`."""
+        entities = parse_name(self.path.name)[0] if self.root else {}
+        entities.pop("split", None)
+        if "desc" in entities:
+            entities["proc"] = entities.get("proc", "") + entities.pop("desc")
+        return entities
 
     @property
     def datatype(self) -> str:
+        """The BIDS folder that it lies in, such as `eeg`; empty for a lone file."""
         return self.path.parent.name if self.root else ""
 
     @property
@@ -136,7 +140,10 @@ class Recording:
 
     @property
     def is_empty_room(self) -> bool:
-        """BIDS calls that task `noise`, and so may a study of hearing, which has events."""
+        """Whether it is MEG of an empty room.
+
+        BIDS calls that task `noise`. So may a study of hearing, but that has events.
+        """
         subject, task = (self.entities.get(key, "") for key in ("sub", "task"))
         if self.datatype != "meg":
             return False
@@ -147,7 +154,7 @@ class Recording:
 
     @_lookup
     def sidecars(self, suffix: str, extension: str, apart: Sequence[str] = (), /) -> list[Path]:
-        """The files that apply by BIDS inheritance, the most specific last.
+        """Return the sidecars that apply by BIDS inheritance, the most specific last.
 
         They may have the entities `apart` although the recording has not.
         """
@@ -155,29 +162,30 @@ class Recording:
             beside = self.path.with_name(f"{self.base}_{suffix}{extension}")
             return [beside] if os.path.lexists(beside) else []
         levels = [self.root / level for level in (*reversed(self.folder.parents), self.folder)]
-        found, own = [], _comparable(parse_name(self.path.name)[0])
+        applying, in_name = [], _comparable(parse_name(self.path.name)[0])
         for depth, level in enumerate(levels):
             for name in _file_names(level):
                 if name.lower().endswith(suffix + extension):
                     entities, kind, _ = parse_name(name)
                     for key in ("space", "split", *apart):
                         entities.pop(key, None)
-                    if kind.lower() == suffix and _comparable(entities) <= own:
-                        found.append((depth, len(entities), name, level / name))
-        return [path for *_, path in sorted(found)]
+                    if kind.lower() == suffix and _comparable(entities) <= in_name:
+                        applying.append((depth, len(entities), name, level / name))
+        return [path for *_, path in sorted(applying)]
 
     def sidecar(self, suffix: str, extension: str = ".tsv") -> Path | None:
+        """Return its most specific sidecar of one kind, such as `events`, or None."""
         return next(reversed(self.sidecars(suffix, extension)), None)
 
     def metadata(self, suffix: str | None = None) -> Json:
-        """Its JSON sidecars of one kind, merged from the root down; else those of the recording."""
+        """Return its JSON sidecars of one kind, merged; by default those of the recording."""
         return merged(
             self.sidecars(suffix or self.datatype, ".json") if suffix or self.root else []
         )
 
     @_lookup
     def side_file(self, extension: str, /) -> Path | None:
-        """AnyWave's `.mrk`, `.bad` or `.mtg` file of this recording."""
+        """Return AnyWave's `.mrk`, `.bad` or `.mtg` file of this recording, or None."""
         places = [self.path.with_name(self.path.name + extension)]
         if self.path.suffix.lower() == ".ades":
             places.append(self.path.with_suffix(extension))
@@ -188,7 +196,7 @@ class Recording:
 
     @_lookup
     def position_files(self, option: str | None = None, /) -> list[Path]:
-        """The files that its electrodes' positions are read from, given `--positions`."""
+        """Return the files that its electrodes' positions are read from, given `--positions`."""
         if option:
             table = Path(option) if Path(option).is_absolute() else None
         else:
@@ -203,11 +211,13 @@ class Recording:
             for file in inherited
             if parse_name(file.name)[0].get("space") == space and file != system
         ]
-        return [table, *systems, *[system] * (system != table and system.exists())]
+        if system != table and system.exists():
+            systems.append(system)
+        return [table, *systems]
 
     @_lookup
     def marker_files(self) -> list[Path]:
-        """KIT's measurements of the marker coils, and the digitised points and head shape."""
+        """Return KIT's files of the marker coils, the digitised points and the head shape."""
         if formats.extension_of(self.path) not in (".con", ".sqd"):
             return []
         if self.root:
@@ -221,7 +231,7 @@ class Recording:
                 in_acq = re.match(r"run(\d+)", entities.get("acq", ""))  # as mne-bids writes it
                 by_run[(in_acq[1] if in_acq else entities.get("run", "*")).lstrip("0")].append(file)
             return (by_run.get(self.entities.get("run", "*").lstrip("0")) or by_run["*"]) + shapes
-        found = []
+        files = []
         for extension in (".mrk", ".elp", ".hsp"):
             beside = [
                 file
@@ -229,8 +239,8 @@ class Recording:
                 if file.suffix.lower() == extension
                 and re.match(rf"{re.escape(file.stem)}($|[_-])", self.path.stem)
             ]
-            found += sorted(beside, key=lambda file: len(file.name))[-1:]
-        return found
+            files += sorted(beside, key=lambda file: len(file.name))[-1:]
+        return files
 
     @_lookup
     def data_files(self) -> list[Path]:
@@ -258,6 +268,7 @@ class Dataset:
 
     @classmethod
     def at(cls, given: str | os.PathLike[str]) -> "Dataset":
+        """Return the dataset that a path names. A recording inside BIDS keeps its root."""
         path = Path(os.path.abspath(Path(given).expanduser()))  # links stay links
         if not os.path.lexists(path):
             raise UsageError(f"{path}: no such file or folder. Give a BIDS root or a recording.")
@@ -268,9 +279,10 @@ class Dataset:
             and path.parent.suffix in (".ds", ".pdf")
         ):
             path = path.parent
-        for subject in path.parents[1:3] if path.parent.name in DATATYPES else ():
-            if subject.name.startswith("sub-") and path.name.startswith(f"{subject.name}_"):
-                return cls(subject.parent, path)
+        if path.parent.name in DATATYPES:
+            for subject in path.parents[1:3]:  # a session's folder may lie in between
+                if subject.name.startswith("sub-") and path.name.startswith(f"{subject.name}_"):
+                    return cls(subject.parent, path)
         if path.is_dir() and any(folder.is_dir() for folder in path.glob("sub-*")):
             return cls(path, None)
         if path.is_dir() and not formats.format_of(path):
@@ -282,6 +294,7 @@ class Dataset:
 
     @property
     def path(self) -> Path:
+        """The recording that was given, or else the root."""
         given = self.single or self.root
         assert given
         return given
@@ -293,28 +306,33 @@ class Dataset:
 
     @property
     def default_output(self) -> Path:
+        """The folder that results go to without `--output`."""
         return self.root / "derivatives" / "eegica" if self.root else self.base
 
     def recording(self, relative: str) -> Recording:
+        """Return the recording that a record means by this name."""
         return Recording(self.base / relative, self.root)
 
     def select(self, selection: Selection) -> list[Recording]:
+        """Return the recordings that a selection means. It is an error if there are none."""
         if not self.root:
             return [Recording(self.path, None)]
         flags = {option: labels for option in SELECTORS if (labels := getattr(selection, option))}
         file = selection.bids_filter_file
         queries = filters.read_queries(Path(file), DATATYPES, overridden=flags) if file else []
         if self.single:
-            found = [Recording(self.single, self.root)]
+            candidates = [Recording(self.single, self.root)]
         else:
             subjects = list(selection.subject) or filters.subjects_of(queries)
-            found = list(self.walk(None if not subjects or "*" in subjects else subjects))
+            candidates = list(self.walk(None if not subjects or "*" in subjects else subjects))
         for option, labels in flags.items():
-            self._require_labels(option, labels, found)
+            self._require_labels(option, labels, candidates)
         chosen = [
-            each
-            for each in found
-            if all(any(_has(each, option, label) for label in flags[option]) for option in flags)
+            recording
+            for recording in candidates
+            if all(
+                any(_has(recording, option, label) for label in flags[option]) for option in flags
+            )
         ]
         if file:
             chosen = filters.matching(chosen, queries, Path(file))
@@ -324,15 +342,20 @@ class Dataset:
         if not chosen:
             raise UsageError(
                 f"{self.path}: no EEG, MEG or iEEG recording matches the selection."
-                + ("" if found else self._passed_over())
+                + ("" if candidates else self._passed_over())
             )
         return chosen
 
-    def _require_labels(self, option: str, labels: Sequence[str], found: list[Recording]) -> None:
+    def _require_labels(
+        self, option: str, labels: Sequence[str], recordings: list[Recording]
+    ) -> None:
+        """Refuse a subject, session, task or run that none of the recordings has."""
         key = ENTITIES[option]
         for label in labels:
-            if not any(_has(each, option, label) for each in found):
-                present = {each.entities[key] for each in found if key in each.entities}
+            if not any(_has(recording, option, label) for recording in recordings):
+                present = {
+                    recording.entities[key] for recording in recordings if key in recording.entities
+                }
                 if key == "sub":
                     present = {folder.name[4:] for folder in _subject_folders(self.base)}
                 raise UsageError(
@@ -341,16 +364,20 @@ class Dataset:
                 )
 
     def _passed_over(self) -> str:
-        """For a dataset without recordings: what its first subject has instead."""
-        files = sorted(each for each in _subject_folders(self.base)[0].rglob("*") if each.is_file())
-        names = [f.relative_to(self.base) for f in files if f.suffix not in (".json", ".tsv")]
+        """Say what the first subject has, in a dataset in which no recording was recognised."""
+        files = sorted(path for path in _subject_folders(self.base)[0].rglob("*") if path.is_file())
+        names = [
+            file.relative_to(self.base) for file in files if file.suffix not in (".json", ".tsv")
+        ]
+        if not names:
+            return ""
         return (
             f" It has {listing(names, 3)}. Give one of them as the input, or name them like "
             "sub-01/eeg/sub-01_task-x_eeg.vhdr."
-        ) * bool(names)
+        )
 
     def walk(self, labels: Sequence[str] | None) -> Iterator[Recording]:
-        """The recordings of these subjects, or of all."""
+        """Yield the recordings of these subjects, or of all."""
         assert self.root
         if labels is None:
             subjects = _subject_folders(self.root)
@@ -358,7 +385,7 @@ class Dataset:
             names = {"sub-" + str(label).removeprefix("sub-") for label in labels}
             subjects = [self.root / name for name in sorted(names, key=natural) if "/" not in name]
         for subject in subjects:
-            sessions = [each for each in entries(subject) if each.name.startswith("ses-")]
+            sessions = [folder for folder in entries(subject) if folder.name.startswith("ses-")]
             for session in (subject, *sessions):
                 for datatype in DATATYPES:
                     for path in _recordings_in(session / datatype):
@@ -397,7 +424,7 @@ class Dataset:
 
 
 def _subject_folders(root: Path) -> list[Path]:
-    return [each for each in entries(root) if each.name.startswith("sub-") and each.is_dir()]
+    return [entry for entry in entries(root) if entry.name.startswith("sub-") and entry.is_dir()]
 
 
 def _has_rows(table: Path) -> bool:
@@ -405,7 +432,7 @@ def _has_rows(table: Path) -> bool:
 
 
 def _recordings_in(folder: Path) -> list[Path]:
-    """Each once, in its best format. A pipeline's files count where there are no others."""
+    """List a folder's recordings, each in its best format. A pipeline's count only if alone."""
     best: dict[tuple[str, str], tuple[int, Path]] = {}
     for path in entries(folder):
         if path.suffix in (".json", ".tsv"):
@@ -428,40 +455,49 @@ def _recordings_in(folder: Path) -> list[Path]:
     return standard or [path for _, path in best.values()]
 
 
-def _without_empty_rooms(found: list[Recording], asked: set[str], root: Path) -> list[Recording]:
-    """They have no brain in them. One is taken if its subject or task was asked for by name."""
+def _without_empty_rooms(
+    recordings: list[Recording], asked: set[str], root: Path
+) -> list[Recording]:
+    """Leave out recordings of an empty room, unless their subject or task was `asked` for."""
     labels = {label.removeprefix("sub-").removeprefix("task-") for label in asked}
 
-    def is_unwanted(each: Recording) -> bool:
-        subject = each.entities["sub"]
-        own = {each.entities.get("task"), subject if re.fullmatch(EMPTY_ROOM, subject) else None}
-        return each.is_empty_room and not own & labels
+    def is_unwanted(recording: Recording) -> bool:
+        subject = recording.entities["sub"]
+        called = {
+            recording.entities.get("task"),
+            subject if re.fullmatch(EMPTY_ROOM, subject) else None,
+        }
+        return recording.is_empty_room and not called & labels
 
-    unwanted = dict.fromkeys(filter(is_unwanted, found))
+    unwanted = dict.fromkeys(filter(is_unwanted, recordings))
     if unwanted:
-        names = listing((each.base for each in unwanted), 3)
+        names = listing((recording.base for recording in unwanted), 3)
         remedy = "To take one, name its task with --task, or give its path."
-        if len(unwanted) == len(found):
+        if len(unwanted) == len(recordings):
             raise UsageError(f"{root}: {names} are recordings of an empty room. {remedy}")
         note(f"Left out, as recordings of an empty room: {names}. {remedy}")
-    return [each for each in found if each not in unwanted]
+    return [recording for recording in recordings if recording not in unwanted]
 
 
-def _one_stage(found: list[Recording]) -> list[Recording]:
-    """MNE-BIDS-Pipeline keeps a recording at each stage. ICA belongs after the filter."""
+def _one_stage(recordings: list[Recording]) -> list[Recording]:
+    """Take one of MNE-BIDS-Pipeline's stages of each recording: at best, the filtered one."""
 
-    def stage(each: Recording) -> tuple[int, int, str]:
-        suffix, done = parse_name(each.path.name)[1], each.entities.get("proc", "")
+    def stage(recording: Recording) -> tuple[int, int, str]:
+        suffix, done = parse_name(recording.path.name)[1], recording.entities.get("proc", "")
         if suffix not in PIPELINE_SUFFIXES:
             return -1, 0, ""
         return PIPELINE_SUFFIXES.index(suffix), {"filt": 0, "": 1, "clean": 3}.get(done, 2), done
 
     stages = defaultdict(set)
-    for each in found:
-        stages[each.folder, each.entities.get("task")].add(stage(each))
-    chosen = [e for e in found if stage(e) == min(stages[e.folder, e.entities.get("task")])]
-    if len(chosen) < len(found):
-        example = next(each for each in chosen if stage(each)[0] >= 0)
+    for recording in recordings:
+        stages[recording.folder, recording.entities.get("task")].add(stage(recording))
+    chosen = [
+        recording
+        for recording in recordings
+        if stage(recording) == min(stages[recording.folder, recording.entities.get("task")])
+    ]
+    if len(chosen) < len(recordings):
+        example = next(recording for recording in chosen if stage(recording)[0] >= 0)
         note(
             f"Of the pipeline's stages, that of {example.path.name} is taken. For another, give "
             'a --bids-filter-file such as {"processing": "clean", "suffix": "epo"}.'
@@ -470,6 +506,7 @@ def _one_stage(found: list[Recording]) -> list[Recording]:
 
 
 def _means(key: str, label: str, value: str) -> bool:
+    """Say whether a label that the user gave for an entity means this value of it."""
     text = label.removeprefix(f"{key}-")
     if key == "run":
         return label == "*" or text.lstrip("0") == value.lstrip("0")
@@ -477,15 +514,16 @@ def _means(key: str, label: str, value: str) -> bool:
 
 
 def common_labels(option: str, ours: Sequence[str], theirs: Sequence[str]) -> tuple[str, ...]:
-    """The labels that two choices of subjects, sessions, tasks or runs share."""
+    """Return the labels that two choices of subjects, sessions, tasks or runs share."""
     key = ENTITIES[option]
+    candidates = theirs if "*" in ours else ours
     return tuple(
         label
-        for label in (theirs if "*" in ours else ours)
+        for label in candidates
         if any(_means(key, other, label.removeprefix(f"{key}-")) for other in theirs)
     )
 
 
 def _has(recording: Recording, option: str, label: str) -> bool:
-    key, own = ENTITIES[option], recording.entities
-    return key in own and _means(key, label, own[key])
+    key, entities = ENTITIES[option], recording.entities
+    return key in entities and _means(key, label, entities[key])

@@ -16,6 +16,7 @@ from eegica_cli.steps.ciac.group import gather
 
 
 def ciac(context: Context, settings: CiacSettings) -> list[Outcome]:
+    """Find the implant's artifact in each selected dataset, and gather them in one table."""
     if settings.plots == "show" and not (sys.stdin and sys.stdin.isatty()):
         warn("There is no terminal to pause in, so the figures are only saved.")
         settings = replace(settings, plots="save")
@@ -23,8 +24,14 @@ def ciac(context: Context, settings: CiacSettings) -> list[Outcome]:
     if settings.method == "auto":
         chosen = auto.wanted(context)
         tasks = [
-            showing.task(t.stem, auto.fit, t, settings, memory=bytes_in_memory(t.pool.recordings))
-            for t in chosen
+            showing.task(
+                target.stem,
+                auto.fit,
+                target,
+                settings,
+                memory=bytes_in_memory(target.pool.recordings),
+            )
+            for target in chosen
         ]
         outcomes = showing.run(tasks)
     else:
@@ -32,13 +39,16 @@ def ciac(context: Context, settings: CiacSettings) -> list[Outcome]:
         outcomes, chosen = for_each(showing, components.select, settings), targets(context)
         if not context.common.dry_run and not any(target.path.exists() for target in chosen):
             note("--method auto needs no decomposition.")
-    done = [t for t, outcome in zip(chosen, outcomes) if outcome.status in ("done", "skipped")]
+    done = [
+        target for target, outcome in zip(chosen, outcomes) if outcome.status in ("done", "skipped")
+    ]
     if not done or not context.dataset.root:
         return outcomes
     return outcomes + context.run([context.task("group", gather, done, settings)])
 
 
 def _check_rule(settings: CiacSettings) -> None:
+    """Warn of thresholds outside the ranges that are recommended for the rule."""
     for name, (low, high) in RECOMMENDED.items():
         if not low <= getattr(settings, name) <= high:
             warn(f"--{key_of(name)} is outside the recommended range, {low:g} to {high:g}.")

@@ -38,18 +38,22 @@ ADVICE = (
 
 @dataclass(frozen=True)
 class _Estimate:
+    """The artifact's subspace, with the data that it was found in."""
+
     prepared: Prepared
     sounds: Sounds
     auditory: Array | None
-    found: subspace.Subspace
+    artifact: subspace.Subspace
 
 
 def wanted(context: Context) -> list[Target]:
-    """The decompositions to make, one for the runs of each task and session."""
+    """Return the decompositions to make, one for the runs of each task and session."""
     recordings = context.dataset.select(Selection.among(context.options))
     desc = context.common.desc[0] if context.common.desc else AUTO_DESC
     usual = {IcaSettings(algorithm=name).default_desc for name in ALGORITHMS}
-    taken = {each.desc for each in stored(context, recordings) if _is_of_ica(context, each.path)}
+    taken = {
+        target.desc for target in stored(context, recordings) if _is_of_ica(context, target.path)
+    }
     # One `desc` at the top of a YAML file reaches every step, and means the ICA.
     if desc != AUTO_DESC and desc in taken | usual:
         note(f"--method auto does not use the decomposition {desc}, and names its own {AUTO_DESC}.")
@@ -64,6 +68,7 @@ def _is_of_ica(context: Context, path: Path) -> bool:
 
 
 def fit(context: Context, target: Target, settings: CiacSettings) -> Outcome:
+    """Find the artifact's subspace, and store it as a decomposition and as CIAC's result."""
     fitting = _plan(context, target, settings)
     scoring = Plan(sibling(target.path, "ciac.json"), "ciac", settings.recorded(), [target.path])
     context.need(scoring)  # other settings are refused before anything is replaced
@@ -73,10 +78,10 @@ def fit(context: Context, target: Target, settings: CiacSettings) -> Outcome:
         return _estimate(target, IcaSettings.stored(fitting.settings), settings)
 
     def write(stage: Path) -> Facts:
-        own = estimate()
-        matrices = standardise(own.found.unmixing, own.found.mixing)
+        prepared, artifact = estimate().prepared, estimate().artifact
+        matrices = standardise(artifact.unmixing, artifact.mixing)
         return write_decomposition(
-            context, stage, fitting, target.pool, own.prepared, *matrices, algorithm=AUTO_DESC
+            context, stage, fitting, target.pool, prepared, *matrices, algorithm=AUTO_DESC
         )
 
     fitted = context.produce(fitting, write)
@@ -96,7 +101,10 @@ def fit(context: Context, target: Target, settings: CiacSettings) -> Outcome:
 
 
 def _plan(context: Context, target: Target, settings: CiacSettings) -> Plan:
-    """Later steps read this record's settings as those of `ica`, to load the same samples."""
+    """Return the plan of the decomposition.
+
+    Later steps read its settings as those of `ica`, to load the same samples.
+    """
     recordings = target.pool.recordings
     names = [context.store.source_name(recording.path) for recording in recordings]
     recorded = settings.recorded() | {"montage": "none", "recordings": names}
@@ -114,6 +122,7 @@ def _plan(context: Context, target: Target, settings: CiacSettings) -> Plan:
 
 
 def _estimate(target: Target, reading: IcaSettings, settings: CiacSettings) -> _Estimate:
+    """Load the sounds' trials, and find the artifact's subspace if they are enough for that."""
     prepared = load(target.pool, replace(reading, events=(), epoch=None))
     signals, rank = prepared.signals, prepared.space.shape[1]
     sounds = cut_sounds(signals, settings)
@@ -138,34 +147,35 @@ def _estimate(target: Target, reading: IcaSettings, settings: CiacSettings) -> _
 def _score(
     stage: Path, decomposition: Decomposition, estimate: _Estimate, settings: CiacSettings
 ) -> CiacFacts:
-    sounds, auditory, found = estimate.sounds, estimate.auditory, estimate.found
-    scores = rules.ratios(sounds.through(found.unmixing), settings)
-    unknown, reasons = np.full(len(found.p), np.nan), np.array(found.reasons)
+    """Stage CIAC's table and averages for an estimate, and warn if it cannot be trusted."""
+    sounds, auditory, artifact = estimate.sounds, estimate.auditory, estimate.artifact
+    scores = rules.ratios(sounds.through(artifact.unmixing), settings)
+    unknown, reasons = np.full(len(artifact.p), np.nan), np.array(artifact.reasons)
     CiacTable(
-        component=np.arange(len(found.p)),
+        component=np.arange(len(artifact.p)),
         rv=unknown,
         ratio=scores.max(axis=0),
         correlation=unknown,
-        selected=found.selected,
+        selected=artifact.selected,
         reason=reasons,
         onset_ratio=scores[0],
         offset_ratio=scores[1],
-        p=found.p,
-        held_out_t=found.held_out,
+        p=artifact.p,
+        held_out_t=artifact.held_out,
     ).stage(stage, decomposition.path)
-    selected = np.flatnonzero(found.selected)
+    selected = np.flatnonzero(artifact.selected)
     maps = decomposition.mixing[:, selected]
     facts = judge(stage, decomposition, sounds, selected, maps, auditory, settings, ADVICE)
     start, stop = settings.aep_window
     window = (start - rules.SLACK <= sounds.times) & (sounds.times <= stop + rules.SLACK)
-    error = subspace.expected_error(sounds, found, auditory, window)
+    error = subspace.expected_error(sounds, artifact, auditory, window)
     if error > LARGEST_ERROR:
         warn(
             f"Removing the artifact may leave an error of {error:.1f} times the average's noise, "
             "so small effects in the response cannot be trusted. Compare only conditions that "
             "were cleaned together."
         )
-    share = 0 if auditory is None else subspace.amplitude_error(sounds, found, auditory, window)
+    share = 0 if auditory is None else subspace.amplitude_error(sounds, artifact, auditory, window)
     if share > LARGEST_AMPLITUDE_ERROR:
         warn(
             f"The artifact is so large that what is left of it may change the response at the "

@@ -22,6 +22,7 @@ ADVICE = "These components may not isolate the artifact. Try --method auto."
 
 
 def select(context: Context, decomposition: Decomposition, settings: CiacSettings) -> Outcome:
+    """Select a decomposition's artifact components by the rule, store them, and mark them bad."""
     decomposition.check_components(settings.exclude, "--exclude")
     dipoles = ensure_dipoles(context, decomposition)
     mixing, unmixing = decomposition.mixing, decomposition.unmixing
@@ -33,26 +34,24 @@ def select(context: Context, decomposition: Decomposition, settings: CiacSetting
         outliers = rules.improbable_trials(sounds.trials)
         sounds = sounds.only(~outliers)
         _check_sounds(sounds, settings)
-        sources, tested = (
-            sounds.through(unmixing),
-            np.isin(range(len(unmixing)), excluded, invert=True),
-        )
+        sources = sounds.through(unmixing)
+        tested = np.isin(range(len(unmixing)), excluded, invert=True)
         scores, p = rules.ratios(sources, settings), np.full(len(unmixing), np.nan)
         if tested.any():
             p[tested] = edges.locking(replace(sources, trials=sources.trials[:, tested]))
-        found = rules.select(scores, p, mixing, dipoles.rv, dipoles.inside, settings)
+        selection = rules.select(scores, p, mixing, dipoles.rv, dipoles.inside, settings)
         CiacTable(
             component=np.arange(len(p)),
             rv=dipoles.rv,
             ratio=scores.max(axis=0),
-            correlation=found.correlation,
-            selected=found.selected,
-            reason=np.array(found.reasons),
+            correlation=selection.correlation,
+            selected=selection.selected,
+            reason=np.array(selection.reasons),
             onset_ratio=scores[0],
             offset_ratio=scores[1],
             p=p,
         ).stage(stage, decomposition.path)
-        selected = np.flatnonzero(found.selected)
+        selected = np.flatnonzero(selection.selected)
         maps = mixing[:, selected]
         if settings.refit_maps:
             if decomposition.facts.algorithm != "dss":
@@ -60,7 +59,7 @@ def select(context: Context, decomposition: Decomposition, settings: CiacSetting
             maps = rules.refitted_maps(sounds.trials.mean(axis=0), unmixing[selected])
         auditory = typical_response(signals, dipole_settings(context, decomposition).positions)
         facts = judge(stage, decomposition, sounds, selected, maps, auditory, settings, ADVICE)
-        facts = replace(facts, template=found.template, improbable_trials=int(outliers.sum()))
+        facts = replace(facts, template=selection.template, improbable_trials=int(outliers.sum()))
         _check_selection(facts, len(p))
         return facts
 
@@ -70,6 +69,7 @@ def select(context: Context, decomposition: Decomposition, settings: CiacSetting
 
 
 def _check_sounds(sounds: Sounds, settings: CiacSettings) -> None:
+    """Warn if the sounds' offsets or their number will make the rule miss artifacts."""
     start, stop = settings.aep_window
     within = (start - EDGE < sounds.durations) & (sounds.durations < stop)
     if within.any() and not settings.masks_offset:
@@ -85,6 +85,7 @@ def _check_sounds(sounds: Sounds, settings: CiacSettings) -> None:
 
 
 def _check_selection(facts: CiacFacts, components: int) -> None:
+    """Tell the user if nothing or much is selected, or if sharp edges remain."""
     if facts.template is None:
         note("No component is a candidate: all are dipolar or excluded, or have no locked edges.")
     ratio, warned = facts.edge_ratios[1], (facts.remaining_edge or 0) > EDGE_REMAINS_FROM

@@ -16,21 +16,30 @@ from eegica_cli.steps.ciac.results import with_figures
 
 
 def gather(context: Context, done: list[Target], settings: CiacSettings) -> Outcome:
-    """One table of every dataset that has these settings, so a loop over subjects adds up to it."""
+    """Write the table and the grand average of every dataset that has these settings.
+
+    Those of earlier commands are included, so that a loop over subjects adds up to the whole.
+    """
     store, path = context.store, group_path(context, done, done[0].desc, "ciac.json")
     recorded: Options = settings.recorded() | {"exclude": []}  # these differ between subjects
 
     def make(stage: Path) -> Facts:
-        rows = [_row(target, store.facts(own, CiacFacts)) for own, target in members.items()]
+        rows = [_row(target, store.facts(member, CiacFacts)) for member, target in members.items()]
         DatasetTable.of_rows(rows).stage(stage, path)
-        found = sum(bool(row["n_selected"]) for row in rows)
-        return Facts(f"artifact components in {found} of {len(rows)} datasets")
+        affected = sum(bool(row["n_selected"]) for row in rows)
+        return Facts(f"artifact components in {affected} of {len(rows)} datasets")
 
     def draw() -> Drawn:
         from eegica_cli.viz.ciac import response
 
         title = f"Grand average of {len(members)} datasets"
-        durations = sorted({d for own in members for d in store.facts(own, CiacFacts).durations})
+        durations = sorted(
+            {
+                duration
+                for member in members
+                for duration in store.facts(member, CiacFacts).durations
+            }
+        )
         averages = grand_average(list(members))
         yield "ciacGrandAverage", response(*averages, settings, title, durations)
 
@@ -41,16 +50,23 @@ def gather(context: Context, done: list[Target], settings: CiacSettings) -> Outc
 
 
 def _members(context: Context, done: list[Target], recorded: Options) -> dict[Path, Target]:
-    """By the record of their result: those of the same tasks that this command would skip."""
+    """Return the datasets of the same tasks whose CIAC result is current and has these settings.
+
+    Each is under the record of that result.
+    """
     store = context.store
-    tasks = {each.entities.get("task") for target in done for each in target.pool.recordings}
+    tasks = {
+        recording.entities.get("task") for target in done for recording in target.pool.recordings
+    }
     subjects = [
         folder.name
         for folder in store.root.glob("sub-*")
         if (context.dataset.base / folder.name).is_dir()
     ]
     recordings = [
-        each for each in context.dataset.walk(subjects) if each.entities.get("task") in tasks
+        recording
+        for recording in context.dataset.walk(subjects)
+        if recording.entities.get("task") in tasks
     ]
     shared = {key: value for key, value in recorded.items() if key != "exclude"}
 
@@ -58,12 +74,12 @@ def _members(context: Context, done: list[Target], recorded: Options) -> dict[Pa
         results = [store.root / name for name in store.read(path).inputs.results]
         return not context.need(Plan(path, "ciac", shared, results, replaceable=True))
 
-    return {
-        own: target
-        for target in stored(context, recordings)
-        if target.desc == done[0].desc
-        if not store.staleness(own := sibling(target.path, "ciac.json")) and alike(own)
-    }
+    members = {}
+    for target in stored(context, recordings):
+        path = sibling(target.path, "ciac.json")
+        if target.desc == done[0].desc and not store.staleness(path) and alike(path):
+            members[path] = target
+    return members
 
 
 def _row(target: Target, facts: CiacFacts) -> dict[str, object]:

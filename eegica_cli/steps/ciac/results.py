@@ -26,7 +26,7 @@ LARGEST_SHARE = 1 / 3
 
 
 def typical_response(signals: Signals, positions: str | None) -> Array | None:
-    """The map (channels,) of a typical N1, if they are EEG and have positions."""
+    """Return the map (channels,) of a typical N1, or None if too few channels have positions."""
     opened = signals.runs[0].opened
     try:
         with collect(alone=True):
@@ -56,9 +56,9 @@ def judge(
     if decomposition.facts.rereferenced:
         centring = np.eye(len(channels)) - 1 / len(channels)
         sounds, cleaned = sounds.through(centring), cleaned.through(centring)
-    averages = np.array([each.trials.mean(axis=0) for each in (sounds, cleaned)])
+    averages = np.array([version.trials.mean(axis=0) for version in (sounds, cleaned)])
     write_averages(stage, decomposition.path, sounds.times, channels, averages, maps)
-    ratios = [rules.edge_ratio(each, settings) for each in (sounds, cleaned)]
+    ratios = [rules.edge_ratio(version, settings) for version in (sounds, cleaned)]
     remaining = subspace.remaining_edge(cleaned, auditory)
     share = None if auditory is None else subspace.removed_share(maps, filters, auditory)
     if remaining > EDGE_REMAINS_FROM:
@@ -94,6 +94,8 @@ def produce(
     settings: CiacSettings,
     select: Callable[[Path], CiacFacts],
 ) -> Outcome:
+    """Have `select` make CIAC's result unless that is current; then mark and draw its choice."""
+
     def make(stage: Path) -> CiacFacts:
         # First, so that a table that cannot be marked stops us before any work.
         with context.store.lock(decomposition.path):
@@ -107,7 +109,8 @@ def produce(
         facts, stem = context.store.facts(plan.path, CiacFacts), decomposition.stem
         chosen, layout = facts.selected, layout_of(context, decomposition)
         titles = [f"component {index}" for index in chosen]
-        title = f"{stem}: {len(chosen) or 'no'} implant component{'s' * (len(chosen) != 1)}"
+        noun = "component" if len(chosen) == 1 else "components"
+        title = f"{stem}: {len(chosen) or 'no'} implant {noun}"
         yield "ciacMaps", maps.sheet(layout, decomposition.mixing[:, chosen], titles, title)
         yield "ciacScores", figures.scores(CiacTable.read(plan.path), settings, stem)
         averages = grand_average([plan.path])
@@ -125,10 +128,9 @@ def produce(
 def with_figures(
     context: Context, outcome: Outcome, path: Path, settings: CiacSettings, draw: Drawing
 ) -> Outcome:
+    """Add the figures of the result at `path` to its outcome, if `--plots` asks for them."""
     if outcome.status != "planned" and settings.plots != "none":
-        looks, show = (
-            {"format": settings.format, "channel": settings.channel},
-            settings.plots == "show",
-        )
+        looks = {"format": settings.format, "channel": settings.channel}
+        show = settings.plots == "show"
         outcome.files += write_figures(context, stem_of(path), looks, [path], draw, show).files
     return outcome
