@@ -132,12 +132,13 @@ class Command:
         """Return a warning for each of these options that would have no effect."""
         groups = [group.among(options) for group in (self.settings, *self.shared)]
         given = getattr(groups[0], "measure", ()) or ()
-        measures: list[Settings]
+        measures: list[Measure]
         if isinstance(given, Measure):
             measures = [given]
         else:
             measures = [] if self.name == "study precluster" else list(given)
-        return [text for settings in (*groups, *measures) for text in settings.unused()]
+        warnings = [text for group in groups for text in group.unused()]
+        return warnings + [text for measure in measures for text in measure.unused()]
 
     def check(self, options: Options) -> None:
         """Raise UsageError unless these options are right for the command."""
