@@ -1,5 +1,6 @@
 """What travels with the samples: positions for EEGLAB, events' fields, and EDF's limits."""
 
+import math
 import os
 import shutil
 
@@ -12,6 +13,7 @@ from click.testing import CliRunner
 from scipy.io import loadmat, savemat
 
 from eegica_cli.cli import commands
+from eegica_cli.io.recordings.writers import edf
 from eegica_cli.settings.kinds import NAME_OR_FILE
 from tests.io import files, round_trip
 from tests.support import Planted, eegica, one, outcomes, raw_of, record, table
@@ -49,6 +51,34 @@ def test_the_cap_lies_as_eeglab_and_dipfit_expect(tmp_path, montage):
     eegica("ica", source := one(again, "*.set"), "--components 3 --output", again / "out")
     eegica("apply", source, "--format set --output", again / "out")
     np.testing.assert_allclose(cap_in(again / "out")[1], points, atol=1e-3)
+
+
+def test_plugins_find_their_results_for_the_components_that_are_left(tmp_path):
+    planted = Planted(tmp_path / "data", 19)
+    planted.write(planted.signal(3000))
+    eegica("ica", planted.root, "--components 4")
+    eegica("apply", planted.root, "--exclude 1 --format set")
+    assert list(cap_in(planted.output)[0]["etc"]) == ["eegica"]
+    eegica("relica run", planted.root, "--bootstraps 3 --drop-runs none")
+    eegica("label", planted.root, "--method iclabel")
+    eegica("apply", planted.root, "--exclude 1 --format set")
+    etc, kept = cap_in(planted.output)[0]["etc"], [0, 2, 3]
+    labels, iclabel = table(planted.output, "*_labels.tsv"), etc["ic_classification"]["ICLabel"]
+    assert len(iclabel["classes"]) == 7
+    for name, column in zip(iclabel["classes"], iclabel["classifications"].T):
+        np.testing.assert_array_equal(column, labels[name.lower().replace(" ", "_")][kept])
+    qualities = etc["RELICA"]["Iq"][etc["RELICA"]["ind_real"].astype(int) - 1]
+    np.testing.assert_array_equal(
+        qualities, table(planted.output, "*_reliability.tsv")["quality"][kept]
+    )
+
+
+def test_edf_spells_limits_of_any_size_outwards():
+    random = np.random.default_rng(0)
+    for value in random.normal(size=2000) * 10.0 ** random.integers(-20, 20, 2000):
+        low, high = (edf._number(value, rounded) for rounded in (math.floor, math.ceil))
+        assert max(len(low), len(high)) <= 8 and float(low) <= value <= float(high)
+        assert float(high) - float(low) <= 0.1 * abs(value)
 
 
 def set_with_fields(folder):
@@ -128,8 +158,8 @@ def test_meg_sources_keep_their_size_in_edf(planted, tmp_path):
     for (_, unit, values), wanted in zip(
         round_trip.read_edf(one(tmp_path, "*.edf")).channels.values(), tesla
     ):
-        size = {"fT": 1e-15, "": 1}[unit]
-        np.testing.assert_allclose(size * values, wanted, rtol=0, atol=np.ptp(wanted) / 2**15)
+        assert unit == "fT"
+        np.testing.assert_allclose(1e-15 * values, wanted, rtol=0, atol=np.ptp(wanted) / 2**15)
 
 
 def test_a_span_of_one_channel_names_it_in_every_format(planted, tmp_path):

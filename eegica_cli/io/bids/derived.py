@@ -192,8 +192,8 @@ def _say_what_is_lost(format: str, opened: Opened, outgoing: Outgoing, in_table:
         warn("Only FIF has a place for the input's projectors. Add them again.")
     if format == "set":
         return
-    columns = list(outgoing.columns(outgoing.events))
-    if lost := [c for c in columns if column_key(c) not in in_table | {"value", "urevent"}]:
+    columns = [column for column in outgoing.columns(outgoing.events) if column != "urevent"]
+    if lost := [column for column in columns if column_key(column) not in in_table | {"value"}]:
         warn(
             f"{name} has no place for the events' fields {listing(lost)}, and the input's "
             "events.tsv lacks them. To keep them, give --format set or fif."

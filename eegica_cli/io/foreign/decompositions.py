@@ -145,6 +145,8 @@ def _mne(path: Path) -> Foreign:
 
     with reading(path):
         ica = mne.preprocessing.read_ica(path)
+        if any(":" in name for name in ica.info["ch_names"]):  # MNE has split these
+            ica.ch_names = list(ica.info["ch_names"])
         # Without its mean MNE's transform is linear: its matrix is what it does to the identity.
         ica.pca_mean_ = None
         unmixing = ica.get_sources(mne.io.RawArray(np.eye(len(ica.ch_names)), ica.info)).get_data()

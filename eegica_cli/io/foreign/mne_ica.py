@@ -8,8 +8,10 @@ import mne
 import numpy as np
 
 from eegica_cli.engines import Array
+from eegica_cli.errors import listing
 from eegica_cli.io.foreign.fif import with_coded_names
 from eegica_cli.io.personal import remove_dates
+from eegica_cli.messages import warn
 
 
 def mne_ica(
@@ -51,6 +53,11 @@ def mne_ica(
 
 def save_ica(ica: mne.preprocessing.ICA, path: Path) -> None:
     """Write an `_ica.fif` without personal data or dates, with channels named in any script."""
+    if split := [name for name in ica.info["ch_names"] if ":" in name]:
+        warn(
+            f"MNE's read_ica splits names at a colon ({listing(split, 3)}). After reading "
+            f"{path.name}, set ica.ch_names = ica.info.ch_names."
+        )
     saved = ica.copy()
     saved.info = with_coded_names(ica.info)
     saved.ch_names = list(saved.info["ch_names"])

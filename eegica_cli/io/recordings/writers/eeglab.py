@@ -58,6 +58,10 @@ def write(stem: Path, outgoing: Outgoing) -> None:
         fields |= _decomposition(components, list(outgoing.types))
         if components.dipoles:
             fields["dipfit"] = _dipfit(components.dipoles, coord_transform(cap, mni))
+    if not all(map(str.isascii, [*outgoing.types, *(event.label for event in outgoing.events)])):
+        note(
+            "Some names are not ASCII. MATLAB's format holds them, but GNU Octave cuts them short."
+        )
     write_mat(Path(f"{stem}.set"), {"EEG": fields})
 
 
