@@ -94,11 +94,9 @@ def _cell(value: Any) -> str | None:
 
 def _add_event_fields(contents: Contents, rows: list[Json]) -> None:
     """Give each event the fields of its row in `EEG.event`, which MNE does not read."""
-    fields = {
-        name: [_cell(row[name]) for row in rows]
-        for name in (rows[0].keys() if rows else ())
-        if name not in TIMING
-    }
+    if not rows:
+        return
+    fields = {name: [_cell(row[name]) for row in rows] for name in rows[0] if name not in TIMING}
     contents.unread = [name for name, cells in fields.items() if None in cells]
     fields = {name: cells for name, cells in fields.items() if any(cells) and None not in cells}
     if not fields:
