@@ -3,8 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from eegica_cli.analysis.dipoles import positions_option
 from eegica_cli.analysis.labels.evidence import BAND, gather
 from eegica_cli.analysis.labels.methods import consult, tabulate
@@ -13,8 +11,9 @@ from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.label_edits import stage_labels
 from eegica_cli.derivatives.labels import LabelFacts, LabelTable
 from eegica_cli.derivatives.record import Facts
+from eegica_cli.engines.labels.focal import MUSCLE_BAND
 from eegica_cli.errors import EegicaError, UsageError, listing
-from eegica_cli.messages import warn
+from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.label import CLASSES, METHODS, LabelSettings
@@ -44,14 +43,17 @@ def _label(context: Context, decomposition: Decomposition, settings: LabelSettin
     def make(stage: Path) -> Facts:
         option = settings.positions or positions_option(context, decomposition)
         evidence = gather(decomposition, option)
-        opinions = consult(evidence, settings.method)
+        broadband = None
+        if "muscle" in settings.method and 0 < decomposition.facts.lowpass < MUSCLE_BAND[1]:
+            broadband = gather(decomposition, option, broadband=True)
+        opinions = consult(evidence, settings.method, broadband)
         automatic = ["auto"] if "auto" in settings.method else []
         if not (opinions.methods or automatic):
             raise EegicaError(f"{decomposition.stem}: {' '.join(opinions.failures)}")
         for failure in opinions.failures:
             warn(failure)
         if "iclabel" in opinions.methods and not automatic:
-            _warn_if_unlike_training(decomposition)
+            _tell_of_the_band(decomposition, evidence.highest)
         table = tabulate(evidence, opinions, settings.method)
         facts = LabelFacts(
             summary=_summary(table, settings.method),
@@ -74,17 +76,11 @@ def _summary(table: LabelTable, methods: tuple[str, ...]) -> str:
     return listing(counts)
 
 
-def _warn_if_unlike_training(decomposition: Decomposition) -> None:
-    facts, settings = decomposition.facts, decomposition.settings
-    upper = min(facts.lowpass or np.inf, facts.sampling_frequency / 2)
-    unlike = {
-        f"the algorithm is {facts.algorithm}": facts.algorithm != "extended-infomax",
-        "it was not fitted on an average reference": settings.reference != "average",
-        f"its band is {settings.highpass:g} to {upper:g} Hz": settings.highpass != 1
-        or upper < BAND[1],
-    }
-    if reasons := [reason for reason, holds in unlike.items() if holds]:
-        warn(
-            "ICLabel was trained on extended Infomax of average-referenced EEG from 1 to 100 Hz. "
-            f"Here {listing(reasons)}, so its labels are less certain."
+def _tell_of_the_band(decomposition: Decomposition, highest: float) -> None:
+    """Say if ICLabel saw a narrower band than it was trained on."""
+    lowest = max(decomposition.settings.highpass, BAND[0])
+    if lowest > BAND[0] or highest < BAND[1]:
+        note(
+            f"ICLabel was trained on EEG from {BAND[0]:g} to {BAND[1]:g} Hz. Here its band is "
+            f"{lowest:g} to {highest:g} Hz."
         )

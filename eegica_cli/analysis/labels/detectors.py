@@ -9,7 +9,7 @@ import numpy as np
 from eegica_cli.analysis.labels.evidence import Evidence
 from eegica_cli.engines import Array, scalp
 from eegica_cli.engines.labels import eyes, focal, heart, iclabel
-from eegica_cli.engines.labels.components import Finding
+from eegica_cli.engines.labels.components import SPARSE_CAP, Finding
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.messages import note, warn
 
@@ -33,8 +33,8 @@ class Detection:
     blinks: Array = field(default_factory=lambda: np.zeros(0, int))  # samples of the excerpt
 
 
-def classify(evidence: Evidence) -> Array:
-    """Return ICLabel's probabilities (components, classes)."""
+def classify(evidence: Evidence, insist: bool = True) -> Array:
+    """Return ICLabel's probabilities (components, classes); for a sparse cap only if `insist`."""
     components, cap = evidence.components, evidence.cap
     if components.modality != "eeg":
         raise Unavailable("it knows only scalp EEG.")
@@ -45,6 +45,11 @@ def classify(evidence: Evidence) -> Array:
     placed = [name for name in components.channels if name in cap.mni]
     if len(placed) < 4:
         raise Unavailable("under four of the fitted channels have a position. Give --positions.")
+    if len(placed) < SPARSE_CAP:
+        doubt = f"with only {len(placed)} electrodes it often takes the blinks for brain."
+        if not insist:
+            raise Unavailable(doubt)
+        warn(f"ICLabel was trained on dense caps, and {doubt} Use --method auto instead.")
     note(f"Positions are from {cap.source}.")
     if unplaced := [name for name in components.channels if name not in cap.mni]:
         # A few are usually no scalp electrodes at all, and no map misses them.
@@ -105,7 +110,9 @@ def detect_eyes(evidence: Evidence) -> Detection:
         findings += [hint for hint in hints if sure[hint.component]]
     if len(signals) > len(eog):
         # An electrode's own noise follows that electrode too.
-        eligible = at_the_eyes & (components.second_heights > eyes.ONE_CHANNEL)
+        eligible = (
+            at_the_eyes & (components.second_heights > eyes.ONE_CHANNEL) & eyes.is_jerky(slow)
+        )
         hints += eyes.followers(components, scores[len(eog) :], names[len(eog) :], eligible)
     return Detection(findings, scores.max(axis=0), listing(signals), hints, peaks)
 
@@ -153,12 +160,6 @@ def detect_muscles(evidence: Evidence) -> Detection:
     if components.modality not in SCALP:
         raise Unavailable("it is for EEG and MEG. Choose by the components' look.")
     if evidence.highest < focal.MUSCLE_BAND[1]:
-        raise Unavailable(
-            f"it needs the spectrum up to 45 Hz, and the fit saw {evidence.highest:g} Hz. Fit on "
-            "less filtered data."
-        )
+        raise Unavailable("it needs the spectrum up to 45 Hz. Use a less filtered recording.")
     scores = focal.muscle_scores(components)
     return Detection([], scores, "spectra and maps", hints=focal.muscles(components, scores))
-
-
-DETECT = {"eog": detect_eyes, "ecg": detect_heart, "muscle": detect_muscles}

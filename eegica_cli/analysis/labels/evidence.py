@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -11,15 +13,18 @@ from eegica_cli.engines import Array, scalp
 from eegica_cli.engines.labels.activity import summarise
 from eegica_cli.engines.labels.components import Components
 from eegica_cli.engines.labels.eyes import forehead_rows
+from eegica_cli.errors import EegicaError
 from eegica_cli.io.heads import positions, template
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.io.recordings.signals import load_signals
-from eegica_cli.messages import collect
+from eegica_cli.io.scratch import Scratch
+from eegica_cli.messages import collect, warn
 from eegica_cli.settings.ica import DataSettings
 
 BAND = (1.0, 100.0)  # Hz, of ICLabel's training data
 BY_THE_EYES = ("fp1", "fp2", "f7", "f8")
 NEAR = 45.0  # mm from one of those
+VALUES_IN_MEMORY = 2**23
 
 Weights = dict[str, float]  # a signal, as a sum of channels
 
@@ -44,8 +49,11 @@ class Evidence:
     shortest: float  # s, of an epoch or of all the data
 
 
-def gather(decomposition: Decomposition, option: str | None) -> Evidence:
-    """Read the samples that were fitted, in the band that the fit saw. `option` is --positions."""
+def gather(decomposition: Decomposition, option: str | None, broadband: bool = False) -> Evidence:
+    """Read the samples that were fitted, in the band that the fit saw. `option` is --positions.
+
+    With `broadband`, there is no low-pass.
+    """
     runs, channels = open_runs(decomposition), decomposition.channels
     sound = {
         name: kind
@@ -59,6 +67,8 @@ def gather(decomposition: Decomposition, option: str | None) -> Evidence:
     names = list(dict.fromkeys([*channels, *(name for weights in recipes for name in weights)]))
 
     settings = _band_of_the_fit(decomposition)
+    if broadband:
+        settings = replace(settings, lowpass=0)
     with collect(alone=True):  # the fit has said all there is to say of these samples
         signals = load_signals(runs, names, settings)
         if signals.epoched:
@@ -68,9 +78,8 @@ def gather(decomposition: Decomposition, option: str | None) -> Evidence:
     unmixing = np.pad(decomposition.unmixing, ((0, 0), (0, len(names) - len(channels))))
     rows = [[weights.get(name, 0.0) for name in names] for weights in recipes]
     matrix = unit_of(decomposition)[1] * np.vstack([unmixing, *rows])
-    activity = summarise(
-        [part.through(matrix) for part in stretches], signals.rate, signals.epoched
-    )
+    sources = [stretch.through(matrix) for stretch in stretches]
+    activity = summarise(sources, signals.rate, signals.epoched, partial(_room, decomposition))
 
     guide_rows = iter(activity.excerpt[len(decomposition) :])
     live: dict[str, dict[str, Array]] = {kind: {} for kind in guides}
@@ -97,6 +106,13 @@ def gather(decomposition: Decomposition, option: str | None) -> Evidence:
     )
 
 
+def _room(decomposition: Decomposition, shape: tuple[int, int]) -> Array:
+    """Return room for the spectra of all windows: in a scratch file, unless they are few."""
+    if shape[0] * shape[1] <= VALUES_IN_MEMORY:
+        return np.empty(shape, np.float32)
+    return cast(Array, Scratch(shape, decomposition.path.parent, decomposition.stem))
+
+
 def _band_of_the_fit(decomposition: Decomposition) -> DataSettings:
     """Return the fit's settings, undecimated and narrowed to ICLabel's band.
 
@@ -119,6 +135,11 @@ def _cap(opened: Opened, option: str | None) -> tuple[positions.Cap | None, str]
         return positions.place_electrodes(opened, electrodes, option), ""
     except positions.NoPositions as reason:
         return None, str(reason)
+    except EegicaError as fault:
+        if option:
+            raise
+        warn(f"{fault} Components are labelled without positions.")
+        return None, str(fault)
 
 
 def _guides(sound: dict[str, str], places: dict[str, Array]) -> dict[str, dict[str, Weights]]:

@@ -13,8 +13,10 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.labels import brain, choice, focal
 from eegica_cli.engines.labels.choice import Choice
 from eegica_cli.engines.labels.components import Finding
-from eegica_cli.messages import note
-from eegica_cli.settings.label import ARTIFACTS, CLASSES
+from eegica_cli.messages import note, warn
+from eegica_cli.settings.label import ARTIFACTS, CLASSES, DETECTORS
+
+MUCH_OF_THE_BLINKS = 0.3
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,26 @@ class Opinions:
         return [*first, *self.detections]
 
 
-def consult(evidence: Evidence, methods: Sequence[str]) -> Opinions:
-    """Run these methods. `auto` runs all that the recording allows, and only notes the others."""
+def consult(
+    evidence: Evidence, methods: Sequence[str], broadband: Evidence | None = None
+) -> Opinions:
+    """Run these methods. `auto` runs all that the recording allows, and passes over the others.
+
+    `broadband` is the evidence without the fit's low-pass, if the muscle detector needs that.
+    """
     probabilities, detections, failures = None, {}, []
-    for name in ("iclabel", *detectors.DETECT):
+    for name in ("iclabel", *DETECTORS):
         if name not in methods and "auto" not in methods:
             continue
         try:
             if name == "iclabel":
-                probabilities = detectors.classify(evidence)
+                probabilities = detectors.classify(evidence, insist=name in methods)
+            elif name == "muscle":
+                detections[name] = detectors.detect_muscles(broadband or evidence)
+            elif name == "eog":
+                detections[name] = detectors.detect_eyes(evidence)
             else:
-                detections[name] = detectors.DETECT[name](evidence)
+                detections[name] = detectors.detect_heart(evidence)
         except Unavailable as reason:
             if name in methods:
                 failures.append(f"--method {name} cannot be run: {reason}")
@@ -67,14 +78,22 @@ def decide(evidence: Evidence, opinions: Opinions, methods: Sequence[str]) -> Ch
     eyes = opinions.detections.get("eog")
     alpha = brain.posterior_alpha(components, eyes.blinks if eyes else np.zeros(0, int))
     sparing = ARTIFACTS if "auto" in methods else ("eye",)
-    return choice.choose(components, findings, opinions.probabilities, alpha, sparing)
+    decided = choice.choose(components, findings, opinions.probabilities, alpha, sparing)
+    for finding in findings:
+        if finding.blink_share > MUCH_OF_THE_BLINKS and not decided.kinds[finding.component]:
+            warn(
+                f"The blinks will stay. Component {finding.component}: "
+                f"{decided.reasons[finding.component]} Look at it in `eegica review`, and mark it "
+                "bad if it is an eye."
+            )
+    return decided
 
 
 def _weighed(evidence: Evidence, opinions: Opinions) -> list[Finding]:
     """Return all that the evidence supports, the strongest kind of evidence first.
 
     A blink, an EOG, a heartbeat or a sure ICLabel is enough alone. A mere resemblance needs
-    ICLabel's agreement. Where that cannot be had, a muscle needs a plainly focal map.
+    ICLabel's agreement. Where that cannot be had, a muscle must be a plain one.
     """
     components, probabilities = evidence.components, opinions.probabilities
     detections = opinions.detections.values()
@@ -82,8 +101,8 @@ def _weighed(evidence: Evidence, opinions: Opinions) -> list[Finding]:
     findings += detectors.own_pulses(evidence)
     hints = [hint for detection in detections for hint in detection.hints]
     if probabilities is None:
-        is_focal = focal.is_focal(components)
-        findings += [hint for hint in hints if hint.kind == "eye" or is_focal[hint.component]]
+        plain = focal.is_plainly_muscle(components)
+        findings += [hint for hint in hints if hint.kind == "eye" or plain[hint.component]]
     else:
         findings += choice.seconded(hints, probabilities) + choice.sure_of(probabilities)
     return findings + focal.single_channels(components)

@@ -4,7 +4,7 @@ The spectra and the autocorrelation are of the whole recording, in the windows t
 trained on (Pion-Tonachini et al. 2019). Blinks and heartbeats are looked for in an excerpt.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,6 @@ HIGHEST_FREQUENCY = 100  # Hz
 BLOCK_VALUES, LONGEST_BLOCK = 2**21, 30  # at a time; s
 CORRELATION_SECONDS = 3  # of each window of a continuous recording
 ONE_WINDOW_SECONDS = 5  # a recording no longer than this is taken as one epoch
-MEDIAN_OF = 512  # windows' spectra that are kept
 
 
 @dataclass(frozen=True)
@@ -41,12 +40,19 @@ class Activity:
         return Activity(median_power, mean_power, autocorrelation, excerpt, self.excerpt_rate)
 
 
-def summarise(stretches: Sequence[Samples], rate: float, epoched: bool) -> Activity:
+def summarise(
+    stretches: Sequence[Samples],
+    rate: float,
+    epoched: bool,
+    allocate: Callable[[tuple[int, int]], Array] = np.empty,
+) -> Activity:
     """Summarise stretches (rows, samples), which are epochs of one length or else are joined.
 
     Spectra are of half-overlapping Hamming windows of 1 s. A shorter epoch is padded with zeros.
     The autocorrelation is of whole epochs; or of half-overlapping windows of 3 s, and then it is
     corrected for the overlap that each lag loses.
+
+    A median needs every window's spectrum. `allocate` gives the room for them, which may be a file.
     """
     from scipy import fft
 
@@ -60,12 +66,17 @@ def summarise(stretches: Sequence[Samples], rate: float, epoched: bool) -> Activ
     excerpt_rate = min(EXCERPT_RATE, rate)
     excerpt_share = min(1.0, EXCERPT_SECONDS * rate / total)
 
-    median = _Median(len(starts) * (total // length))
+    rows, count, done = len(stretches[0]), len(starts) * (total // length), 0
+    # Each row's windows are `count` columns in a run.
+    every_power = allocate((min(second // 2, HIGHEST_FREQUENCY), rows * count))
     power_sum = long_power_sum = np.zeros(1)
     excerpts: list[Array] = []
     for number, (block, first, stop) in enumerate(_blocks(stretches, length, long_width, second)):
         power = _spectra(_windows(block, starts, first, stop, width), second)
-        median.add(power)
+        if power.size:
+            for row, column in enumerate(range(done, rows * count, count)):
+                every_power[:, column : column + power.shape[1]] = power[row].T
+            done += power.shape[1]
         power_sum = power_sum + power.sum(axis=1, dtype=float)
         long_spectra = fft.rfft(_windows(block, long_starts, first, stop, long_width), padded)
         long_power_sum = long_power_sum + _squared(long_spectra).sum(axis=1, dtype=float)
@@ -76,8 +87,15 @@ def summarise(stretches: Sequence[Samples], rate: float, epoched: bool) -> Activ
     autocorrelation = products / np.maximum(products[:, :1], np.finfo(float).tiny)
     if continuous:
         autocorrelation /= 1 - np.arange(second + 1) / long_width
+    medians = [
+        np.median(every_power[:, at : at + count], axis=1) for at in range(0, rows * count, count)
+    ]
     return Activity(
-        median.value(), power_sum / median.count, autocorrelation, np.hstack(excerpts), excerpt_rate
+        np.array(medians, float),
+        power_sum / count,
+        autocorrelation,
+        np.hstack(excerpts),
+        excerpt_rate,
     )
 
 
@@ -113,47 +131,6 @@ def peaks_of(signal: Array, least: float, apart: int) -> Array:
 def around(signal: Array, events: Array, reach: int) -> Array:
     """Return (events, 2 · reach + 1): a signal around each event. It is zero beyond its ends."""
     return np.pad(signal, reach)[events[:, None] + np.arange(2 * reach + 1)]
-
-
-class _Median:
-    """The median over `count` windows, of arrays (rows, windows, frequencies) that come in turn.
-
-    It is exact up to 512 windows. Of k times as many, each batch is sorted and every kth value is
-    kept (Manku et al. 1998), which moves the median's rank by a few parts in a thousand.
-    """
-
-    def __init__(self, count: int) -> None:
-        self.count = count
-        self.step = -(-count // MEDIAN_OF)
-        self.batch_size = self.step * max(1, MEDIAN_OF // 2 // self.step)
-        self.waiting: list[Array] = []
-        self.kept: list[Array] = []
-
-    def add(self, values: Array) -> None:
-        """Take in more windows."""
-        if values.size:
-            self.waiting.append(values.swapaxes(1, 2))
-        if sum(part.shape[2] for part in self.waiting) >= self.batch_size:
-            self._thin()
-
-    def _thin(self) -> None:
-        """Replace the waiting windows by evenly spaced quantiles of them."""
-        batch = np.concatenate(self.waiting, axis=2)
-        batch.sort()
-        size = batch.shape[2]
-        quantiles = max(1, round(size / self.step))
-        ranks = (np.arange(quantiles) + 0.5) * size / quantiles - 0.5
-        below, above = np.floor(ranks).astype(int), np.ceil(ranks).astype(int)
-        self.kept.append((batch[..., below] + batch[..., above]) / 2)
-        self.waiting = []
-
-    def value(self) -> Array:
-        """Return the median (rows, frequencies) of all that was added."""
-        if self.waiting:
-            self._thin()
-        rows = range(len(self.kept[0]))
-        medians = [np.median(np.hstack([part[row] for part in self.kept]), axis=1) for row in rows]
-        return np.array(medians, float)
 
 
 def _window_starts(length: int, width: int) -> Array:

@@ -133,7 +133,7 @@ def _objections(
             suspect is not None
             and suspect.kind == "eye"
             and components.power(1, 4)[component] > 2 * rhythm
-            and alpha.lost([component]) < MOST_ALPHA
+            and alpha.held_by(component) < MOST_ALPHA
         )
         if not leaked:
             objections[component] = f"it has a rhythm at {frequency} Hz"

@@ -8,6 +8,8 @@ import numpy as np
 from eegica_cli.engines import Array
 from eegica_cli.engines.labels.activity import Activity
 
+SPARSE_CAP = 16  # electrodes, under which neither ICLabel nor an average reference is to be trusted
+
 
 @dataclass(frozen=True)
 class Components:

@@ -19,6 +19,7 @@ LEAST_BLINKS = 3
 LEAST_GAIN = 0.015  # of the mean blink, which a component must take away to be worth removing
 OUTLYING_CORRELATION, SURE_CORRELATION = 0.3, 0.6
 LEAST_SLOW = 0.5  # share of the power from 1 to 30 Hz that lies below 6 Hz
+LEAST_KURTOSIS = 2.0
 ONE_CHANNEL = 0.25  # a map's second largest channel, over its largest
 
 
@@ -85,8 +86,14 @@ def _one_sided_peaks(signal: Array, rate: float, least: float) -> Array:
     peaks = _blink_peaks(upright, rate, least)
     if not len(peaks):
         return peaks
-    troughs = peaks_of(-upright, 0.7 * float(np.median(upright[peaks])), round(REACH * rate))
-    return peaks if len(peaks) > 3 * len(troughs) else peaks[:0]
+    height, reach = float(np.median(upright[peaks])), round(REACH * rate)
+    if len(peaks) > 3 * len(peaks_of(-upright, 0.7 * height, reach)):
+        return peaks
+    # A high-pass leaves a deep trough beside a slow blink. Such blinks must stand out the more.
+    towering = height > 2 * SURE_PEAK * robust_sd(signal)
+    return (
+        peaks if towering and len(peaks) > 2 * len(peaks_of(-upright, height, reach)) else peaks[:0]
+    )
 
 
 def _blinks_by_shape(components: Components, slow: Array) -> Blinks | None:
@@ -133,9 +140,11 @@ def blink_carriers(
         if np.linalg.norm(left) - np.linalg.norm(remainders[best]) < LEAST_GAIN * size:
             break
         share = min(1.0, float(((left - remainders[best]) * blink).sum() / size**2))
-        reason = f"it carries {percent(share)} of the blinks {blinks.seen_in}"
-        findings.append(Finding(int(best), "eye", reason, share))
-        left, eligible[best] = remainders[best], False
+        if share > LEAST_GAIN:
+            reason = f"it carries {percent(share)} of the blinks {blinks.seen_in}"
+            findings.append(Finding(int(best), "eye", reason, share))
+            left = remainders[best]
+        eligible[best] = False
     return findings
 
 
@@ -156,6 +165,12 @@ def followers(
         reason = f"it follows {name} (r = {best[component]:.2f})"
         findings.append(Finding(int(component), "eye", reason))
     return findings
+
+
+def is_jerky(slow: Array) -> Array:
+    """Return which rows have rare large deflections, as the eyes do and slow waves do not."""
+    excess_kurtosis = [np.mean(np.square(row**2)) / np.mean(row**2) ** 2 - 3 for row in slow]
+    return np.array(excess_kurtosis) > LEAST_KURTOSIS
 
 
 def _is_slow(components: Components) -> Array:

@@ -55,11 +55,20 @@ def muscles(components: Components, scores: Array) -> list[Finding]:
     return findings
 
 
-def is_focal(components: Components) -> Array:
-    """Return which maps have two thirds of their power in a tenth of the channels, or in two."""
+def is_plainly_muscle(components: Components) -> Array:
+    """Return which of the flat spectra need no second opinion to be called muscle.
+
+    Two thirds of the map's power lie in a tenth of the channels, or in two. And the spectrum does
+    not fall at all, or else the fast activity comes in bursts: the mean power of steady noise is
+    1.44 times its median.
+    """
     power = np.sort(components.heights**2, axis=0)
     few = max(2, len(power) // 10)
-    return power[-few:].sum(axis=0) > 2 / 3 * power.sum(axis=0)
+    is_focal = power[-few:].sum(axis=0) > 2 / 3 * power.sum(axis=0)
+    fast = components.power(30, 46)
+    level = fast / 16 > 0.9 * components.power(7, 30) / 23
+    bursting = fast > 3 * components.activity.median_power[:, 29:45].sum(axis=1)
+    return is_focal & (level | bursting)
 
 
 def single_channels(components: Components) -> list[Finding]:

@@ -14,6 +14,7 @@ CLEAR = 4.0  # a beat's height, in robust SD
 LEAST_BEATS = 10
 LOCKED = 0.3  # MNE's threshold
 MOST_BEATS = 300
+FIRST_LOOK = 60  # s, which are enough to pass over most components
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,13 @@ def is_pulse(signal: Array, rate: float) -> Beats | None:
     Periodic discharges of the brain are as steady, but a QRS complex is sharper: at half its
     height it lasts under 60 ms.
     """
+    glance = find_beats(signal[: round(FIRST_LOOK * rate)], rate)
+    if glance is None or not glance.clear:
+        return None
     beats = find_beats(signal, rate)
     if beats is None or not (beats.steady and beats.clear):
         return None
-    mean_beat = around(signal, beats.peaks, round(0.1 * rate)).mean(axis=0)
+    mean_beat = around(signal, beats.peaks, round(0.2 * rate)).mean(axis=0)
     mean_beat = mean_beat - np.median(mean_beat)
     mean_beat /= mean_beat[np.abs(mean_beat).argmax()]
     return beats if (mean_beat > 0.5).sum() / rate < 0.06 else None

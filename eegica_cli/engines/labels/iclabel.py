@@ -19,8 +19,8 @@ BATCH = 8  # components at a time, which bounds the network's memory
 def classify(network: Path, maps: Array, offsets: Array, activity: Activity) -> Array:
     """Return the probabilities (components, 7) of ICLabel's classes.
 
-    `maps` (channels, components) are average-referenced, and the activity is in µV. `offsets`
-    (channels, 3) are from the head's centre: x to the right, y to the nose and z up.
+    `maps` (channels, components) are average-referenced, and times the activity they give µV.
+    `offsets` (channels, 3) are from the head's centre: x rightward, y to the nose and z up.
     """
     import onnxruntime
 
@@ -28,7 +28,9 @@ def classify(network: Path, maps: Array, offsets: Array, activity: Activity) -> 
     options.intra_op_num_threads = 1  # subjects have a process each
     session = onnxruntime.InferenceSession(str(network), options, ["CPUExecutionProvider"])
     images = map_images(maps, offsets)
-    curves = {"psds": spectra(activity), "autocorr": autocorrelations(activity)}
+    # The network minds the activity's size, and was trained with maps of RMS 1 on this reference.
+    power = activity.median_power * np.mean(maps**2)
+    curves = {"psds": spectra(power), "autocorr": autocorrelations(activity)}
     probabilities = []
     for first in range(0, len(images), BATCH):
         batch = slice(first, first + BATCH)
@@ -62,12 +64,12 @@ def map_images(maps: Array, offsets: Array) -> Array:
     return _of_height_one(images).reshape(-1, PIXELS, PIXELS)
 
 
-def spectra(activity: Activity) -> Array:
+def spectra(median_power: Array) -> Array:
     """Return 20 log₁₀ of the median power (components, 100) from 1 to 100 Hz, at most ±1.
 
     The last value fills the frequencies above half the rate. A notch at 50 or 60 Hz is bridged.
     """
-    levels = 20 * np.log10(np.maximum(activity.median_power, 1e-30))
+    levels = 20 * np.log10(np.maximum(median_power, 1e-30))
     levels = np.pad(levels, ((0, 0), (0, POINTS - levels.shape[1])), "edge")
     for line in (50, 60):
         flanks = levels[:, [line - 2, line]]
@@ -83,10 +85,8 @@ def autocorrelations(activity: Activity) -> Array:
     Kaiser window of β = 5. That module takes longer to import than all of this takes to run.
     """
     rate = activity.autocorrelation.shape[1] - 1
-    # With under 100 samples a second, the plug-in's resampling would give one point too many.
-    down = rate + 1 if rate < POINTS else rate
-    cutoff = min(1.0, POINTS / down)
-    lobes = cutoff * (np.arange(1, POINTS + 1) * down / POINTS - np.arange(rate + 1)[:, None])
+    cutoff = min(1.0, POINTS / rate)
+    lobes = cutoff * (np.arange(1, POINTS + 1) * rate / POINTS - np.arange(rate + 1)[:, None])
     window = np.i0(5 * np.sqrt(np.maximum(1 - (lobes / 10) ** 2, 0))) / np.i0(5)
     return activity.autocorrelation @ (cutoff * np.sinc(lobes) * window * (np.abs(lobes) < 10))
 

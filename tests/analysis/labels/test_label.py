@@ -96,7 +96,7 @@ def test_meg_and_eeg_are_cleaned_into_one_file(tmp_path, heart):
         assert any("no steady heartbeat" in text for text in done["warnings"]) != heart
     eegica("apply", path, "--desc meg,eeg --exclude 0", status=2)
     eegica("apply", path, "--desc meg,eeg --exclude-from label")
-    removed = record(tmp_path, "*desc-clean*.json")["ExcludedByDesc"]
+    removed = record(tmp_path, "*desc-clean_?eg.json")["ExcludedByDesc"]
     assert [len(removed[desc]) for desc in ("meg", "eeg")] == [1 + heart] * 2
     clean = mne.io.read_raw(one(tmp_path, "*desc-clean*.fif")).get_data() / scale
     assert ((clean[:24] - brain).std(axis=1) < 0.2 * brain.std(axis=1)).all()
