@@ -1,6 +1,7 @@
 """Reading what a decomposition's recordings say about its components, in one pass."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -15,6 +16,7 @@ from eegica_cli.engines.labels.components import Components
 from eegica_cli.engines.labels.eyes import forehead_rows
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.heads import positions, template
+from eegica_cli.io.recordings.contacts import split_contacts
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.io.recordings.signals import load_signals
 from eegica_cli.io.scratch import Scratch
@@ -24,6 +26,7 @@ from eegica_cli.settings.ica import DataSettings
 BAND = (1.0, 100.0)  # Hz, of ICLabel's training data
 BY_THE_EYES = ("fp1", "fp2", "f7", "f8")
 NEAR = 45.0  # mm from one of those
+CONTACTS = range(4, 21)  # of a depth electrode
 VALUES_IN_MEMORY = 2**23
 
 Weights = dict[str, float]  # a signal, as a sum of channels
@@ -39,6 +42,7 @@ class Evidence:
     components: Components
     cap: positions.Cap | None
     why_no_cap: str
+    named_like_contacts: bool  # typed as EEG, but without positions and named as in SEEG
     by_the_eyes: Array  # (channels,) those that lie there, or may
     eog: dict[str, Array]
     forehead: dict[str, Array]  # the electrodes nearest Fp1 and Fp2
@@ -99,6 +103,7 @@ def gather(decomposition: Decomposition, option: str | None, broadband: bool = F
         components=components,
         cap=cap,
         why_no_cap=why_no_cap,
+        named_like_contacts=decomposition.modality == "eeg" and not cap and _are_contacts(runs[0]),
         by_the_eyes=_by_the_eyes(components, places, list(guides["eog"])),
         highest=min(signals.rate / 2, runs[0].raw.info["lowpass"], settings.lowpass or np.inf),
         shortest=(lengths[0] if signals.epoched else sum(lengths)) / signals.rate,
@@ -140,6 +145,16 @@ def _cap(opened: Opened, option: str | None) -> tuple[positions.Cap | None, str]
             raise
         warn(f"{fault} Components are labelled without positions.")
         return None, str(fault)
+
+
+def _are_contacts(opened: Opened) -> bool:
+    """Say whether the channels typed as EEG are named as the contacts of several depth electrodes.
+
+    EDF types every channel as EEG. Caps without 10-05 names count on to 32 or more.
+    """
+    contacts = split_contacts(positions.electrodes_of(opened)).values()
+    sizes = Counter(contact.electrode for contact in contacts)
+    return sum(size in CONTACTS for size in sizes.values()) >= 2
 
 
 def _guides(sound: dict[str, str], places: dict[str, Array]) -> dict[str, dict[str, Weights]]:

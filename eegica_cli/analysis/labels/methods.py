@@ -70,10 +70,16 @@ def decide(evidence: Evidence, opinions: Opinions, methods: Sequence[str]) -> Ch
             findings += detection.findings + detection.hints
     if "auto" in methods:
         weighed = _weighed(evidence, opinions)
-        if components.modality in detectors.SCALP:
+        modality = "seeg" if evidence.named_like_contacts else components.modality
+        if evidence.named_like_contacts:
+            warn(
+                "The channels are named like depth electrodes, so auto chooses nothing. If they "
+                "are, fit with --modality seeg. If they lie on the scalp, give --positions."
+            )
+        if modality in detectors.SCALP:
             findings = weighed + findings
         elif not findings:
-            objection = f"nothing of {components.modality.upper()} is removed without you"
+            objection = f"nothing of {modality.upper()} is removed without you"
             return choice.only_suggest(len(components), weighed, objection)
     eyes = opinions.detections.get("eog")
     alpha = brain.posterior_alpha(components, eyes.blinks if eyes else np.zeros(0, int))

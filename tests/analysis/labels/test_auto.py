@@ -141,14 +141,14 @@ def test_blinks_are_found_beside_a_loose_eog_channel(tmp_path):
     assert "EOG does not show the blinks" in warning
 
 
-@pytest.mark.parametrize("kind", ["mag", "seeg"])
+@pytest.mark.parametrize("kind", ["mag", "seeg", "eeg"])
 def test_meg_is_cleaned_without_guides_and_seeg_is_left_to_the_user(tmp_path, kind):
     maps, data = everything(TEN_TWENTY)
-    names = [f"A{number}" for number in range(1, 20)]
+    names = [f"{shaft}{number}" for shaft in "AB" for number in range(1, 11)][:19]
     raw = raw_of(data * (1e-8 if kind == "mag" else 1), names, RATE, kind)
     _, labels, warnings = labelled(tmp_path, raw)
     eye, heart = (component_of(tmp_path, maps[name]) for name in ("eye", "heart"))
-    assert warnings == []
+    assert ["named like depth electrodes" in text for text in warnings] == [True] * (kind == "eeg")
     if kind == "mag":
         assert labels.chosen(["eye", "heart"], 0.8) == sorted([eye, heart])
     else:
