@@ -373,8 +373,17 @@ def _labels(record: Record) -> str:
     if "iclabel" in methods:
         ways.append("ICLabel (Pion-Tonachini et al. 2019)")
     if detected := [DETECTORS[name] for name in methods if name in DETECTORS]:
-        ways.append(f"MNE-Python's {_joined(detected)} detection (Gramfort et al. 2013)")
-    return f"Components were classified with {_joined(ways)}."
+        origin = "MNE-Python's" if record.release < 3 else "eegica's version of MNE-Python's"
+        ways.append(f"{origin} {_joined(detected)} detection (Gramfort et al. 2013)")
+    if "auto" in methods:
+        ways.append("rules on their maps and time courses")
+    text = f"Components were classified with {_joined(ways)}."
+    if "auto" in methods:
+        text += (
+            " Those with a spectral peak from 5 to 30 Hz or an ICLabel brain probability of 0.8 or "
+            "more were spared, and so were minor artifacts that would have cost posterior alpha."
+        )
+    return text
 
 
 def _preprocess(record: Record) -> str:
