@@ -59,11 +59,11 @@ def test_the_option_reference_is_current():
     assert (ROOT / "docs/options.md").read_text("utf-8") == reference.page(), "run `make docs`"
 
 
-def test_a_missing_extra_gives_the_install_command(planted, monkeypatch):
+def test_a_missing_library_gives_the_install_command(planted, monkeypatch):
     planted.write()
     eegica("ica", planted.root)
     monkeypatch.setitem(sys.modules, "mne_icalabel", None)
-    assert "pip install '.[label]'" in eegica("label", planted.root, status=1).output
+    assert "pip install mne-icalabel" in eegica("label", planted.root, status=1).output
 
 
 def test_anywave_s_plugin_name_does_not_undo_a_choice_of_runs(planted):
