@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegica_cli.derivatives import losses
 from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.older_recordings import has_steps, misstates_lowpass
@@ -104,6 +105,19 @@ CORRECTIONS = [
     Correction(("ica",), 2, "fitted a trigger or auxiliary channel as EEG", _fitted_auxiliaries),
     Correction(("apply",), 2, "put an apostrophe before some labels", _escaped_labels),
     Correction(("apply",), 2, "wrote EMG in a format that BIDS forbids", _emg_as_brainvision),
+    Correction(("apply",), 3, "kept personal data of the input", losses.names_a_person),
+    Correction(("apply",), 3, "misplaced a .set's cap or dropped its fields", losses.is_eeglab_set),
+    Correction(
+        ("apply",), 3, "lost the units of auxiliary channels", losses.has_auxiliary_channels
+    ),
+    Correction(
+        ("apply",), 3, "hid events that lack trial_type", losses.hid_events_behind_bad_spans
+    ),
+    Correction(("apply",), 3, "left bad epochs unmarked", losses.has_unmarked_bad_epochs),
+    Correction(
+        ("apply",), 3, "gave a cropped FIF's copy too early a start", losses.starts_too_early
+    ),
+    Correction(("ica",), 3, "could move an XDF file's markers", losses.is_of_xdf),
     Correction(("mpa trials",), 2, "dropped samples whose times rounded alike", _lost_columns),
     Correction(
         ("mpa project",),
