@@ -53,10 +53,15 @@ def baseline_of(data: Samples, spans: Sequence[Span], rate: float) -> Baseline |
 
 def _smoothed(edges: Array, medians: Array) -> tuple[Array, Array]:
     """Return one span's knots and levels, from the medians (channels, seconds) between edges."""
-    seconds = medians.shape[1]
-    levels = np.empty_like(medians)
-    for at in range(seconds):
-        reach = min(REACH, at, seconds - 1 - at)  # the same to both sides, so a drift is followed
-        levels[:, at] = np.median(medians[:, at - reach : at + reach + 1], axis=1)
-    knots = np.concatenate([edges[:1], (edges[:-1] + edges[1:] - 1) / 2, edges[-1:] - 1])
-    return knots, np.hstack([levels[:, :1], levels, levels[:, -1:]])
+    middles = (edges[:-1] + edges[1:] - 1) / 2
+    knots = np.concatenate([edges[:1], middles, edges[-1:] - 1])
+    if len(middles) <= REACH:
+        return knots[[0, -1]], np.median(medians, axis=1, keepdims=True).repeat(2, axis=1)
+    levels = np.empty((len(medians), len(knots)))
+    for at, knot in enumerate(knots):
+        near = slice(max(0, at - 1 - REACH), at + REACH)
+        times, values = middles[near] - knot, medians[:, near]
+        # In a steep drift the plain median would be the middle second's, with all of its noise.
+        slopes = np.median(np.diff(values) / np.diff(times), axis=1, keepdims=True)
+        levels[:, at] = np.median(values - slopes * times, axis=1)
+    return knots, levels

@@ -1,5 +1,6 @@
 """What a page shows of the components' activity, in room that does not grow with the recording."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -137,7 +138,7 @@ def excerpts(signals: Signals, unmixing: Array, mixing: Array) -> Json:
         "courses": charts.courses(np.vstack([sources, size * axes.T @ rest])),
         "basis": [charts.short(row) for row in basis.T],  # in each type's typical amplitude
         "scale": float(scales[0]) if len(set(scales)) == 1 else None,
-        "channels": signals.channels,
+        "channels": [re.sub(r"^EEG |-(LE|REF|Ref)$", "", name) for name in signals.channels],
         "rate": signals.rate / step,
         "pieces": pieces,
         "events": events,

@@ -13,6 +13,7 @@ from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.samples import undecimated, unit_of
 from eegica_cli.analysis.targets import decomposition_line
 from eegica_cli.derivatives import faults, marks
+from eegica_cli.derivatives.cleaned import removed_components
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, read_dipoles, source_names
 from eegica_cli.derivatives.labels import LabelTable
@@ -100,15 +101,18 @@ def content_of(context: Context, decomposition: Decomposition, records: dict[str
     for index, reason in reasons.items():
         if reason and reason != marks.REVIEWED:
             components[index].facts.append(("Marked in the table as", reason))
+    removed = removed_components(context.store, decomposition)
+    for index in removed:
+        components[index].chips.append(("removed by apply", "odd"))
     excerpts = activity.excerpts(signals, unmixing, decomposition.mixing / scale)
-    header, rows = marks.lines_for_saving(table)
+    header, rows = marks.lines_for_saving(table, set(removed) - set(reasons))
     sensors = np.zeros((0, 2)) if layout.points is None else layout.points
     return {
         "title": _title(decomposition),
         "facts": _facts(decomposition, whole),
         "records": records,
         "components": components,
-        "reasons": reasons,
+        "marked": {*reasons, *removed},
         "sensors": sensors[np.hypot(*sensors.T) <= REACH].round(2),
         "trials": f"{count(trials.count, 'trial')}, and their mean"
         if trials.means is not None
@@ -269,6 +273,8 @@ def _add_labels(components: list[Component], beside: Path) -> None:
             component.chips.append((f"{text} detected", tone))
         elif component.classes:
             component.chips.append((f"{text} {number(table.probability[at], '.0%')}", tone))
+        if table.reason is not None and table.reason[at]:
+            component.facts.append(("Why", table.reason[at]))
         known = {kind: column[at] for kind, column in scores.items() if column is not None}
         if texts := [
             f"{kind} {number(score, '.2f')}" for kind, score in known.items() if np.isfinite(score)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from eegica_cli.derivatives.cleaned import cleaned_with
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import RECORDS
 from eegica_cli.derivatives.record import Facts
@@ -23,8 +24,14 @@ def decomposition_page(context: Context, decomposition: Decomposition) -> Outcom
     }
     stale = {step: reason for step, path in paths.items() if (reason := store.staleness(path))}
     records = {step: store.read(path) for step, path in paths.items() if step not in stale}
+    cleaned = cleaned_with(store, decomposition)
+    outdated = {path: reason for path in cleaned if (reason := store.staleness(path))}
+    if outdated:
+        stale["apply"] = next(iter(outdated.values()))
+    current = {path: record for path, record in cleaned.items() if path not in outdated}
 
     def make(stage: Path) -> Facts:
+        from eegica_cli.report.cleaning import cleanings_of, repeating
         from eegica_cli.report.components import content_of
 
         with collect() as said:
@@ -33,10 +40,13 @@ def decomposition_page(context: Context, decomposition: Decomposition) -> Outcom
             f"The results of {step} are stale ({why}), and are not shown."
             for step, why in stale.items()
         ]
-        warnings += [text for record in records.values() for text in record.warnings]
+        for record in (*records.values(), *current.values()):
+            warnings += record.warnings
+        content["table"]["again"] = repeating(next(iter(cleaned.values()), None))
         up = "../" * (len(page.relative_to(store.root).parts) - 1) + "report.html"
         content |= {
             "warnings": list(dict.fromkeys(warnings + said.warnings)),
+            "cleanings": cleanings_of(current),
             "up": up if context.dataset.root else None,
         }
         pages.write(stage / page.name, "decomposition.html", store, content)
@@ -45,6 +55,8 @@ def decomposition_page(context: Context, decomposition: Decomposition) -> Outcom
     state = {"stale": stale, "design": pages.DESIGN, "output": pages.output_from_dataset(store)}
     path = store.private("pages", f"{decomposition.stem}.json")
     return context.produce(
-        Plan(path, "report", state, list(paths.values()), folder=page.parent, replaceable=True),
+        Plan(
+            path, "report", state, [*paths.values(), *cleaned], folder=page.parent, replaceable=True
+        ),
         make,
     )

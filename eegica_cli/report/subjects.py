@@ -9,10 +9,12 @@ import numpy as np
 
 from eegica_cli.analysis.targets import Target
 from eegica_cli.derivatives.ciac import CiacFacts
+from eegica_cli.derivatives.cleaned import CHECK, GOOD, RecordingFacts, cleaned_records
 from eegica_cli.derivatives.decomposition import DecompositionFacts
 from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, read_dipoles
 from eegica_cli.derivatives.labels import LabelTable
 from eegica_cli.derivatives.names import RECORDS, sibling
+from eegica_cli.derivatives.quality import QualityTable, has_verdict
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.reliability import RELIABLE_FROM, ReliabilityFacts, ReliabilityTable
 from eegica_cli.derivatives.selection import CHOOSING_STEPS
@@ -22,6 +24,7 @@ from eegica_cli.runner.context import Context
 ODD_BEYOND = 3.5  # robust standard deviations from the median
 FEWEST_TO_COMPARE, FEWEST_DIPOLAR = 4, 3
 DIPOLAR = "dipolar, in brain"
+OF_THE_VERDICT = ("removed", "blink left, %", "alpha kept, %", "verdict")  # it has its own limits
 
 
 @dataclass
@@ -31,7 +34,7 @@ class Fit:
     subject: str
     name: str  # what tells it from the subject's others
     link: str | None
-    numbers: dict[str, int] = field(default_factory=dict)
+    numbers: dict[str, int | str] = field(default_factory=dict)
     odd: set[str] = field(default_factory=set)  # the names of its numbers that stand out
     flags: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -64,7 +67,7 @@ def subject_tables(context: Context, chosen: list[Target], records: dict[Path, R
         varied = [key for key in keys if len({of_fit.get(key) for of_fit in entities}) > 1]
         fits = [_fit(context, target, varied, records) for target in by_desc[desc]]
         columns = list(dict.fromkeys(name for fit in fits for name in fit.numbers))
-        for name in columns:
+        for name in (name for name in columns if name not in OF_THE_VERDICT):
             _mark_odd([fit for fit in fits if name in fit.numbers], name)
         rows = defaultdict(list)
         for fit in fits:
@@ -92,7 +95,8 @@ def _fit(context: Context, target: Target, varied: list[str], records: dict[Path
     facts = by_step["ica"].facts(DecompositionFacts)
     if facts.converged is False:
         fit.flags.append("not converged")
-    fit.numbers = numbers = {
+    numbers = fit.numbers
+    numbers |= {
         "channels": len(facts.channels),
         "left out": len(facts.left_out),
         "seconds": round(facts.samples_used * facts.decimation / facts.sampling_frequency),
@@ -101,8 +105,8 @@ def _fit(context: Context, target: Target, varied: list[str], records: dict[Path
     }
     if "dipoles" in by_step:
         dipoles = read_dipoles(target.path)
-        numbers[DIPOLAR] = int(((dipoles.rv < DIPOLAR_BELOW) & dipoles.inside).sum())
-        if numbers[DIPOLAR] < FEWEST_DIPOLAR and "ciac" not in by_step:
+        numbers[DIPOLAR] = dipolar = int(((dipoles.rv < DIPOLAR_BELOW) & dipoles.inside).sum())
+        if dipolar < FEWEST_DIPOLAR and "ciac" not in by_step:
             fit.flags.append("few brain components")
             fit.odd.add(DIPOLAR)
     if "label" in by_step:
@@ -117,7 +121,42 @@ def _fit(context: Context, target: Target, varied: list[str], records: dict[Path
         numbers["implant components"] = len(by_step["ciac"].facts(CiacFacts).selected)
         if by_step["ciac"].warnings:
             fit.flags.append("CIAC warns")
+    cleaned = {
+        path: records[path]
+        for recording in target.pool.recordings
+        for path in cleaned_records(context.store, recording, target.stem)
+        if path in records
+    }
+    if cleaned:
+        _add_cleaning(fit, target.desc, cleaned)
     return fit
+
+
+def _add_cleaning(fit: Fit, desc: str, cleaned: dict[Path, Record]) -> None:
+    """Add what `apply` removed and its verdict. Of several runs, the worst figures count."""
+    removed, blink_left, alpha_kept, verdict = OF_THE_VERDICT
+    facts = [record.facts(RecordingFacts) for record in cleaned.values()]
+    fit.numbers.pop("labelled artifact", None)  # what was removed says more
+    fit.numbers[removed] = len({number for run in facts for number in run.removed_from(desc)})
+    fit.warnings += [text for record in cleaned.values() for text in record.warnings]
+    fit.warnings = list(dict.fromkeys(fit.warnings))
+    rows = [
+        row
+        for path, record in cleaned.items()
+        if has_verdict(record)
+        for row in QualityTable.read(path).rows()
+    ]
+    if not rows:
+        return
+    left = [row["blink_left"] for row in rows if np.isfinite(row["blink_left"])]
+    kept = [row["alpha_kept"] for row in rows if np.isfinite(row["alpha_kept"])]
+    fit.numbers[blink_left] = round(100 * max(left, key=abs)) if left else "–"
+    fit.numbers[alpha_kept] = round(100 * min(kept)) if kept else "–"
+    faults = list(dict.fromkeys(fault for run in facts for fault in run.to_check or []))
+    fit.numbers[verdict] = CHECK if faults else GOOD
+    fit.flags += faults
+    if faults:
+        fit.odd.add(verdict)
 
 
 def _mark_odd(fits: list[Fit], name: str) -> None:

@@ -43,6 +43,7 @@ from eegica_cli.io.bids.derived import write_derived
 from eegica_cli.io.bids.events import require_labels
 from eegica_cli.io.recordings.recording import BRAIN, Opened
 from eegica_cli.io.recordings.signals import flat_channels
+from eegica_cli.io.recordings.stated import reference_channel
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -262,7 +263,7 @@ def _restore(
         for name in opened.types
         if any(name in decomposition.facts.left_out for decomposition in decompositions)
     ]
-    reference = opened.find(str(opened.metadata.get("EEGReference", "")))
+    reference = reference_channel(opened)
     bad = opened.bads | (flat_channels(opened, left_out) - {reference})
     restored = interpolations(
         opened,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.analysis.cleaning.test_verdict import blinking_subject
 from tests.report.browser import settle
 from tests.support import Planted, eegica, matrices, one, statuses, table
 
@@ -221,3 +222,29 @@ def test_every_result_of_release_1_is_shown(tmp_path, visit):
     assert all(each in text for each in ("Cluster 0: my cluster", "Domain 2", "Maps like 01:0"))
     assert "cannot be shown" not in text
     assert not page.evaluate(BLANK)
+
+
+def test_the_page_shows_what_was_removed_and_the_verdict(tmp_path, visit):
+    subject = blinking_subject(tmp_path / "data")
+    eegica("ica", subject.root, "--notch 50 --components 8")
+    eegica("label", subject.root, "--method eog")
+    eegica("apply", subject.root, "--exclude-from label --line auto")
+    eegica("report", subject.root)
+    (blink,) = json.loads(one(subject.output, "*clean_eeg.json").read_text())["ExcludedComponents"]
+    page = visit(page_of(subject))
+    assert (page.inner_text("#marked"), page.evaluate("marked()")) == ("1 marked", [blink])
+    assert page.inner_text(".cleaning .chip") == "good"
+    before, after = chart(page.locator(".cleaning canvas").first)["curves"]
+    assert 100 < max(before["y"]) < 150 and max(map(abs, after["y"])) < 10
+    assert "--line auto" in page.inner_text("#command") and not page.evaluate(BLANK)
+
+    page.click(f".tile input >> nth={blink}")
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(one(subject.output, "*_components.tsv"))
+    eegica("apply", subject.root, "--exclude-from label --line auto")
+    eegica("report", subject.root)
+    page = visit(page_of(subject))
+    assert (page.inner_text("#marked"), page.inner_text(".cleaning .chip")) == ("0 marked", "check")
+    assert "of the blink is left" in page.inner_text("ul.warnings")
+    assert "of the blink is left" in visit(subject.output / "report.html").inner_text("td.odd")

@@ -1,6 +1,5 @@
 """Which mains frequency a recording has, and whether its spectrum shows it."""
 
-import re
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +8,7 @@ from eegica_cli.engines.line_removal import harmonics
 from eegica_cli.engines.quality.spectra import line_heights
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.recordings.recording import Opened
+from eegica_cli.io.recordings.stated import line_frequency
 from eegica_cli.messages import note, warn
 
 MAINS = (50.0, 60.0)  # Hz
@@ -19,9 +19,8 @@ LOOKED_AT = 4  # harmonics: the fifth of 60 Hz is also the sixth of 50 Hz
 
 def stated_mains(opened: Opened) -> float | None:
     """Return the mains frequency that the sidecar or the header gives, if it is 50 or 60 Hz."""
-    stated = opened.metadata.get("PowerLineFrequency"), opened.raw.info["line_freq"]
-    matches = (re.match(r"\s*([56]0)(?!\d)", str(value)) for value in stated)
-    return next((float(match[1]) for match in matches if match), None)
+    stated = line_frequency(opened.metadata) or opened.raw.info["line_freq"]
+    return float(stated) if stated in MAINS else None
 
 
 def mains_to_remove(opened: Opened, channels: list[str], option: str) -> float | None:

@@ -29,7 +29,8 @@ class Sites:
     frontal: list[int] = field(default_factory=list)
     posterior: list[int] = field(default_factory=list)
     eog: list[str] = field(default_factory=list)  # to find blinks by, if there is no forehead
-    points: dict[str, Array] = field(default_factory=dict)  # of all cleaned electrodes, in MNI mm
+    cap: list[str] = field(default_factory=list)  # all cleaned electrodes that have a position
+    positions: str | None = None  # --positions
 
     @property
     def watched(self) -> list[str]:
@@ -89,7 +90,8 @@ def sites_of(opened: Opened, types: dict[str, str], option: str | None) -> Sites
         frontal=np.flatnonzero(places[chosen, 1] > FRONT).tolist(),
         posterior=[chosen.index(at) for at in posterior],
         eog=[] if forehead else eog[:4],
-        points=points if kind == "eeg" else {},
+        cap=names if kind == "eeg" else [],
+        positions=option,
     )
 
 

@@ -9,9 +9,11 @@ from eegica_cli.analysis.cleaning.conditions import commonest_labels
 from eegica_cli.analysis.cleaning.mains import AUDIBLE, MAINS, stated_mains
 from eegica_cli.analysis.cleaning.operators import rows_of
 from eegica_cli.analysis.cleaning.sites import Sites
+from eegica_cli.analysis.faults.cap import check_cap
 from eegica_cli.derivatives.cleaned import CHECK, GOOD
 from eegica_cli.derivatives.quality import Curves
 from eegica_cli.engines import Array
+from eegica_cli.engines.faults.windows import cut, evenly, window_size
 from eegica_cli.engines.line_removal import harmonics
 from eegica_cli.engines.quality import erp, spectra
 from eegica_cli.engines.quality.blinks import SHOWN, Blinks, measure_blinks
@@ -29,6 +31,7 @@ from eegica_cli.settings.apply import ApplySettings
 FEWEST_BLINKS, FEWEST_WINDOWS, FEWEST_TRIALS = 5, 5, 4
 MOST_BLINK_LEFT, LEAST_ALPHA_KEPT, MOST_RHYTHM_REMOVED = 0.2, 0.9, 0.1
 MOST_ERROR_ADDED, CONFOUND_BELOW = 1.25, 0.01
+SECONDS_FOR_POSITIONS = 60
 BASELINE, LEAST_BASELINE = 0.2, 0.05  # s
 UNITS, MICROVOLTS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}, ("µV", 1e6)
 
@@ -111,6 +114,7 @@ class Judged:
         verdict = Verdict(
             {"bad_time": 1 - sum(last - first for first, last in meter.spans) / length}
         )
+        self._positions(verdict)
         blinks = self._blinks(verdict)
         quiet = self._quiet_windows(blinks)
         hertz: Array = np.empty(0)
@@ -123,10 +127,34 @@ class Judged:
             verdict.remarks.append("too little clean time to measure alpha, variance or line noise")
         self._erp(verdict)
         unit, scale = UNITS.get(self.sites.kind, MICROVOLTS)
-        if blinks is None or not len(blinks.peaks):
+        if blinks is None or len(blinks.peaks) < FEWEST_BLINKS:
             return verdict, Curves(np.empty(0), np.empty((2, 0)), hertz, scale**2 * power, unit)
         blink = blinks.mean[:, np.abs(blinks.mean[0]).max(axis=1).argmax()]
         return verdict, Curves(blinks.times, scale * blink, hertz, scale**2 * power, unit)
+
+    def _positions(self, verdict: Verdict) -> None:
+        """Judge whether the signals fit the positions, on which labels and measures rest."""
+        opened, cap, size = self.opened, self.sites.cap, window_size(self.opened.rate)
+        if not cap or self._meter.size < size:
+            return
+        length = self._meter.size // size * size
+        starts = evenly(self._meter.starts, SECONDS_FOR_POSITIONS).tolist()
+        seconds = [opened.read(cap, start + length, start) for start in starts]
+        seconds = [
+            data - data.mean(axis=1, keepdims=True) for data in seconds if np.isfinite(data).all()
+        ]
+        if len(seconds) < FEWEST_WINDOWS:
+            return
+        check = check_cap(
+            opened, cap, cut(np.hstack(seconds), opened.rate)[0], positions=self.sites.positions
+        )
+        if check.position_fault:
+            verdict.fault(
+                "the electrode positions do not match the signals",
+                "Check the channels' names and order, and their positions.",
+            )
+        if check.oversized:
+            verdict.remarks.append(f"much larger than their neighbours: {listing(check.oversized)}")
 
     def _blinks(self, verdict: Verdict) -> Blinks | None:
         """Count the blinks and judge what is left of them; None if no channel would show them."""

@@ -59,7 +59,7 @@ def measure_blinks(finder: Array, signals: Array, spans: Sequence[Span], rate: f
         _peaks(np.where(known, (sign * rises).min(axis=0), 0), least, round(AFTER * rate))
         for sign in (1, -1)
     )
-    peaks = downward if len(downward) > UPSIDE_DOWN * len(upward) else upward
+    peaks = downward if len(downward) > UPSIDE_DOWN * (len(upward) + 1) else upward
     offsets = np.arange(round(SHOWN[0] * rate), round(SHOWN[1] * rate) + 1)
     cut = signals[..., np.clip(peaks[:, None] + offsets, first[peaks, None], last[peaks, None])]
     whole = np.isfinite(cut).all(axis=(0, 1, 3))

@@ -9,6 +9,7 @@ from eegica_cli.engines import Array
 ALPHA, BELOW_ALPHA, ABOVE_ALPHA = (8.0, 13.0), (4.0, 6.0), (15.0, 20.0)  # Hz
 SLOW, BROAD = (1.0, 5.0), (1.0, 40.0)  # Hz
 PEAK = 3.0  # dB over the background, from which there is an alpha peak
+HEARTBEAT, SPIKY = (7.0, 30.0), 5.0  # Hz; and an envelope's kurtosis, near 3.4 in tapered noise
 RESTLESS = 4.0  # times the median window's slow power
 LINE_FLANKS = (2.5, 6.0)  # Hz from a harmonic
 
@@ -36,14 +37,17 @@ class Rhythms:
     before: Array
     after: Array
     removed: Array
+    pulsing: Array  # (channels,) mask of those whose difference is a train of spikes
 
     @classmethod
     def of(cls, coefficients: Array, hertz: Array) -> "Rhythms":
         """Average the power of Fourier coefficients (2, channels, windows, frequencies)."""
         before, after = coefficients
-        return cls(
-            hertz, *((np.abs(part) ** 2).mean(axis=1) for part in (before, after, before - after))
-        )
+        powers = [(np.abs(part) ** 2).mean(axis=1) for part in (before, after, before - after)]
+        fast = (before - after)[..., _within(hertz, HEARTBEAT)]
+        envelopes = np.abs(np.fft.ifft(fast, 2 * fast.shape[2])) ** 2
+        peakedness = (envelopes**2).mean(axis=2) / envelopes.mean(axis=2).clip(1e-150) ** 2
+        return cls(hertz, powers[0], powers[1], powers[2], np.median(peakedness, axis=1) > SPIKY)
 
     def variance_removed(self) -> float:
         """Return the power of what was removed over that of the recording, from 1 to 40 Hz.
@@ -64,13 +68,17 @@ class Rhythms:
     def rhythm_removed(self) -> Array:
         """Return for each channel the removed alpha peak, as a share of the channel's alpha power.
 
-        Only the power above the removed signal's own background counts. Eyes, heart and muscle
-        have power in that band, but no peak.
+        Only the power above the removed signal's own background counts. Eyes and muscle have power
+        in that band, but no peak. A heartbeat has one, but comes in spikes.
         """
         band = _within(self.hertz, ALPHA)
         peak = (self.removed - self._background(self.removed))[:, band].clip(0).sum(axis=1)
         total = self.before[:, band].sum(axis=1)
-        return np.where(self._has_peak(self.removed), peak / np.where(total > 0, total, np.inf), 0)
+        return np.where(
+            self._has_peak(self.removed) & ~self.pulsing,
+            peak / np.where(total > 0, total, np.inf),
+            0,
+        )
 
     def _has_peak(self, power: Array) -> Array:
         """Tell whether spectra (…, frequencies) rise above their background in the alpha band."""

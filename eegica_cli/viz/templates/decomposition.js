@@ -13,10 +13,18 @@ function say(text, tone = "") {
   Object.assign(byId("saved"), {textContent: text, className: tone});
 }
 
+// The end of the command, which keeps the options that the recording was last cleaned with.
+function options(bad) {
+  const again = data.table.again, byTable = review || data.table.needed;
+  const numbers = byTable ? again.numbers.filter(at => bad.includes(at)) : bad;
+  const words = [byTable && `--exclude-from ${again.sources}`, numbers.length && `--exclude ${numbers} --fit ${data.table.fit.slice(0, 8)}`, again.options];
+  return words.filter(Boolean).map(word => ` ${word}`).join("");
+}
+
 function refresh() {
   const bad = marked(), share = bad.reduce((sum, at) => sum + data.table.variance[at], 0);
   byId("marked").textContent = `${bad.length} marked`;
-  byId("exclude").textContent = review || data.table.needed ? " --exclude-from table" : bad.length ? ` --exclude ${bad} --fit ${data.table.fit.slice(0, 8)}` : "";
+  byId("exclude").textContent = options(bad);
   byId("removing").textContent = bad.length
     ? `removing ${bad.length > 8 ? `${bad.length} components` : bad.join(", ")} (${(100 * share).toFixed(1)} % of variance)` : "(nothing is marked yet)";
   const toggle = details[chosen].querySelector(".toggle");

@@ -106,6 +106,33 @@ def test_apply_cleans_each_stretch_with_its_own_model_without_jumps(fitted, root
     assert "another component" in eegica("apply", root, "--exclude 0", status=2).output
 
 
+def test_offsets_and_drift_do_not_become_steps_where_the_models_change(planted):
+    sources = 1e-5 * planted.rng.laplace(size=(8, 8000)) * np.r_[4, np.ones(7)][:, None]
+    state = np.arange(8000) // 2000 % 2
+    data = np.choose(state, np.array([planted.mixing, planted.mixing[::-1, ::-1]]) @ sources)
+    slow = 1e-3 * planted.rng.uniform(-20, 20, (8, 1)) * np.linspace(1, 1.1, 8000)
+    results = []
+    for added in (0, slow):
+        planted.write(data + added)
+        eegica("ica", planted.root, "--algorithm amica --models 2 --max-iter 30")
+        for path in planted.output.rglob("*_components.tsv"):
+            path.write_text(
+                path.read_text().replace(
+                    "0\tica\tIndependent Component\tgood", "0\tica\tIndependent Component\tbad"
+                )
+            )
+        eegica("apply", planted.root, "--exclude-from table")
+        results.append(mne.io.read_raw(one(planted.output, "*.vhdr")).get_data() - added)
+        sidecar = one(planted.output, "*clean_eeg.json")
+        sidecar.write_text(sidecar.read_text().replace('"Release": 3', '"Release": 2'))
+        again = statuses("apply", planted.root, "--exclude-from table --dry-run")
+        assert again == ["planned" if added is slow else "skipped"]
+    removed = data - results[0]
+    assert removed.std() > 0.2 * data.std()
+    assert np.abs(results[1] - results[0]).max() < 2 * removed.std()
+    assert (results[1] - results[0]).std() < 0.15 * removed.std()
+
+
 def test_models_are_kept_restored_and_replaced_together(root):
     assert statuses("ica", root, AMICA, "--models 2") == ["skipped"]
     lost = one(root, "*Model1_ica.mat")
