@@ -82,7 +82,7 @@ def blinks_and_spectra(stretches, rate, forehead, posterior):
 def judge(dataset, path, removed):
     """Blink left and alpha kept, on the recorded reference and on the average; NaN if none."""
     facts = record(path.parent, path.name)
-    unmixing, mixing = matrices(path.parent, facts["MatFile"])
+    unmixing, mixing, _ = matrices(path.parent, facts["MatFile"])
     names, rate, stretches = stretches_of(dataset / name for name in facts["Recordings"])
     rows = [names.index(name) for name in facts["Channels"]]
     sites = [re.sub(r"^EEG |-LE$|\.", "", name).lower() for name in facts["Channels"]]
