@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,12 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.faults.cap import judge_positions, oversized_channels
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.heads import template
-from eegica_cli.io.heads.positions import NoPositions, electrodes_of, place_electrodes
+from eegica_cli.io.heads.positions import (
+    GivenPositions,
+    electrodes_of,
+    place_electrodes,
+    unaligned_positions,
+)
 from eegica_cli.io.recordings.kinds import bare
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.messages import collect, warn
@@ -55,6 +61,19 @@ def in_cap(names: list[str], kind: str) -> Array:
     return sensors if sensors.sum() >= 3 else everything
 
 
+def scalp_positions(opened: Opened, positions: str | None = None) -> GivenPositions:
+    """Return the EEG electrodes' positions, good for their distances alone. They may be none."""
+    electrodes = electrodes_of(opened)
+    with collect(alone=True):  # the steps that draw or fit maps say what is wrong with the files
+        with suppress(EegicaError):
+            cap = place_electrodes(opened, electrodes, positions)
+            return GivenPositions(cap.source, cap.mni)
+        with suppress(EegicaError):  # they may just have no known axes, or contradict their names
+            if given := unaligned_positions(opened, electrodes, positions):
+                return given
+    return GivenPositions("", {})
+
+
 def check_cap(
     opened: Opened,
     names: list[str],
@@ -66,20 +85,14 @@ def check_cap(
 
     `faulty` holds the rows that are known to be bad, and `positions` is as `--positions`.
     """
-    try:
-        with collect(alone=True):  # the steps that use positions say how they were read
-            cap = place_electrodes(opened, electrodes_of(opened), positions)
-    except NoPositions:
-        return CapCheck()
-    except EegicaError as error:
-        return CapCheck(position_fault=str(error))
+    cap = scalp_positions(opened, positions)
     ears = template.EARS  # often wired against each other, and with no neighbours
     rows = [
         row
         for row, name in enumerate(names)
-        if name in cap.mni and template.plain_name(name) not in ears
+        if name in cap.points and template.plain_name(name) not in ears
     ]
-    points = np.reshape([cap.mni[names[row]] for row in rows], (-1, 3))
+    points = np.reshape([cap.points[names[row]] for row in rows], (-1, 3))
     noisy = np.array([row in faulty for row in rows], bool)
     ratios = oversized_channels(windows[:, rows], points, noisy)
     oversized = {names[rows[at]]: round(ratio, 1) for at, ratio in ratios.items()}

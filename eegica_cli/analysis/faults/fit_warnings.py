@@ -58,7 +58,7 @@ def warn_of_faults(
         of_kind = windows[:, rows]
         names, motion = [signals.channels[row] for row in rows], of_kind.std(axis=2)
         verdict = judge_channels(of_kind, motion, hum[:, rows], LIMITS[kind], in_cap(names, kind))
-        if kind == "eeg":
+        if kind == "eeg" and verdict.typical:
             check_cap(signals.runs[0].opened, names, of_kind, verdict.faults).warn()
         faulty += [
             f"{names[at]} ({fault})"

@@ -3,24 +3,26 @@
 What is usual is learnt from an even sample of the recording, so memory does not grow with it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
-from eegica_cli.analysis.faults.cap import CapCheck, check_cap, in_cap
+from eegica_cli.analysis.faults.cap import CapCheck, check_cap, in_cap, scalp_positions
 from eegica_cli.derivatives.faults import BadSpan, Overview
 from eegica_cli.engines import Array
 from eegica_cli.engines.faults import line, stretches
+from eegica_cli.engines.faults.cap import is_reference
 from eegica_cli.engines.faults.channels import GROUP, LIMITS, Verdict, judge_channels
 from eegica_cli.engines.faults.transients import Transient, has_step, recurring_sources
 from eegica_cli.engines.faults.windows import cut, evenly, reach, remove_drift, window_size
 from eegica_cli.engines.spans import Span, padding_of, spans_of
 from eegica_cli.errors import EegicaError
+from eegica_cli.io.recordings import stated
 from eegica_cli.io.recordings.kinds import INTRACRANIAL
 from eegica_cli.io.recordings.recording import Opened
-from eegica_cli.messages import warn
+from eegica_cli.messages import note, warn
 
 SAMPLED_WINDOWS = 400
 BLOCK_VALUES = 2**18
@@ -204,6 +206,31 @@ def cap_of(opened: Opened, positions: str | None = None) -> CapCheck:
     return check_cap(opened, names, windows, positions=positions)
 
 
+def flat_reference(opened: Opened, flat: Collection[str]) -> str | None:
+    """Return the one of these flat channels that is the reference, and so is a true zero.
+
+    The sidecar decides. If it is silent, so does the data, for a single EEG channel of zeros.
+    """
+    if stated.reference_words(opened.metadata):
+        named = stated.reference_channel(opened)
+        return named if named in flat else None
+    electrodes = [name for name in flat if opened.types[name] == "eeg"]
+    if not electrodes:
+        return None
+    starts = opened.read(electrodes, min(opened.raw.n_times, 1000))
+    zeros = [name for name, start in zip(electrodes, starts) if not start.any()]
+    if len(zeros) != 1 or zeros[0] not in (points := scalp_positions(opened).points):
+        return None
+    others = [name for name in points if name not in flat and name not in opened.bads]
+    if not others or len(windows := sampled_windows(opened, others)) < FEWEST_WINDOWS:
+        return None
+    around = np.array([points[name] for name in others])
+    if not is_reference(windows, around, points[zeros[0]]):
+        return None
+    note(f"{zeros[0]} is all zeros, and is taken for the reference. If it is dead, mark it bad.")
+    return zeros[0]
+
+
 def sampled_windows(opened: Opened, channels: list[str]) -> Array:
     """Return high-passed windows (windows, channels, samples) from all over a recording."""
     blocks = list(_Reader(opened, channels).sample())
@@ -236,7 +263,7 @@ def screen(opened: Opened, channels: dict[str, list[str]], threshold: float) -> 
         windows, motion, hum = (sampled(part, rows) for part in ("windows", "motion", "hum"))
         verdict = judge_channels(windows, motion, hum, LIMITS[kind], sensors)
         groups.append(Group(kind, of_kind, sensors, verdict))
-        if kind == "eeg":
+        if kind == "eeg" and verdict.typical:
             cap = check_cap(opened, of_kind, windows, verdict.faults)
         scales[rows] = np.median([window[sensors].std(axis=1) for window in windows]) or 1
         rows = np.delete(rows, list(verdict.faults))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.faults.scan import Screening, line_frequency, screen
+from eegica_cli.analysis.faults.scan import Screening, flat_reference, line_frequency, screen
 from eegica_cli.analysis.figures import Drawn, write_figures
 from eegica_cli.analysis.targets import Pool
 from eegica_cli.derivatives import faults
@@ -121,12 +121,13 @@ def _channel_rows(opened: Opened, kinds: dict[str, str], screening: Screening) -
         | {"status": "bad", "status_description": IN_THE_DATASET}
         for name, kind in kinds.items()
     }
-    reference = stated.reference_channel(opened)
     for group in screening.groups:
         names, verdict = group.names, group.verdict
+        flat = [names[at] for at, fault in verdict.faults.items() if fault == "flat"]
+        reference = flat_reference(opened, flat) if flat else None
         for at, name in enumerate(names):
             why = fault = verdict.faults.get(at)
-            if name == reference and fault == "flat":
+            if name == reference:
                 why, fault = "the reference", None
             elif at in verdict.partners and fault in (None, "bridged"):
                 why = f"bridged with {names[verdict.partners[at]]}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from eegica_cli.analysis.faults.cap import in_cap
 from eegica_cli.analysis.faults.fit_warnings import warn_of_faults
+from eegica_cli.analysis.faults.scan import flat_reference
 from eegica_cli.analysis.targets import Pool
 from eegica_cli.derivatives.faults import mark
 from eegica_cli.engines import Array
@@ -17,7 +18,6 @@ from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io import memory
 from eegica_cli.io.bids.events import require_labels
 from eegica_cli.io.foreign.decompositions import Foreign, read_foreign
-from eegica_cli.io.recordings import stated
 from eegica_cli.io.recordings.channels import Choice, choose_channels
 from eegica_cli.io.recordings.filtered import Stretch, drawn
 from eegica_cli.io.recordings.recording import Opened, open_recording
@@ -134,10 +134,15 @@ def load(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prepare
     runs = _open(pool, settings, root)
     choice = choose_channels(runs, settings)
     signals = load_signals(runs, choice.channels, settings)
-    # A flat channel that is the declared reference is a true zero, and part of an average.
-    declared = stated.reference_channel(runs[0])
-    if flat := signals.dead - {declared if settings.reference == "average" else None}:
-        warn(f"Left out, as flat or empty: {listing(sorted(flat))}.")
+    flat = set(signals.dead)
+    reference = flat_reference(runs[0], sorted(flat)) if flat else None
+    if faulty := flat - {reference}:
+        warn(f"Left out, as flat or empty: {listing(sorted(faulty))}.")
+    if reference and settings.reference == "average":  # a true zero, and part of the average
+        flat.remove(reference)
+    elif reference:
+        note(f"{reference} is the reference, and so has no signal to fit.")
+    if flat:
         choice = choice.without(flat)
         signals = signals.keeping(choice.channels)
     return _prepared(settings, signals, choice)

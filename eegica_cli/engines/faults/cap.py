@@ -19,6 +19,8 @@ AGREES_FROM, SMOOTH_FROM = 0.55, 0.9  # rank correlations over the pairs of chan
 SMALL_CAP, FALLING_BY = 16, 1.2  # channels; and the amplitude at 2 to 10 Hz over that at 22 to 30
 ASTRAY_BELOW, ELSEWHERE_FROM = 0.2, 0.75  # rank correlations over one channel's pairs
 NEIGHBOURS, OVERSIZED_FROM, FOLLOWS_FROM = 4, 2.4, 0.5
+GROWS_FROM = 0.6  # rank correlation of a channel's size with its distance from the reference
+SMALL_BELOW, COMMON_FROM = 0.75, 0.3  # of the median channel's size
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,25 @@ def oversized_channels(windows: Array, points: Array, noisy: Array) -> dict[int,
     follows = np.take_along_axis(correlation, neighbours, axis=1).max(axis=1) >= FOLLOWS_FROM
     oversized = (ratios >= OVERSIZED_FROM) & (follows | ~noisy)
     return {int(at): float(ratios[at]) for at in np.flatnonzero(oversized)}
+
+
+def is_reference(windows: Array, points: Array, place: Array) -> bool:
+    """Say whether windows (windows, channels, samples) were recorded against a point, `place`.
+
+    Channels at `points` (channels, 3) are then small beside it, and grow with their distance from
+    it. They do so from the vertex on an average reference too, but there they sum to nothing.
+    """
+    if len(points) < FEWEST_CHANNELS:
+        return False
+    spectra = spectra_of(windows)[..., : round(HIGHEST_FOR_GAIN * WINDOW)]
+    sizes = np.median(np.linalg.norm(spectra, axis=2), axis=0)
+    common = np.median(np.linalg.norm(spectra.mean(axis=1), axis=1))
+    distances = np.linalg.norm(points - place, axis=1)
+    growth = _rank_correlations(sizes[None], distances[None]).item()
+    nearest, typical = sizes[distances.argmin()], np.median(sizes)
+    return bool(
+        growth >= GROWS_FROM and nearest < SMALL_BELOW * typical and common > COMMON_FROM * typical
+    )
 
 
 def _correlations(spectra: Array) -> Array:

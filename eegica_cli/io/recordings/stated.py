@@ -54,13 +54,19 @@ def is_epoched(metadata: Json) -> bool:
     return str(metadata.get("RecordingType")).strip().lower().startswith("epoch")
 
 
+def reference_words(metadata: Json) -> str:
+    """Return what EEGReference or iEEGReference says, or "" if that is nothing."""
+    text = str(metadata.get("EEGReference") or metadata.get("iEEGReference") or "").strip()
+    return "" if text.lower() in ("n/a", "na", "unknown") else text
+
+
 def reference_channel(opened: Opened) -> str | None:
     """Return the channel that EEGReference or iEEGReference names, if it names just one.
 
     Such a channel is zero by definition, and so is not bad for being flat.
     """
-    text = str(opened.metadata.get("EEGReference") or opened.metadata.get("iEEGReference") or "")
-    if channel := opened.find(text.strip()):
+    text = reference_words(opened.metadata)
+    if channel := opened.find(text):
         return channel
     clauses = re.split(r"(?i)[,;()]|\. |\b(?:and|with|while)\b", text)
     text = " , ".join(clause for clause in clauses if not re.search(GROUND, clause, re.IGNORECASE))

@@ -119,3 +119,31 @@ def test_the_reference_is_read_as_worded(planted, worded, kept):
     path.with_suffix(".json").write_text(json.dumps({"EEGReference": worded}))
     outcomes("ica", planted.root, "--preprocess --reference average --algorithm cca")
     assert ("Cz" in record(planted.output)["Channels"]) == kept
+
+
+@pytest.mark.parametrize(("against", "is_bad"), [("Cz", False), ("P7", True), ("average", True)])
+def test_a_channel_of_zeros_is_the_reference_only_if_the_others_say_so(tmp_path, against, is_bad):
+    data, maps = scalp(seconds=20)
+    data = maps @ data  # as smooth as on a real scalp
+    data -= data.mean(axis=0) if against == "average" else data[NAMES.index(against)]
+    data[NAMES.index("Cz")] = 0
+    kept = [at for at, name in enumerate(NAMES) if name != "P7"]
+    path = saved(tmp_path, data[kept], names=[NAMES[at] for at in kept])
+    said = warnings_of("ica", path, "--preprocess --algorithm cca --reference average")
+    assert bad_channels(tmp_path) == ({"Cz": "flat"} if is_bad else {})
+    assert ("Cz" not in record(tmp_path)["Channels"]) == is_bad
+    assert not any("flat" in text for text in said)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_table_of_positions_is_judged_without_its_axes(planted, shuffled):
+    names = [f"E{number + 1}" for number in range(COUNT)]
+    path = planted.write(scalp(seconds=20)[0], channels=names, rate=RATE)
+    points = np.array([template.standard_positions()[name.lower()] for name in NAMES])
+    if shuffled:
+        points = np.random.default_rng(1).permutation(points)
+    rows = [f"{name}\t{z}\t{x}\t{y}\n" for name, (x, y, z) in zip(names, points)]
+    path.with_name("sub-01_electrodes.tsv").write_text("name\tx\ty\tz\n" + "".join(rows))
+    said = warnings_of("preprocess", planted.root)
+    assert len(said) == int(shuffled)
+    assert all("sub-01_electrodes.tsv, do not match" in text for text in said)

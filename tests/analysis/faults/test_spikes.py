@@ -1,10 +1,12 @@
 """Epileptic spikes stay in the fit, and pops of the same size do not."""
 
+import json
+
 import numpy as np
 import pytest
 
 from tests.analysis.faults.test_preprocess import NAMES, RATE, saved, scalp, spans
-from tests.support import outcomes, raw_of
+from tests.support import one, outcomes, raw_of, record, statuses
 
 CONTACTS = [f"H'{number}" for number in range(1, 17)]
 
@@ -48,3 +50,13 @@ def test_a_single_spike_inside_the_skull_is_kept_and_a_seizure_is_warned_of(tmp_
     raw_of(data, CONTACTS, rate, kind).save(path, overwrite=True)
     (outcome,) = outcomes("preprocess", path)
     assert spans(tmp_path)[1] == (30, 3, "burst") and "epileptic" in outcome["warnings"][0]
+
+
+@pytest.mark.parametrize(("kind", "status"), [("seeg", "done"), ("eeg", "skipped")])
+def test_release_2s_intracranial_pops_are_looked_at_again(tmp_path, kind, status):
+    data = scalp(seconds=20)[0]
+    data[5, 10 * RATE + 20 :] += 1e-3
+    outcomes("preprocess", path := saved(tmp_path, data, kind))
+    stored = record(tmp_path, "*_spans.json") | {"Release": 2}
+    one(tmp_path, "*_spans.json").write_text(json.dumps(stored), "utf-8")
+    assert statuses("preprocess", path) == [status]
