@@ -117,7 +117,7 @@ CORRECTIONS = [
     Correction(
         ("apply",), 3, "gave a cropped FIF's copy too early a start", losses.starts_too_early
     ),
-    Correction(("ica",), 3, "could move an XDF file's markers", losses.is_of_xdf),
+    Correction(("ica",), 3, "moved an XDF file's markers", losses.moved_xdf_markers),
     Correction(("mpa trials",), 2, "dropped samples whose times rounded alike", _lost_columns),
     Correction(
         ("mpa project",),

@@ -4,11 +4,13 @@ Each function takes a record and its path, as a row of `corrections.py` does.
 """
 
 import os
+from functools import lru_cache
 from pathlib import Path
 
 from eegica_cli.derivatives.names import SUFFIX
 from eegica_cli.derivatives.personal import personal_files
 from eegica_cli.derivatives.record import Record
+from eegica_cli.io.checksums import Stamp, stamp_of
 from eegica_cli.io.foreign.fif import header_tags
 from eegica_cli.io.text import Table, is_missing, read_json, read_table
 from eegica_cli.messages import collect
@@ -66,9 +68,23 @@ def starts_too_early(path: Path, record: Record) -> bool:
     return {FIRST_SAMPLE, DATE} <= {tag.kind for tag in header_tags(source) if tag.integer()}
 
 
-def is_of_xdf(path: Path, record: Record) -> bool:
-    """Say whether a fit is of an XDF file. Only reading it whole would show if it has a gap."""
-    return any(name.lower().endswith(XDF) for name in record.content["Recordings"])
+def moved_xdf_markers(path: Path, record: Record) -> bool:
+    """Say whether a fit is of an XDF file with a gap, a declared delay or regular text."""
+    name = record.content["Recordings"][0]
+    if not name.lower().endswith(XDF):
+        return False
+    source = Path(os.path.normpath(path.parent / record.content["Origin"] / name))
+    return not source.is_file() or _is_irregular(source, stamp_of(source))
+
+
+@lru_cache(maxsize=64)
+def _is_irregular(source: Path, stamp: Stamp) -> bool:
+    """Read an XDF file whole, once for each `stamp` that it has."""
+    from eegica_cli.io.recordings.readers import reading, xdf
+
+    with collect(alone=True), reading(source):
+        irregular = xdf.is_irregular(source)
+    return irregular
 
 
 def _has_file(record: Record, *endings: str) -> bool:

@@ -12,7 +12,9 @@ from tests.support import eegica, one, outcomes, record, results, statuses
 
 def unpacked(kind, folder):
     with zipfile.ZipFile(Path(__file__).parent / "release2/results.zip") as archive:
-        archive.extractall(folder, [name for name in archive.namelist() if name.startswith(kind)])
+        archive.extractall(
+            folder, [name for name in archive.namelist() if name.startswith(f"{kind}/")]
+        )
     return folder / kind / RECORDINGS[kind][0]
 
 
@@ -52,6 +54,7 @@ def test_personal_data_goes_without_a_new_fit(tmp_path):
         ("unnamed-events", "lack trial_type"),
         ("bad-epoch", "bad epochs unmarked"),
         ("streamed", "XDF file's markers"),
+        ("streamed-whole", None),
         ("sound", None),
     ],
 )

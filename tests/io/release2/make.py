@@ -27,6 +27,7 @@ RECORDINGS = {
     "unnamed-events": ("sub-01/eeg/sub-01_task-t_eeg.edf", "edf"),
     "bad-epoch": ("a-epo.fif", "fif"),
     "streamed": ("a.xdf", "brainvision"),
+    "streamed-whole": ("a.xdf", "brainvision"),
     "sound": ("a_raw.fif", "edf"),
 }
 
@@ -52,6 +53,11 @@ def write_recording(kind, folder, path):
     if kind == "streamed":
         stamps = np.arange(800) / 100 + 1.2 * (np.arange(800) >= 400)
         files.write_xdf(path, [("amp", "EEG", 100, NAMES, stamps, 1e6 * data.T)])
+    elif kind == "streamed-whole":
+        markers = ("cues", "Markers", 0, ["cue"], [1.0, 5.5], ["go", "stop"])
+        files.write_xdf(
+            path, [("amp", "EEG", 100, NAMES, np.arange(800) / 100, 1e6 * data.T), markers]
+        )
     elif kind == "bad-epoch":
         mne.EpochsArray(np.array(np.hsplit(data, 8)), raw.info).save(path)
         path.with_name(f"{path.name}.mrk").write_text("BAD_move\t-1\t2.2\t0.3\n")

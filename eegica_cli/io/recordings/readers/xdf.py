@@ -47,6 +47,21 @@ def read(path: Path, wanted: str | None) -> Contents:
     return contents
 
 
+def is_irregular(path: Path) -> bool:
+    """Say whether any stream has a gap, declares a delay, or sends text at a regular rate."""
+    import pyxdf
+
+    with _faults_of(path):
+        streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+    for stream in (stream for stream in streams if len(stream["time_stamps"])):
+        stamps, rate = _stamps(stream), _rate(stream)
+        if stamps[0] != stream["time_stamps"][0]:
+            return True
+        if rate and (_is_text(stream) or Timing.of(stamps, rate).joins):
+            return True
+    return False
+
+
 def _channels(stream: Json) -> Contents:
     """Return a stream's samples, with electrodes in volts."""
     data = np.array(stream["time_series"].T, float, order="C")
