@@ -19,6 +19,7 @@ from eegica_cli.analysis.cleaning.sites import sites_of
 from eegica_cli.analysis.cleaning.summary import write_group_table
 from eegica_cli.analysis.cleaning.verdict import Judged
 from eegica_cli.analysis.dipoles import positions_option
+from eegica_cli.analysis.faults.scan import flat_reference
 from eegica_cli.analysis.fit.plugin_results import with_plugin_results
 from eegica_cli.analysis.fit.samples import bad_channels, open_run
 from eegica_cli.analysis.fit.time_courses import (
@@ -43,7 +44,6 @@ from eegica_cli.io.bids.derived import write_derived
 from eegica_cli.io.bids.events import require_labels
 from eegica_cli.io.recordings.recording import BRAIN, Opened
 from eegica_cli.io.recordings.signals import flat_channels
-from eegica_cli.io.recordings.stated import reference_channel
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -263,8 +263,9 @@ def _restore(
         for name in opened.types
         if any(name in decomposition.facts.left_out for decomposition in decompositions)
     ]
-    reference = reference_channel(opened)
-    bad = opened.bads | (flat_channels(opened, left_out) - {reference})
+    flat = flat_channels(opened, left_out)
+    reference = flat_reference(opened, sorted(flat))
+    bad = opened.bads | (flat - {reference})
     restored = interpolations(
         opened,
         [name for name, kind in opened.types.items() if name in bad and kind in BRAIN],
