@@ -13,6 +13,11 @@ from pathlib import Path
 from eegica_cli.derivatives import losses
 from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
 from eegica_cli.derivatives.names import sibling
+from eegica_cli.derivatives.older_labels import (
+    doubtful_eyes,
+    muscle_without_positions,
+    saw_another_band,
+)
 from eegica_cli.derivatives.older_recordings import has_steps, misstates_lowpass
 from eegica_cli.derivatives.projection import has_repeated_subjects
 from eegica_cli.derivatives.record import Record
@@ -131,6 +136,9 @@ CORRECTIONS = [
     ),
     Correction(CHOOSING_STEPS, 2, "could take eye components for brain sources", may_hold_eyes),
     Correction(("dipoles",), 3, "took a bipolar channel for an electrode", fitted_bipolar_channels),
+    Correction(("label",), 3, "gave ICLabel a band that the fit did not see", saw_another_band),
+    Correction(("label",), 3, "could take alpha for the eyes, or trust a loose EOG", doubtful_eyes),
+    Correction(("label",), 3, "scored muscles without --positions", muscle_without_positions),
 ]
 
 
