@@ -24,7 +24,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - One recording: [input.md, cleaning.md, labels.md, ica.md, amica.md, dipoles.md, relica.md, ciac.md, report.md]
+  - One recording: [input.md, cleaning.md, preprocess.md, labels.md, ica.md, amica.md, dipoles.md, relica.md, ciac.md, report.md]
   - Across subjects: [study.md, mpa.md, statistics.md]
   - Coming from: [eeglab.md, anywave.md, upgrading.md]
   - Reference: [batch.md, rerunning.md, options.md, outputs.md, formats.md, python.md, api.md]
