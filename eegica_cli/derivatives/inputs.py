@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegica_cli.derivatives import faults, marks
+from eegica_cli.derivatives.brain_components import labelled_brain
 from eegica_cli.derivatives.names import SUFFIX, stem_of
 from eegica_cli.derivatives.record import SIDECAR, Asked, Inputs
 from eegica_cli.errors import listing
@@ -134,6 +135,8 @@ class Replay:
             return marks.marked_bad(path, *arguments)
         if kind == "kept":
             return marks.kept_by_user(path, *arguments)
+        if kind == "labelled brain":
+            return labelled_brain(path, *arguments)
         raise ValueError(f"there is no question '{kind}'")
 
     def _change_of(self, name: str, entry: Json) -> str:
@@ -156,7 +159,7 @@ class Replay:
         if question.kind in ASPECTS:
             what = question.arguments[1:] or [question.kind.replace("breaks", "bad spans")]
             return f"{self._changed_sidecars(question, inputs)}, and with that the {what[0]}"
-        if question.kind in ("marked bad", "kept"):
+        if question.kind in ("marked bad", "kept", "labelled brain"):
             return _changed_marks(path, question.kind, before, now)
         if question.kind == "bad channels and spans":
             return f"the tables of {stem_of(path).name} have changed"
