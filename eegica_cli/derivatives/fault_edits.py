@@ -5,6 +5,7 @@ from typing import Any
 
 from eegica_cli.derivatives.decisions import USER, WITHDRAWN, Decision, Log, set_aside
 from eegica_cli.derivatives.faults import (
+    IN_THE_DATASET,
     BadSpan,
     ChannelTable,
     MarkFacts,
@@ -59,6 +60,9 @@ def _notice_channels(
         return
     statuses, detected = read_statuses(path, opened), scanned.bad_channels if scanned else {}
     shown = {name: ("bad" if why else "good", why or "") for name, why in statuses.items()}
+    for name, why in detected.items():
+        if name not in shown and why != IN_THE_DATASET:  # without its row or status, fits take it
+            shown[name] = ("good", "")
     computed = {name: ("bad" if name in detected else "good", "") for name in shown}
     log.notice(recording, "channel", computed, shown)
 
@@ -66,20 +70,26 @@ def _notice_channels(
 def _notice_spans(
     log: Log, recording: str, path: Path, length: float, scanned: MarkFacts | None
 ) -> None:
-    """Add the spans that the user has added as `bad`, and those they have deleted as `good`."""
+    """Log the spans that the user has added or renamed as `bad`, and deleted ones as `good`."""
     if not SpanTable.path(path).is_file():
         return
     standing = log.standing(recording, "span")
-    written = _decided_spans(scanned.spans if scanned else [], standing)
+    detected = scanned.spans if scanned else []
+    written = _decided_spans(detected, standing)
     shown = read_spans(path, length)
 
     def decide(span: BadSpan, verdict: str) -> None:
         log.decisions.append(Decision(recording, "span", _item(span), verdict, USER, "", [*span]))
 
     for span in _others(written, shown):
-        decide(span, WITHDRAWN if _item(span) in standing else "good")
+        only_added = _item(span) in standing and _others([span], detected)
+        decide(span, WITHDRAWN if only_added else "good")
     for span in _others(shown, written):
         decide(span, "bad")
+    for span in written:
+        alike = [row for row in shown if _is_same(span, row)]
+        if alike and span[2] not in (row[2] for row in alike):
+            decide((span[0], span[1], alike[0][2], alike[0][3]), "bad")
 
 
 def _decided_spans(detected: list[BadSpan], standing: dict[str, Decision]) -> list[BadSpan]:
@@ -97,11 +107,11 @@ def _item(span: BadSpan) -> str:
 
 def _others(spans: list[BadSpan], known: list[BadSpan]) -> list[BadSpan]:
     """Return the spans whose times are not among the known ones."""
+    return [span for span in spans if not any(_is_same(span, other) for other in known)]
 
-    def is_same(one: BadSpan, other: BadSpan) -> bool:
-        return abs(one[0] - other[0]) < SAME_TIME and abs(one[1] - other[1]) < SAME_TIME
 
-    return [span for span in spans if not any(is_same(span, other) for other in known)]
+def _is_same(one: BadSpan, other: BadSpan) -> bool:
+    return abs(one[0] - other[0]) < SAME_TIME and abs(one[1] - other[1]) < SAME_TIME
 
 
 def _overlap(one: BadSpan, other: BadSpan) -> bool:

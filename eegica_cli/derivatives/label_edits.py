@@ -12,7 +12,7 @@ from eegica_cli.derivatives.labels import LabelFacts, LabelTable
 from eegica_cli.derivatives.names import RECORDS
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.store import Store
-from eegica_cli.errors import numbered
+from eegica_cli.errors import EegicaError, numbered
 from eegica_cli.io import ledger
 from eegica_cli.io.checksums import checksum
 from eegica_cli.messages import note, warn
@@ -25,8 +25,21 @@ NO_ARTIFACT = ("brain", "other")
 def corrections(decomposition: Decomposition, record: Record) -> dict[int, str]:
     """Return the labels that the user has given to components. `record` is that of `label`."""
     fit = decomposition.facts.components_fingerprint
+    _require_whole(decomposition, record)
     standing = _noticed(decomposition.path, record, fit).standing(fit, KIND)
     return {int(item): decision.verdict for item, decision in standing.items()}
+
+
+def _require_whole(decomposition: Decomposition, record: Record) -> None:
+    """Refuse a table that has lost rows, or a column by which components are chosen."""
+    table, path = LabelTable.read(decomposition.path), LabelTable.path(decomposition.path)
+    remedy = "back, or delete the file and run `eegica label` again."
+    if len(table.component) != len(decomposition):
+        raise EegicaError(f"{path}: must have one row for each component. Put the rows {remedy}")
+    # The record is also the table's sidecar, and so describes each column that was written.
+    for name in ("detected", "protected", "probability", *CLASSES):
+        if name in record.content and getattr(table, name) is None:
+            raise EegicaError(f"{path}: has lost its column `{name}`. Put it {remedy}")
 
 
 def stage_labels(
@@ -72,11 +85,20 @@ def _verdicts(table: LabelTable) -> list[list[str]]:
 
 def _as_computed_before_release_3(table: LabelTable) -> list[list[str]]:
     """Return `_verdicts` as releases 1 and 2 derived them from a table's other columns."""
-    likeliest = np.full(len(table.component), "other")
-    if table.brain is not None:
-        likeliest = np.take(CLASSES, np.argmax([getattr(table, name) for name in CLASSES], axis=0))
-    pairs = zip(_verdicts(table), likeliest)
-    return [[detected or str(label), detected] for (_, detected), label in pairs]
+    if table.probability is None or any(getattr(table, name) is None for name in CLASSES):
+        return [[detected or "other", detected] for _, detected in _verdicts(table)]
+    computed = []
+    for row, (_, detected) in enumerate(_verdicts(table)):
+        chances = {name: getattr(table, name)[row] for name in CLASSES}
+        likeliest = max(chances, key=chances.__getitem__)
+        # `probability` is that of the label as it was written, and so tells which that was.
+        candidates = [name for name in (detected, likeliest, *CLASSES) if name]
+        label = next(
+            (name for name in candidates if chances[name] == table.probability[row]), candidates[0]
+        )
+        was_detected = label == detected or label != likeliest
+        computed.append([label, label if was_detected else ""])
+    return computed
 
 
 def _noticed(beside: Path, record: Record, fit: str) -> Log:
@@ -88,10 +110,10 @@ def _noticed(beside: Path, record: Record, fit: str) -> Log:
         was_label, was_detected = computed[component]
         if decision := standing.get(str(component)):
             was_label, was_detected = decision.verdict, _detected(decision.verdict)
-        if label == was_label and table.detected is not None and detected != was_detected:
-            label = detected or "other"
         if label != was_label:
             log.decisions.append(Decision(fit, KIND, str(component), label, USER))
+        elif table.detected is not None and detected != was_detected:
+            log.decisions.append(Decision(fit, KIND, str(component), detected or "other", USER))
     return log
 
 

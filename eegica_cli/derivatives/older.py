@@ -38,7 +38,8 @@ def changed_inputs(store: Store, path: Path, record: Record) -> str:
             files[name] = {"SHA256": checksum(file, known.get(name))}
     options = {name: store.positions_given(store.root / name) for name in record.inputs.positions}
     now = Inputs(files, record.inputs.results, positions=options)
-    return record.inputs.difference(now) or _changed_labels(store, record)
+    change = record.inputs.difference(now) or _changed_labels(store, record)
+    return change or _may_have_other_types(store, record)
 
 
 def changed_marks(store: Store, path: Path, record: Record) -> str:
@@ -102,6 +103,19 @@ def _changed_labels(store: Store, record: Record) -> str:
             written = labels.files.get(store.name(table), {}).get("SHA256")
             if table.is_file() and checksum(table) != written:
                 return f"{table.name} has changed"
+    return ""
+
+
+def _may_have_other_types(store: Store, record: Record) -> str:
+    """Return why labels that rest on EOG or ECG channels may no longer hold, or nothing.
+
+    Their record does not list channels.tsv. A corrected type there has the decomposition fitted
+    again, but that may come out the same, and so the new fit itself is the only sign.
+    """
+    if record.step == "label" and {"eog", "ecg"}.intersection(record.content.get("Methods", ())):
+        for path in _decompositions(store, record):
+            if store.read(path).inputs.questions is not None:
+                return "it has been fitted again, and the channels' types may have changed"
     return ""
 
 
