@@ -109,14 +109,20 @@ def carry_marks(stage: Path, path: Path, earlier: Record | None, new: Decomposit
     table, staged = ComponentTable.path(path), stage / ComponentTable.path(path).name
     fit = new.components_fingerprint
     same = earlier is not None and earlier.facts(DecompositionFacts).components_fingerprint == fit
-    if same and table.is_file():
+    if earlier and same and table.is_file():
+        with suppress(EegicaError):  # of a table that cannot be read, nothing is lost by copying it
+            note_edits(path, earlier)
         shutil.copyfile(table, staged)
         return
     if table.is_file() and checksum(table) != new.unedited_table:
         retire_marks(path, earlier)
     log = Log.beside(path)
-    if decided := [int(item) for item in log.standing(fit, KIND)]:
-        _rewrite(read_table(staged, "component", "status"), _marks_of(log, fit, decided))
+    if earlier and not table.is_file():  # a new table without CIAC's marks would deny them
+        _add_unlogged_ciac(log, path, earlier, {})
+        log.save()
+    if decided := {int(item): row for item, row in log.standing(fit, KIND).items()}:
+        kept = {at: row.reason for at, row in decided.items() if KEEP.match(row.reason)}
+        _rewrite(read_table(staged, "component", "status"), _marks_of(log, fit, decided), kept)
         note("These components have been marked before, and have those marks again.")
 
 
@@ -135,9 +141,7 @@ def retire_marks(path: Path, record: Record | None) -> None:
 
 def keep(decomposition: Decomposition, component: int) -> None:
     """Protect a component that the table has as good from the detectors, for the user."""
-    table = decomposition.table()
-    with replacing(table.path) as temporary:
-        write_tsv(temporary, _changed(table, {}, kept={component}))
+    _rewrite(decomposition.table(), {}, {component: KEPT})
     _noticed(decomposition.path, decomposition.record).save()
 
 
@@ -151,7 +155,7 @@ def lines_for_saving(
     """
     components, versions = table.integers("component"), []
     others = [component for component in components if component not in removed]
-    as_good = _changed(table, dict.fromkeys(others), kept=removed)
+    as_good = _changed(table, dict.fromkeys(others), dict.fromkeys(removed, KEPT))
     with tempfile.TemporaryDirectory() as folder:
         for columns in (as_good, _changed(table, dict.fromkeys(others, REVIEWED))):
             path = Path(folder, "table.tsv")
@@ -176,10 +180,7 @@ def _noticed(path: Path, record: Record) -> Log:
     with ledger.unnoted():
         table = read_components(path, facts)
         bad = reasons(table)
-        if not any(row.fingerprint == fit and row.author == CIAC for row in log.decisions):
-            unlogged = {at for at, reason in bad.items() if reason == CIAC_REASON}
-            for component in sorted(unlogged.union(_selected_before_release_3(path, record))):
-                log.decisions.append(Decision(fit, KIND, str(component), "bad", CIAC, CIAC_REASON))
+    _add_unlogged_ciac(log, path, record, bad)
     by_user, shown = log.standing(fit, KIND, USER), {}
     rows = zip(table.integers("component"), table["status"], table.labels("status_description"))
     for component, status, reason in rows:
@@ -197,9 +198,18 @@ def _noticed(path: Path, record: Record) -> Log:
     return log
 
 
+def _add_unlogged_ciac(log: Log, path: Path, record: Record, bad: Mapping[int, str]) -> None:
+    """Add the marks that CIAC has made without logging them. `bad` has the table's reasons."""
+    fit = record.facts(DecompositionFacts).components_fingerprint
+    if not any(row.fingerprint == fit and row.author == CIAC for row in log.decisions):
+        unlogged = {component for component, reason in bad.items() if reason == CIAC_REASON}
+        for component in sorted(unlogged.union(_selected_before_release_3(path, record))):
+            log.decisions.append(Decision(fit, KIND, str(component), "bad", CIAC, CIAC_REASON))
+
+
 def _selected_before_release_3(path: Path, record: Record) -> list[int]:
     """Return the components that an earlier release's CIAC marked in this fit's table."""
-    with suppress(EegicaError):
+    with suppress(EegicaError), ledger.unnoted():
         ciac = _record(sibling(path, RECORDS["ciac"]))
         if ciac.release < 3 and record.fingerprint in ciac.inputs.results.values():
             return list(ciac.content["Selected"])
@@ -214,20 +224,25 @@ def _marks_of(log: Log, fit: str, components: Iterable[int]) -> dict[int, str | 
 
 
 def _changed(
-    table: Table, marks: Mapping[int, str | None], kept: Set[int] = frozenset()
+    table: Table, marks: Mapping[int, str | None], kept: Mapping[int, str] | None = None
 ) -> dict[str, list[str]]:
-    """Return the table's columns with these marks. A row that has its status stays as it is."""
+    """Return the table's columns with these marks. A row that has its status stays as it is.
+
+    The components that are `kept` get the description that protects them.
+    """
     status, why = list(table["status"]), list(table["status_description"])
     for row, (component, bad) in enumerate(zip(table.integers("component"), table.marked_bad())):
         if component in marks and bad != (marks[component] is not None):
             status[row] = "good" if bad else "bad"
             why[row] = marks[component] or "n/a"
-        elif component in kept:
-            why[row] = KEPT
+        elif kept and component in kept:
+            why[row] = kept[component]
     return table.as_headed({"status": status, "status_description": why})
 
 
-def _rewrite(table: Table, marks: Mapping[int, str | None]) -> None:
+def _rewrite(
+    table: Table, marks: Mapping[int, str | None], kept: Mapping[int, str] | None = None
+) -> None:
     """Replace a components table on disk by one with these marks."""
     with replacing(table.path) as temporary:
-        write_tsv(temporary, _changed(table, marks))
+        write_tsv(temporary, _changed(table, marks, kept))

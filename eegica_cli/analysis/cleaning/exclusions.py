@@ -44,6 +44,9 @@ def exclusion(context: Context, decomposition: Decomposition, settings: ApplySet
         results.append(decomposition.file(RECORDS[detector]))
         context.store.current(results[-1], decomposition_line(context, decomposition, detector))
     choose = ledger.remembered(partial(_chosen, context, decomposition, settings))
+    if results and "table" not in settings.exclude_from and marks.marked_bad(decomposition.path):
+        # For its warning, as a mark that is not heeded leaves the cleaned recording current.
+        _chosen(context, decomposition, settings)
     return Exclusion(decomposition, results, choose)
 
 

@@ -26,7 +26,7 @@ from eegica_cli.derivatives.faults import table_paths
 from eegica_cli.derivatives.marks import carry_marks
 from eegica_cli.derivatives.models import DensityTable, ModelsFacts, fit_desc, fit_file, model_desc
 from eegica_cli.derivatives.names import sibling
-from eegica_cli.derivatives.record import Facts
+from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.derivatives.store import OUTPUT
 from eegica_cli.engines import Array
 from eegica_cli.engines.ica.problem import Fit
@@ -39,6 +39,7 @@ from eegica_cli.io.foreign import anywave
 from eegica_cli.io.foreign.decompositions import count_models
 from eegica_cli.io.foreign.matlab import cells, write_mat
 from eegica_cli.io.foreign.mne_ica import mne_ica, save_ica
+from eegica_cli.io.recordings import stated
 from eegica_cli.messages import note, warn
 from eegica_cli.runner import bundle
 from eegica_cli.runner.context import Context, Plan
@@ -78,6 +79,9 @@ def decompose(context: Context, pool: Pool, settings: IcaSettings, desc: str) ->
     def solution() -> Solution:
         if not settings.from_:
             prepared = prepare(pool, settings, context.store.root)
+            if str(context.options.get("notch")).casefold() == "auto":
+                # The notch was chosen beforehand. Asking again makes the sidecar's field an input.
+                stated.line_frequency(prepared.signals.runs[0].opened.metadata)
             return Solution.fitted(prepared, _fit(context, plan, pool, prepared, several))
         prepared, given = prepare_import(pool, settings, context.store.root)
         if given.excluded:
@@ -288,6 +292,7 @@ def write_decomposition(
     masks = [(run.spans, run.opened.gains) for run in signals.runs]
     content = digest(unmixing.tobytes(), mixing.tobytes(), data, masks, filters)
     earlier, events = context.store.record(plan.path), None
+    components = _same_components(earlier, signals.channels, shares) or content
     if earlier and earlier.facts(DecompositionFacts).fingerprint_has_events:
         events = [[astuple(event) for event in run.opened.events] for run in signals.runs]
     # Imported matrices say nothing of which samples were chosen.
@@ -300,7 +305,7 @@ def write_decomposition(
         f"{samples:,} samples",
         fingerprint=digest(content, events, fitted),
         samples_fingerprint=fitted,
-        components_fingerprint=content,
+        components_fingerprint=components,
         algorithm=algorithm,
         entities=pool.entities,
         recordings=names,
@@ -326,9 +331,21 @@ def write_decomposition(
         header_inputs=header_inputs,
     )
     carry_marks(stage, plan.path, earlier, facts)
-    if earlier and earlier.facts(DecompositionFacts).components_fingerprint != content:
+    if earlier and earlier.facts(DecompositionFacts).components_fingerprint != components:
         keep_maps(context, plan.path)
     return facts
+
+
+def _same_components(earlier: Record | None, channels: list[str], shares: Array) -> str | None:
+    """Return the fingerprint of an earlier fit's components, if the new ones are the very same.
+
+    They are if their variances agree to the last bit. So marks and numbers outlast a change of the
+    recording's files that the fit did not see, such as a corrected marker.
+    """
+    facts = earlier.facts(DecompositionFacts) if earlier else None
+    if facts and (facts.channels, facts.variance) == (channels, shares.tolist()):
+        return facts.components_fingerprint
+    return None
 
 
 def _copy_for_anywave(context: Context, path: Path, pool: Pool) -> list[Path]:
