@@ -4,6 +4,7 @@ A number in a YAML file is logged with the fit that it first meets. A page's com
 with `--fit`. On another fit either is refused. A number that is typed afresh is taken as it is.
 """
 
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -33,6 +34,8 @@ from eegica_cli.settings.declare import Settings, key_of
 from eegica_cli.settings.study import EditSettings
 
 KIND = "number"
+# What is missing or damaged is passed over: its own step will mend it, or say what to do.
+UNREADABLE = (EegicaError, OSError, ValueError, EOFError, zipfile.BadZipFile)
 LOG_BESIDE = "eegica_desc-numbers_"  # at the top of the output, with a `desc` that BIDS ignores
 
 
@@ -52,7 +55,7 @@ class _Choice:
 def check_numbers(context: Context, settings: Settings) -> None:
     """Refuse the numbers that were chosen on another fit, and tie those of a file to this one."""
     confirmed = Numbered.among(context.options).fit
-    if not confirmed and not context.written:
+    if (not confirmed and not context.written) or _is_carried_over(context, settings):
         return
     log, refusals, fresh = _log(context), [], []
     for choice in _choices(context, settings):
@@ -74,6 +77,17 @@ def tie_to_present(context: Context, settings: Settings) -> None:
     if not Numbered.among(context.options).fit:
         log, choices = _log(context), _choices(context, settings)
         _tie(context, [choice for choice in choices if not _chosen_on(context, log, choice)])
+
+
+def _is_carried_over(context: Context, settings: Settings) -> bool:
+    """Say whether a file's step is an edit that has followed its components to this clustering."""
+    with suppress(*UNREADABLE):
+        if isinstance(settings, EditSettings) and context.declarative:
+            paths = stored_results(context, "clusters", desc=settings.name)
+            return any(
+                has_been_made(Analysis.read(context.store, path), settings) for path in paths
+            )
+    return False
 
 
 def _log(context: Context) -> Log:
@@ -117,8 +131,7 @@ def _refusal(context: Context, choice: _Choice, earlier_fit: str) -> str:
     """Say that some numbers are of an earlier fit, which are most like them now, and what to do."""
     numbering, earlier = choice.numbering, kept_maps(context.store, earlier_fit)
     matches = []
-    if earlier:
-        now = numbering.maps()
+    if earlier and (now := numbering.readable_maps()):
         for number in choice.numbers:
             if match := earlier.match(number, now):
                 matches.append(f"{number} is now most like {match[0]} (|r| = {match[1]:.2f})")
@@ -126,6 +139,8 @@ def _refusal(context: Context, choice: _Choice, earlier_fit: str) -> str:
     if context.written and choice.option in context.written.options:
         option = f"{context.written.file}: `{key_of(choice.option)}`"
         remedy = f"write the new numbers. If they are the same, add `fit: {numbering.fit}`"
+        if Numbered.among(context.options).fit:  # then new numbers alone would be refused too
+            remedy = f"write the new numbers with `fit: {numbering.fit}`"
     else:
         option = f"--{key_of(choice.option)}"
         remedy = f"give the new numbers with --fit {numbering.fit}"
@@ -138,16 +153,11 @@ def _refusal(context: Context, choice: _Choice, earlier_fit: str) -> str:
 def _choices(context: Context, settings: Settings) -> list[_Choice]:
     """Return the numbers that these settings give, in each fit that is stored for them."""
     choices = []
-    # What is missing or damaged is passed over: the step itself will say so, with its remedy.
-    with suppress(EegicaError, OSError):
-        if isinstance(settings, EditSettings) and context.declarative:
-            paths = stored_results(context, "clusters", desc=settings.name)
-            if any(has_been_made(Analysis.read(context.store, path), settings) for path in paths):
-                return []  # it has followed its components into each new clustering
-        for option, kind in COMMANDS[context.command].numbered.items():
-            value = getattr(settings, option)
-            if value not in (None, ()):
-                given = list(value) if isinstance(value, tuple) else [value]
+    for option, kind in COMMANDS[context.command].numbered.items():
+        value = getattr(settings, option)
+        if value not in (None, ()):
+            given = list(value) if isinstance(value, tuple) else [value]
+            with suppress(*UNREADABLE):
                 choices += [
                     _Choice(option, *pair) for pair in MEANT[kind](context, settings, given)
                 ]
@@ -180,11 +190,13 @@ def _members(context: Context, settings: Settings, given: list[str]) -> Meant:
                 yield Numbering.of_components(decomposition), numbers
 
 
-def _decompositions(context: Context, paths: list[Path]) -> Iterator[Decomposition]:
-    """Yield those that are stored, whether current or not."""
+def _decompositions(context: Context, paths: list[Path]) -> list[Decomposition]:
+    """Return those that are stored and can be read, whether current or not."""
+    readable = []
     for path in paths:
-        if record := context.store.record(path):
-            yield Decomposition.of(context.store, path, record)
+        with suppress(*UNREADABLE):
+            readable.append(Decomposition.of(context.store, path, context.store.read(path)))
+    return readable
 
 
 def _clusters(context: Context, settings: Settings, given: list[int | str]) -> Meant:

@@ -37,6 +37,20 @@ def log_edits(path: Path, record: Record) -> None:
     log.save()
 
 
+def withdraw_everywhere(path: Path, undone: Json) -> None:
+    """Take an undone edit back also in the earlier clusterings that it was carried over from.
+
+    It would otherwise return with one of them, as when a component is unmarked again.
+    """
+    log = Log.beside(path)
+    for numbering in dict.fromkeys(decision.fingerprint for decision in log.decisions):
+        if standing := log.standing(numbering, KIND):
+            last = standing[max(standing, key=int)]
+            if last.detail["Settings"] == undone["Settings"]:
+                log.decisions.append(Decision(numbering, KIND, last.item, WITHDRAWN, USER))
+    log.save()
+
+
 def logged_edits(analysis: Analysis) -> list[Json]:
     """Return the edits that stand for this very clustering, whatever has replaced it meanwhile."""
     standing = Log.beside(analysis.path).standing(analysis.numbering, KIND)

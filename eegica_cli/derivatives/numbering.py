@@ -60,12 +60,18 @@ class Numbering:
         maps = partial(_component_maps, decomposition)
         return cls("component", decomposition.stem, fit, facts.recordings, maps)
 
+    def readable_maps(self) -> Maps | None:
+        """Return its maps, or None if their file is damaged, which its own step will mend."""
+        with suppress(Exception):  # SciPy and NumPy have many ways of saying that
+            return self.maps()
+        return None
+
     def keep_maps(self, store: Store) -> None:
         """Cache its maps for after it has been replaced."""
         path = store.private("numberings", f"{self.fit}.npz")
-        if not path.exists():
+        if not path.exists() and (maps := self.readable_maps()):
             with replacing(path) as temporary:
-                np.savez(temporary, **vars(self.maps()))
+                np.savez(temporary, **vars(maps))
 
 
 def kept_maps(store: Store, fit: str) -> Maps | None:

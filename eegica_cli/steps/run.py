@@ -49,8 +49,8 @@ def run(path: Path, settings: RunSettings, options: Options) -> list[Outcome]:
     if alone and not settings.level and any(step.command.level == "group" for step in steps):
         note("With one --subject, the group steps are left out. Run them without it.")
     level = settings.level or ("participant" if alone else None)
+    _tie_numbers(source, steps)  # also of the steps that are left out, whose fits may be replaced
     steps = [step for step in steps if level in (None, step.command.level)]
-    _tie_numbers(source, steps)
     return _perform(source, steps) or [Outcome(path.name, "skipped", "has no step for this choice")]
 
 

@@ -6,7 +6,13 @@ import numpy as np
 
 from eegica_cli.analysis.group.paths import find_clustering, with_centroids
 from eegica_cli.derivatives.clustering import Analysis, basis_of
-from eegica_cli.derivatives.edits import edit_of, has_been_made, log_edits, next_cluster
+from eegica_cli.derivatives.edits import (
+    edit_of,
+    has_been_made,
+    log_edits,
+    next_cluster,
+    withdraw_everywhere,
+)
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.engines.study.quality import OUTLIER, far_from_centre
 from eegica_cli.errors import UsageError
@@ -31,11 +37,14 @@ def study_edit(context: Context, settings: EditSettings) -> list[Outcome]:
         return [Outcome(path.stem, "planned", _edited(analysis, settings)[1])]
     store.prepare()
     with store.lock(path), store.staging(path) as stage:
-        analysis, text = _edited(find_clustering(context, settings.name), settings)
+        before = find_clustering(context, settings.name)
+        analysis, text = _edited(before, settings)
         source = sibling(path, "precluster.json")
         record, basis = store.read(path), basis_of(store.read(source))
         facts = analysis.write(stage, record.settings, store.results([source]), basis)
         store.commit(stage, path.parent, path, record.content | facts.as_json())
+        if settings.undo:
+            withdraw_everywhere(path, before.edits[-1])
         log_edits(path, store.read(path))
     files = [store.root / name for name in store.read(path).files]
     return [with_centroids(Outcome(path.stem, "done", text, [*files, path]), path)]
