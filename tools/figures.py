@@ -21,7 +21,9 @@ demo demo
 plot {ONE} --desc infomax
 relica plot {ONE} --desc infomax
 ciac {ONE} --method auto --events tone --format png
+study stats {ALL} --measure ersp:fmin=4,fmax=30 --correction cluster --overwrite
 study plot {ALL} --measure map --measure dipoles --measure ersp:fmin=4,fmax=30
+study plot {ALL} --type envelope --measure erp:tmin=0,tmax=0.7 --lowpass 30
 mpa plot {ALL} --type domains
 simulate spoilt --subjects 1 --duration 120 --artifacts
 preprocess spoilt
@@ -38,6 +40,7 @@ FIGURES = {
     "ciac": "demo/results/sub-01/ses-1/**/*ciacResponse.png",
     "clusters": "demo/results/group/**/*clusterMaps.png",
     "tests": "demo/results/group/**/*cluster-4.png",
+    "envelope": "demo/results/group/**/*_envelope.png",
     "domains": "demo/results/group/**/*_domains.png",
     "marks": "spoilt/derivatives/**/*_marks.png",
     "densities": "others/sub-01/**/*densities*.png",
