@@ -74,20 +74,19 @@ def patches():
 
 
 def alpha(folder):
-    """The clusters of rest/ that most subjects have, by how much their alpha rises."""
+    """The two clusters of rest/ whose alpha rises most when the eyes close."""
     rest = DATA / "rest", "--output", folder
     command("ica", *rest, "--pool tasks")
     command("study precluster", *rest, "--conditions closed,open --measure dipoles")
     command("study cluster", *rest, "--method consensus")
     command("study stats", *rest, "--measure spectrum:fmin=8,fmax=12 --mean --sources filters")
     clusters, tests = table(folder, "*_centroids.tsv"), table(folder, "*_stats.tsv")
-    shared = np.isin(tests["cluster"], clusters["cluster"][clusters["subject_share"] > 0.5])
-    for rank, row in enumerate(np.flatnonzero(shared)[np.argsort(-tests["difference"][shared])]):
+    for row in np.argsort(-tests["difference"])[:2]:
         anatomy = clusters["anatomy"][int(tests["cluster"][row])]
         show(
             f"rest/, the cluster with alpha {tests['difference'][row]:+.1f} dB is occipital",
             lobe_of(anatomy) == "occipital",
-            None if rank else 1,
+            1,
             note=anatomy,
         )
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.support import EXECUTABLE, outcomes
+from tests.support import EXECUTABLE, outcomes, table
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +32,12 @@ def test_it_finds_what_was_planted(demo):
         assert float(row["off by"].split()[0]) < 5
         assert row["found"] == row["left ≠ right: planted"]
     assert found["message"].endswith("all 12 sessions, and CIAC found it in 12")
+    assert "not planted" not in found["message"]
+    # The sixth cluster is the tones' response, which both auditory cortices make.
+    clusters = table(demo[0], "task-move_desc-main_centroids.tsv")
+    (sixth,) = set(range(6)) - {int(row["cluster"]) for row in found["table"]}
+    assert "temporal" in clusters["anatomy"][sixth].split(",")[0]
+    assert "two-sided" in clusters["note"][sixth]
 
 
 def test_a_study_that_is_current_loads_no_heavy_library(demo):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from eegica_cli.viz import group
 from tests.planted_erps import measured_shares, true_shares, write_study
 from tests.support import CAP, eegica, one, statuses, table
 
@@ -55,8 +56,6 @@ def test_an_effect_that_the_components_miss_is_warned_of(tmp_path):
 
 
 def test_filters_and_channels_are_drawn_with_their_own_tests(study, monkeypatch):
-    from eegica_cli.viz import group
-
     root, sheets, overview = study[0], [], group.overview
 
     def noting(portrait, panels, *others):
