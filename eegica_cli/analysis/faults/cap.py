@@ -102,6 +102,7 @@ def check_cap(
         return CapCheck(oversized=oversized)
     fault, judged = "", [names[rows[at]] for at in sound]
     if placement.mismatched:
+        oversized = {}  # its neighbours are not the ones that it was compared with
         fault = (
             f"The electrode positions, from {cap.source}, do not match the signals: neighbours "
             f"hardly resemble each other (agreement {placement.agreement:.2f}; usually over 0.8)."
