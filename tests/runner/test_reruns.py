@@ -55,7 +55,7 @@ def test_a_recording_has_one_decomposition_of_a_name(planted, steps):
     listed = one(planted.output, "*_components.tsv")
     listed.write_text(edited := listed.read_text().replace("good", "bad", 1))
     assert "pooled otherwise" in eegica("ica", planted.root, "--run 1", status=1).output
-    config = steps("ica: {pool: none, components: 5}", "apply: {exclude: 0}")
+    config = steps("ica: {pool: none, components: 5}", "apply: {exclude-from: table}")
     eegica("run", config, "--dry-run")
     assert listed.exists()
     eegica("run", config)
