@@ -6,7 +6,7 @@ import pytest
 
 from tests.derivatives.test_decisions import marked, removed, set_cells
 from tests.releases.released import Release
-from tests.support import eegica, one, outcomes, record, table
+from tests.support import eegica, one, outcomes, record, statuses, table
 
 FIT = "--components 4"
 
@@ -209,3 +209,23 @@ def test_an_undone_edit_does_not_come_back_with_an_earlier_clustering(release_2)
     eegica("study edit", release_2, "--undo")
     set_cells(components, last[1], status="bad")
     assert cluster() == []
+
+
+def test_a_study_takes_an_eye_component_that_the_user_keeps(release_2):
+    options = "--desc infomax --max-rv 1 --measure dipoles --name kept"
+
+    def reason():
+        eegica("study precluster", release_2, options)
+        return table(release_2, "*desc-kept_selection.tsv")["reason"][3]
+
+    assert reason() == "eye component"
+    components = one(release_2, "sub-01*desc-infomax_components.tsv")
+    set_cells(components, 3, status_description="keep: frontal theta")
+    assert reason() != "eye component"
+
+
+def test_ciac_leaves_a_recording_current_that_was_cleaned_without_it(release_2):
+    options = "--subject 03 --desc infomax"
+    eegica("apply", release_2, options, "--exclude 0")
+    eegica("ciac", release_2, options, "--events tone --stimulus-duration 400ms --plots none")
+    assert statuses("apply", release_2, options, "--exclude 0") == ["skipped"]

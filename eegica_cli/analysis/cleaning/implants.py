@@ -9,6 +9,7 @@ from eegica_cli.derivatives.ciac import CiacFacts, subtracted_maps
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.engines.removal import Removal
+from eegica_cli.io import ledger
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.apply import ApplySettings
@@ -62,7 +63,8 @@ def implant_removal(
 ) -> Removal:
     """Return these components' removal, with CIAC's refitted maps if it has any and is `asked`."""
     maps, filters = decomposition.mixing[:, excluded], decomposition.unmixing[excluded]
-    record = context.store.record(decomposition.file("ciac.json"))
+    with ledger.unnoted():  # if it is `asked` for, the plan has it; else it only gives a warning
+        record = context.store.record(decomposition.file("ciac.json"))
     if not record or not CiacSettings.stored(record.settings).refit_maps:
         return Removal(maps, filters)
     selected = record.facts(CiacFacts).selected

@@ -11,7 +11,7 @@ from eegica_cli.analysis.targets import Target
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import read_dipoles
 from eegica_cli.derivatives.labels import LabelTable
-from eegica_cli.derivatives.marks import marked_bad
+from eegica_cli.derivatives.marks import kept_by_user, marked_bad
 from eegica_cli.derivatives.members import Members
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.reliability import ReliabilityTable
@@ -136,6 +136,8 @@ class Gathered:
         rules: dict[str, Array] = {}
         (eyes,) = self.measured.cache(target.path).arrays("eyes")
         rules[EYE] = eyes & design.leaves_out_eyes
+        if rules[EYE].any():  # the user outranks this detector too
+            rules[EYE][kept_by_user(target.path, np.flatnonzero(eyes))] = False
         if design.components:
             listed = np.concatenate([members.matching(name) for name in design.components])
             rules["not in --components"] = ~np.isin(members.components, listed)
