@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
 from eegica_cli.derivatives.labels import LabelFacts, LabelTable
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Record
@@ -41,6 +42,11 @@ def doubtful_eyes(path: Path, record: Record) -> bool:
     else:
         return False
     return bool(np.any(like_brain & (table.detected == "eye")) or table.eog_score.max() < 0.2)
+
+
+def mapped_bipolar_channels(path: Path, record: Record) -> bool:
+    """Say whether ICLabel's maps had a bipolar channel, such as A2-A1, as an electrode."""
+    return "iclabel" in record.facts(LabelFacts).methods and fitted_bipolar_channels(path, record)
 
 
 def muscle_without_positions(path: Path, record: Record) -> bool:
