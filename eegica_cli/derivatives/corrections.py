@@ -15,6 +15,7 @@ from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.older_labels import (
     doubtful_eyes,
+    mapped_bipolar_channels,
     muscle_without_positions,
     saw_another_band,
 )
@@ -139,6 +140,7 @@ CORRECTIONS = [
     Correction(("label",), 3, "gave ICLabel a band that the fit did not see", saw_another_band),
     Correction(("label",), 3, "could take alpha for the eyes, or trust a loose EOG", doubtful_eyes),
     Correction(("label",), 3, "scored muscles without --positions", muscle_without_positions),
+    Correction(("label",), 3, "took a bipolar channel for an electrode", mapped_bipolar_channels),
 ]
 
 
