@@ -102,19 +102,23 @@ def differences_between_subjects(name, stock):
     return np.concatenate([fields, -fields]) * usual.std(axis=0) / fields.std(), usual.std(axis=0)
 
 
+def sessions_of(design, levels):
+    """Each subject's group, each session's subject, and the trials (sessions, conditions)."""
+    numbers = np.repeat(np.arange(levels), design.subjects[:levels])
+    owners = np.repeat(np.arange(len(numbers)), np.take(design.sessions, numbers))
+    turns = [design.first_trials or design.trials, design.trials, design.trials]
+    trials = [turns[numbers[at]][at % len(turns[numbers[at]])][:levels] for at in owners]
+    return np.array(list("abc"))[numbers], owners, np.array(trials)
+
+
 class Studies:
     """A batch of studies of one design and measure. Its points are (studies, *the measure's)."""
 
     def __init__(self, design, levels, name, studies, rng, planted="", stock=120_000):
         self.name, self.stock, self.planted = name, stock, planted
         self.conditions, self.names = list("xyz"[:levels]), list("abc"[:levels])
-        self.groups = np.repeat(self.names, design.subjects[:levels])
+        self.groups, self.owners, self.counts = sessions_of(design, levels)
         number = np.searchsorted(self.names, self.groups)
-        self.owners = np.repeat(np.arange(len(number)), np.take(design.sessions, number))
-        turns = [design.first_trials or design.trials, design.trials, design.trials]
-        self.counts = np.array(
-            [turns[number[each]][each % len(turns[number[each]])][:levels] for each in self.owners]
-        )
         self.draws = rng.integers(2**30, size=(*self.counts.shape, studies))
         first_group, first_condition = number[:, None] == 0, np.arange(levels) == 0
         cells = {"condition": first_condition, "group": first_group}

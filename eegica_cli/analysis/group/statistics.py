@@ -38,7 +38,7 @@ class Tested:
 
     columns: dict[str, Array]  # of a `TestTable`
     size: Json  # of its effect
-    guarded: Array  # p, corrected within the test whatever --correction says
+    cautious: Array  # the p that the correction over the study starts from
     evidence: Evidence | None  # of the shared relabellings, if there are any
 
 
@@ -90,8 +90,9 @@ class Family:
         return not all(values.even for values in self.observed.values())
 
     def in_every_place(self) -> list[Tested]:
-        """Test each effect in each cluster, region or channel."""
-        return [test for place in self.factors.sources.weights for test in self._in(place)]
+        """Test each effect in each cluster, region or channel, and correct over all of them."""
+        tests = [test for place in self.factors.sources.weights for test in self._in(place)]
+        return with_p_study(tests, self.settings)
 
     def _in(self, place: Place) -> list[Tested]:
         """Run each test of one place that has observations enough, and name the others."""
@@ -138,7 +139,7 @@ class Family:
             for name, estimate in estimates.items():
                 size |= dict(zip((name, f"{name} low", f"{name} high"), estimate))
         evidence = Evidence.of(tested, settings, self.signs) if settings.relabels else None
-        return Tested(columns, size, result.guarded.ravel(), evidence)
+        return Tested(columns, size, result.cautious.ravel(), evidence)
 
 
 def joined(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
@@ -146,12 +147,14 @@ def joined(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def with_p_study(tests: Sequence[Tested]) -> list[Tested]:
+def with_p_study(tests: Sequence[Tested], settings: Testing) -> list[Tested]:
     """Give every test the column `p_study`, corrected over all of them."""
     if not tests:
         raise EegicaError("No test has two observations in each of its levels.")
-    evidence = [test.evidence for test in tests if test.evidence]
-    corrected = study_wide([test.guarded[None] for test in tests], evidence)
+    corrected = [tests[0].columns["p_corrected"][None]]
+    if len(tests) > 1 or (settings.correction == "none" and corrected[0].size > 1):
+        evidence = [test.evidence for test in tests if test.evidence]
+        corrected = study_wide([test.cautious[None] for test in tests], evidence, settings)
     return [
         replace(test, columns=test.columns | {"p_study": p[0]}) for test, p in zip(tests, corrected)
     ]

@@ -25,7 +25,7 @@ class Result:
     statistic: Array
     p: Array
     corrected: Array  # as the settings ask
-    guarded: Array  # the same, but by FDR where they ask for no correction
+    cautious: Array  # a p that holds far out in the tail; with cluster correction, its cluster's
 
 
 def infer(comparison: Comparison, settings: Testing, seed: int, families: int = 1) -> Result:
@@ -81,12 +81,13 @@ def infer(comparison: Comparison, settings: Testing, seed: int, families: int = 
                 of_clusters, counts[:, None] * (len(labels) - np.array(below)) / len(labels)
             )
     p = reaching if permuted else p
-    guarded = of_clusters
-    if not clustered:
-        cautious = p if permuted else np.maximum(observed.p()[0], p)
-        guarded = stats.false_discovery_control(cautious.reshape(families, -1), axis=1)
-    corrected = p if settings.correction == "none" else guarded
-    return Result(*(part.reshape(shape) for part in (observed.value, p, corrected, guarded)))
+    corrected = cautious = of_clusters if clustered else p
+    if not settings.relabels:
+        cautious = np.maximum(scorer.cautious().p()[0], p)
+    if settings.correction == "fdr":
+        guarded = p if permuted else np.maximum(observed.p()[0], p)
+        corrected = stats.false_discovery_control(guarded.reshape(families, -1), axis=1)
+    return Result(*(part.reshape(shape) for part in (observed.value, p, corrected, cautious)))
 
 
 def batches(labels: Array, points: int) -> Iterator[Array]:

@@ -17,6 +17,7 @@ from eegica_cli.engines.statistics.comparisons import Comparison
 
 TINY = 1e-150
 SLACK = 1.05  # so that levels that vary alike keep their own degrees of freedom
+UNDERRATED = 0.025  # the chance that a sample's variance is above its bound
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,11 @@ class Scorer:
         """Score the comparison under its true labels."""
         return self(self.comparison.membership[None], guarded)
 
-    def __call__(self, labels: Array, guarded: bool = True) -> Scores:
+    def cautious(self) -> Scores:
+        """Score it under its true labels, with degrees of freedom that hold among many tests."""
+        return self(self.comparison.membership[None], doubted=True)
+
+    def __call__(self, labels: Array, guarded: bool = True, doubted: bool = False) -> Scores:
         """Score the comparison at every point, under each of some relabellings.
 
         `labels` (relabellings, observations) give each observation's sample, counted from 1. A
@@ -145,7 +150,8 @@ class Scorer:
         Estimated degrees of freedom are right at p = 0.05, but too many far out in the tail, where
         corrections work: a point gets there when its noisiest level happens to vary little, and
         that also raises its degrees of freedom. So a `guarded` point has no more of them than the
-        levels' shares of the variance give on average over all points.
+        levels' shares of the variance give on average over all points. If those
+        shares are `doubted` too, it has no more than the worst that they may be gives.
         """
         means, errors = self._moments(labels)
         first, second = np.triu_indices(len(self.data))
@@ -165,7 +171,9 @@ class Scorer:
         if guarded and not np.isscalar(below):
             by_family = shares.reshape(*shares.shape[:3], self.families, -1)
             counted = np.maximum(varies.reshape(by_family.shape[2:]).sum(axis=-1), 1)
-            most_above, most_below = self._most_freedoms(by_family.sum(axis=-1) / counted)
+            usual = by_family.sum(axis=-1) / counted
+            possible = self._doubted(usual, weights) if doubted else [usual]
+            most_above, most_below = np.min(list(map(self._most_freedoms, possible)), axis=0)
             above = _capped(above, most_above) if np.ndim(above) else above
             below = _capped(below, most_below)
         return Scores(value * varies, self.comparison.signed, above, below)
@@ -218,6 +226,19 @@ class Scorer:
         if self.comparison.signed:
             return 1, 1 / np.maximum(below, TINY)
         return 1 / np.maximum(above, 1e-6), 1 / np.maximum(below, TINY)
+
+    def _doubted(self, usual: Array, weights: Array) -> list[Array]:
+        """List V / tr(TV) as it may really be: with each sample's variance at its upper bound.
+
+        One point, or a few that move together, cannot tell a quiet group from a small noisy one
+        that happens to vary little. Over many tests that accident is what gives the least p.
+        """
+        possible = []
+        for index, size in enumerate(self.comparison.sizes):
+            raised = usual.copy()
+            raised[index] *= (size - 1) / special.chdtri(size - 1, 1 - UNDERRATED)
+            possible.append(raised / np.maximum(np.tensordot(weights, raised, 2), TINY))
+        return possible
 
     def _most_freedoms(self, usual: Array) -> tuple[Array, Array]:
         """Return the degrees of freedom that hold far out, from the mean V / tr(TV) of many points.

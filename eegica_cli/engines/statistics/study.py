@@ -45,28 +45,28 @@ class Evidence:
         A point's strength is the normal deviate of its p, so that a test of few subjects does not
         drown the others. With cluster correction it is the sum of those in its cluster. Groups
         are tested by changing the signs of their residuals (the wild bootstrap; Winkler et al.
-        2014). With `families` above 1, the points' first axis runs over separate studies.
+        2014). That is too lenient with a small noisy group, so the true labels are scored
+        cautiously. With `families` above 1, the points' first axis runs over separate studies.
         """
-        from eegica_cli.engines.statistics.scores import Scorer
+        from eegica_cli.engines.statistics.scores import Scorer, Scores
 
         scorer, shape = Scorer(comparison, families), comparison.samples[0].shape[2:]
         grid = shape[1:] if families > 1 else shape
-        labels, largest = signs.labels(comparison), []
-        truth = scorer.comparable(labels[:1])
 
-        def strengths(batch: Array) -> Array:
-            strength = scorer.comparable(batch).strength().reshape(-1, *grid)
-            if settings.correction == "cluster":
-                threshold = truth.threshold(settings.alpha)
-                strength = cluster_masses(strength, threshold, truth.signed, truth.deviates)
-            elif truth.signed:
+        def strengths(scores: Scores, only_largest: bool) -> Array:
+            strength, clustered = scores.strength(), settings.correction == "cluster"
+            if clustered:
+                maps, threshold = strength.reshape(-1, *grid), scores.threshold(settings.alpha)
+                strength = cluster_masses(maps, threshold, scores.signed, scores.deviates)
+            elif scores.signed:
                 strength = np.abs(strength)
-            return strength.reshape(len(batch), families, -1)
+            strength = strength.reshape(len(scores.value), families, -1)
+            strength = strength.max(axis=2) if only_largest else strength
+            return strength if clustered else scores.deviates(strength)
 
-        for batch in batches(labels, int(np.prod(shape))):
-            largest.append(strengths(batch).max(axis=2))
-        parts = strengths(labels[:1])[0], np.concatenate(largest).T
-        return cls(*(parts if settings.correction == "cluster" else map(truth.deviates, parts)))
+        relabelled = batches(signs.labels(comparison), int(np.prod(shape)))
+        largest = np.concatenate([strengths(scorer(batch), True) for batch in relabelled])
+        return cls(strengths(scorer.cautious(), False)[0], largest.T)
 
     @classmethod
     def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
@@ -110,12 +110,18 @@ def by_holm(tests: Sequence[Array]) -> list[Array]:
     ]
 
 
-def study_wide(guarded: Sequence[Array], evidence: Sequence[Evidence]) -> list[Array]:
-    """Return each test's `p_study` (studies, points), which is never below its own corrected p.
+def study_wide(
+    cautious: Sequence[Array], evidence: Sequence[Evidence], settings: Testing
+) -> list[Array]:
+    """Return each test's `p_study` (studies, points), from its `cautious` p of the same shape.
 
-    `guarded` are the p that are corrected within each test. With `evidence` of shared relabellings
-    for every test those correct them, and else Holm's method does.
+    Those are first corrected within their test, even if the settings ask for no correction. Then
+    the `evidence` of shared relabellings corrects them over all tests, or else Holm's method does.
     """
-    if len(guarded) == 1 or not evidence:
-        return by_holm(guarded)
-    return list(map(np.maximum, by_largest_statistic(evidence), guarded))
+    from scipy.stats import false_discovery_control
+
+    if settings.correction != "cluster":
+        cautious = [false_discovery_control(p, axis=1) for p in cautious]
+    if not evidence:
+        return by_holm(cautious)
+    return list(map(np.maximum, by_largest_statistic(evidence), cautious))

@@ -36,10 +36,10 @@ def mpa_compare(context: Context, settings: CompareSettings) -> list[Outcome]:
         sources = RegionSources.of(context, projection, regions.weights)
         family = Family.of(context, sources, measure, settings)
         if not settings.voxels:
-            return family, with_p_study(family.in_every_place())
+            return family, family.in_every_place()
         ((name, inside),) = regions.weights.items()
         pairs = _at_voxels(projection, np.flatnonzero(inside), family)
-        tests = with_p_study(_over_voxels(pairs, name, family))
+        tests = with_p_study(_over_voxels(pairs, name, family), family.settings)
         for index, columns in enumerate(test.columns for test in tests):
             effect = columns["effect"][0].title().replace(" ", "")
             volumes.write_volume(
@@ -111,9 +111,10 @@ def _over_voxels(pairs: Iterator[tuple[Array, Pair]], region: str, family: Famil
     tests = []
     for parts in by_effect.values():
         columns = joined([part.columns for part in parts])
-        guarded = false_discovery_control(columns["p"])
         if settings.correction == "fdr":
-            columns |= {"p_corrected": guarded, "significant": guarded <= settings.alpha}
+            columns["p_corrected"] = false_discovery_control(columns["p"])
+            columns["significant"] = columns["p_corrected"] <= settings.alpha
+        cautious = np.concatenate([part.cautious for part in parts])
         evidence = [part.evidence for part in parts if part.evidence]
-        tests.append(Tested(columns, {}, guarded, Evidence.joined(evidence) if evidence else None))
+        tests.append(Tested(columns, {}, cautious, Evidence.joined(evidence) if evidence else None))
     return tests

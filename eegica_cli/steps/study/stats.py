@@ -5,7 +5,7 @@ from pathlib import Path
 from eegica_cli.analysis.group.paths import find_clustering, result_path
 from eegica_cli.analysis.group.shares import warn_of_missed_effects
 from eegica_cli.analysis.group.sources import study_sources
-from eegica_cli.analysis.group.statistics import Family, Tested, produce_tests, with_p_study
+from eegica_cli.analysis.group.statistics import Family, Tested, produce_tests
 from eegica_cli.messages import warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -26,7 +26,7 @@ def study_stats(context: Context, settings: StatsSettings) -> list[Outcome]:
             )
         if not settings.channels:
             warn_of_missed_effects(context, analysis, measure, settings.conditions)
-        return family, with_p_study(family.in_every_place())
+        return family, family.in_every_place()
 
     plan = Plan(
         result_path(analysis.path, measure.name, settings.at, f"stats{settings.ending}"),
