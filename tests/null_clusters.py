@@ -41,6 +41,7 @@ CLUSTERS, PEOPLE = len(PLACES), 24  # the latter in each study of the stock of h
 FREQUENCIES, TIMES = np.array([9.0, 11.0]), np.array([-0.25, -0.1, *np.arange(0.2, 0.9, 0.12)])
 ERP_SAMPLES = np.r_[44:56:6, 72:96:4]
 PERMUTATIONS = 199
+QUIET, NOISY = 0.04, 0.25  # a source then has three quarters of its best channel's power, or half
 METHODS = {
     "mean": Testing(mean=True),
     "mean, permutation": Testing(mean=True, method="permutation", permutations=PERMUTATIONS),
@@ -59,8 +60,11 @@ class Heads:
 
 
 @cache
-def heads(studies=6):
-    """In each study, half of the subjects have a given source among their components."""
+def heads(noise=QUIET, studies=6):
+    """In each study, half of the subjects have a given source among their components.
+
+    `noise` is the variance of each of 60 sources in the background, beside 1 of a cluster's.
+    """
     rng, scalp = np.random.default_rng(0), Scalp(CAP)
 
     def field(place, moment):
@@ -71,7 +75,7 @@ def heads(studies=6):
     best = np.eye(len(CAP))[np.abs(typical).argmax(axis=1)] - 1 / len(CAP)
     deep = CENTRE + 55 * unit(rng.standard_normal((60, 3)))
     others = np.array([field(place, rng.standard_normal(3)) for place in deep])
-    background = 0.04 * others.T @ others + 0.01 * np.eye(len(CAP))
+    background = noise * others.T @ others + 0.01 * np.eye(len(CAP))
     filters, channels, membership = [], [], []
     for _ in range(studies):
         member = rng.permuted(np.tile(np.arange(PEOPLE)[:, None] % 2 == 0, CLUSTERS), axis=0)
@@ -119,7 +123,16 @@ class ClusteredStudies:
     """
 
     def __init__(
-        self, design, levels, name, studies, rng, shares=(0.6, 0.6), planted=0, stock=60_000
+        self,
+        design,
+        levels,
+        name,
+        studies,
+        rng,
+        shares=(0.6, 0.6),
+        planted=0,
+        noise=QUIET,
+        stock=60_000,
     ):
         self.name, self.stock, self.studies = name, stock, studies
         self.conditions, self.names = list("xyz"[:levels]), list("abc"[:levels])
@@ -140,6 +153,7 @@ class ClusteredStudies:
         self.added = added[self.owners][..., self.times > 0]
         self.planted = np.ones((levels, 1, CLUSTERS + 1, 1, len(self.times)), np.float32)
         self.planted[0, :, 0, :, self.times > 0] = 10 ** (planted / 10)
+        self.stock_of_heads = heads(noise)
         self.heads = self._drawn_heads(rng)
         self._known = {}
 
@@ -147,7 +161,7 @@ class ClusteredStudies:
         """For each (subject, study, cluster), a head of the stock that is as much a member."""
         drawn = np.zeros((len(self.groups), self.studies, CLUSTERS), int)
         for (subject, cluster), is_member in np.ndenumerate(self.member):
-            alike = np.flatnonzero(heads().member[:, cluster] == is_member)
+            alike = np.flatnonzero(self.stock_of_heads.member[:, cluster] == is_member)
             drawn[subject, :, cluster] = rng.choice(alike, self.studies)
         return drawn[self.owners]
 
@@ -172,7 +186,7 @@ class ClusteredStudies:
         """Values of the sources, as the filters or the channels pass them."""
         if sources == "members":
             return pure
-        gains = getattr(heads(), sources)[self.heads, np.arange(CLUSTERS)][:, None]
+        gains = getattr(self.stock_of_heads, sources)[self.heads, np.arange(CLUSTERS)][:, None]
         gains = gains**2 if self.name == "ersp" else gains
         if in_decibels:  # a source's change counts by its share of the power
             gains = gains / gains.sum(axis=-1, keepdims=True)

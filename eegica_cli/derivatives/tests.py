@@ -1,8 +1,10 @@
 """Stored tests, of `study stats` and `mpa compare`, and the ways in which one can mislead."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -13,7 +15,13 @@ from eegica_cli.derivatives.tables import Columns, column
 from eegica_cli.engines import Array
 from eegica_cli.errors import counted, listing
 from eegica_cli.io.text import Json, read_json, read_table
-from eegica_cli.settings.measures import ACTIVITY_MEASURE, QUANTITIES, Measure, measure_kind
+from eegica_cli.settings.measures import (
+    ACTIVITY_MEASURE,
+    MOST_OVERLAP,
+    QUANTITIES,
+    Measure,
+    measure_kind,
+)
 
 TESTING_STEPS = ("study stats", "mpa compare")
 PLACES = ("cluster", "region", "channel")
@@ -330,34 +338,53 @@ def may_have_unequal_trials(path: Path, record: Record) -> bool:
     quantity = ACTIVITY_MEASURE.parse(facts.measure).quantity
     if not quantity.depends_on_count or record.settings.get("unit") == "trial":
         return False
-    root = path.parents[1]
-    first = root / next(iter(record.inputs.results))
-    first = sibling(first, "precluster.json") if record.step == "study stats" else first
-    if not first.with_suffix(".npz").exists():
-        return False  # it is stale for that reason
-    design = Record.of(read_json(first)).facts(DesignFacts).design
-    if not design["conditions"] or not (design["epoch"] or quantity.event_related):
+    design, caches = _design_and_caches(path, record)
+    if not design.get("conditions") or not (design["epoch"] or quantity.event_related):
         return False
-    with np.load(first.with_suffix(".npz")) as arrays:
-        known = [_cached_counts(root, name, design) for name in np.unique(arrays["records"])]
+    known = [cache and read_json(cache).get("Trials") for cache in caches]
     if None in known:
         return True
     names = record.settings["conditions"] or design["conditions"]
-    counts = np.array(
-        [[by_condition[name] for name in names] for by_condition in known if by_condition]
-    )
+    counts = np.array([[trials[name] for name in names] for trials in known if trials])
     if any(test["effect"] != "condition" for test in facts.tests):
         return not are_even(counts, counts.min(axis=0)) or not are_even(counts.T, counts.min(1))
     return not are_even(counts, equal_counts("condition", counts, np.zeros(len(counts))))
 
 
-def _cached_counts(root: Path, decomposition: str, design: Json) -> dict[str, int] | None:
-    """Return a session's number of trials by condition, if any cache of this design has it."""
-    stem = Path(decomposition).name.removesuffix(SUFFIX)
-    for file in (root / ".eegica" / "measures").glob(f"{stem}_*.json"):
-        content = read_json(file)
-        if all(
-            content["Settings"][key] == design[key] for key in ("conditions", "events", "epoch")
-        ):
-            return content.get("Trials")
-    return None
+def counted_trials_twice(path: Path, record: Record) -> bool:
+    """Whether its conditions share trials, or it took overlapping trials for separate ones."""
+    design, caches = _design_and_caches(path, record)
+    least_gap = 1e-9
+    if record.settings.get("unit") == "trial" and design.get("epoch"):
+        duration = tested_as(record)[0].duration(*design["epoch"])
+        least_gap = max(least_gap, (1 - MOST_OVERLAP) * duration)
+    for file in (cache.with_suffix(".npz") for cache in caches if cache):
+        with suppress(OSError, KeyError, BadZipFile), np.load(file) as saved:  # it has no trials
+            conditions = np.array(design["conditions"])[saved["trial_conditions"]]
+            tested = np.isin(conditions, record.settings["conditions"] or design["conditions"])
+            recordings, onsets = saved["trial_recordings"][tested], saved["trial_onsets"][tested]
+            for recording in set(recordings):
+                if (np.diff(np.sort(onsets[recordings == recording])) < least_gap).any():
+                    return True
+    return False
+
+
+def _design_and_caches(path: Path, record: Record) -> tuple[Json, list[Path | None]]:
+    """Return the design behind a stored test, and each session's cache of it where there is one."""
+    root = path.parents[1]
+    first = root / next(iter(record.inputs.results))
+    first = sibling(first, "precluster.json") if record.step == "study stats" else first
+    if not first.with_suffix(".npz").exists():
+        return {}, []  # it is stale for that reason
+    design = Record.of(read_json(first)).facts(DesignFacts).design
+
+    def cache_of(decomposition: str) -> Path | None:
+        stem = Path(decomposition).name.removesuffix(SUFFIX)
+        for file in (root / ".eegica" / "measures").glob(f"{stem}_*.json"):
+            settings = read_json(file)["Settings"]
+            if all(settings[key] == design[key] for key in ("conditions", "events", "epoch")):
+                return file
+        return None
+
+    with np.load(first.with_suffix(".npz")) as arrays:
+        return design, list(map(cache_of, np.unique(arrays["records"])))

@@ -4,19 +4,23 @@ import numpy as np
 
 from eegica_cli.engines import Array
 
-REGULARISATION = 0.01  # of a channel's mean variance
+# Of a channel's mean variance. With less, a filter cancels its own source in a subject whose map
+# is a little unlike the cluster's: at 0.01 half of its amplitude, for dipoles some 10 mm apart.
+REGULARISATION = 0.05
+BEYOND_THE_RIM = 1.05  # of its radius, up to which a map is still known
 
 
 def interpolated(points: Array, maps: Array, wanted: Array) -> Array:
     """Return maps (channels, n) at other places on the disc, by a thin-plate spline.
 
-    `points` and `wanted` are (places, 2). Beyond the outermost channels a map stays as at the rim.
+    `points` and `wanted` are (places, 2). Beyond the outermost channels a map is NaN, since a
+    filter would take a guess there for the truth.
     """
     from scipy.interpolate import RBFInterpolator
 
-    rim, radii = np.hypot(*points.T).max(), np.hypot(*wanted.T)
-    wanted = wanted * np.minimum(1, rim / np.maximum(radii, 1e-9))[:, None]
-    return RBFInterpolator(points, maps, smoothing=1e-5)(wanted)
+    values = RBFInterpolator(points, maps, smoothing=1e-5)(wanted)
+    values[np.hypot(*wanted.T) > BEYOND_THE_RIM * np.hypot(*points.T).max()] = np.nan
+    return values
 
 
 def common_map(maps: Array, centred: bool) -> Array:

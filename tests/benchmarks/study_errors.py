@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from tests.benchmarks.measure import show
-from tests.null_clusters import METHODS, ClusteredStudies, least_p_study
+from tests.null_clusters import METHODS, NOISY, QUIET, ClusteredStudies, least_p_study
 from tests.null_studies import ALPHA, DESIGNS
 
 MOST_REJECTED = 6.5
@@ -21,7 +21,7 @@ BATCHES = [
     ("ersp", 3, {"mean": 50}),
 ]
 BASELINES, SOURCES = ("own", "common", "none"), ("members", "filters")
-PLANTED_DB, PLANTED_STUDIES = -0.6, 2000
+PLANTED_DB, PLANTED_STUDIES = -1.0, 2000
 
 
 def false_findings():
@@ -44,22 +44,28 @@ def show_rate(what, outcomes, *wanted):
     show(f"{what}: %", 100 * np.mean(pooled), at_most=MOST_REJECTED, note=f"of {len(pooled)}")
 
 
-def power():
+def power(noise):
     """In per cent, for one source that only half of 24 subjects have as a component."""
     rng, rates = np.random.default_rng(1), defaultdict(list)
     for seed in range(PLANTED_STUDIES // 100):
-        studies = ClusteredStudies(DESIGNS["balanced"], 2, "ersp", 100, rng, (0.5, 0.5), PLANTED_DB)
+        planted = (0.5, 0.5), PLANTED_DB, noise
+        studies = ClusteredStudies(DESIGNS["balanced"], 2, "ersp", 100, rng, *planted)
         for sources in ("members", "channels", "filters"):
             tests = studies.comparisons(sources, "common", ["condition"], [0])[:1]
             rates[sources] += list(least_p_study(tests, METHODS["mean"], seed, 100) <= ALPHA)
-    return {sources: 100 * np.mean(found) for sources, found in rates.items()}
+    return {sources: 100 * np.mean(hits) for sources, hits in rates.items()}
+
+
+def show_power():
+    for background, noise in (("quiet", QUIET), ("noisy", NOISY)):
+        rates = power(noise)
+        others = f"members {rates['members']:.1f}, best channel {rates['channels']:.1f}"
+        least = max(rates["members"], rates["channels"])
+        show(f"power of filters, {background} background: %", rates["filters"], least, note=others)
 
 
 def main(folder):
-    rates = power()
-    for sources in ("members", "channels"):
-        show(f"power of {sources}, %", rates[sources])
-    show("power of filters, %", rates["filters"], max(rates["members"], rates["channels"]))
+    show_power()
     outcomes = false_findings()
     *many, few = "mean", "fdr", "mean, permutation", "cluster"
     for case, method in product(CASES, many):

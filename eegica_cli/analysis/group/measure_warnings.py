@@ -14,7 +14,7 @@ from eegica_cli.settings.ica import DataSettings
 from eegica_cli.settings.measures import Measure
 
 GENTLE_HIGHPASS, HARMLESS_UP_TO = 0.1, 0.3  # Hz, for ERPs
-LEAST_ISOLATION = 0.7
+LEAST_ISOLATION = 0.8
 
 
 def warn_of_measure(factors: Factors, measure: Measure, unit: str = "subject") -> None:
@@ -34,19 +34,24 @@ def _named(sources: Sources, places: list[Place]) -> str:
 
 
 def _warn_of_isolation(sources: Sources) -> None:
-    """Say how well filters isolate their maps, and warn of clusters where they do so badly."""
+    """Say how well filters isolate their maps, and name the sessions where they do so badly."""
     if sources.isolation is None:
         return
-    typical = {at: np.median(sources.isolation[sources.rows_of(at)]) for at in sources.weights}
+    rows = {place: sources.rows_of(place) for place in sources.weights}
+    every = sources.isolation[np.concatenate(list(rows.values()))]
     note(
-        "The filters' own maps correlate with their cluster's by (median over sessions): "
-        f"{listing((f'{at}: {r:.2f}' for at, r in typical.items()), 30)}."
+        f"The filters' own maps correlate {np.median(every):.2f} with their cluster's, and at "
+        f"least {every.min():.2f}. The record and `study export` give each."
     )
-    if poor := [place for place, r in typical.items() if r < LEAST_ISOLATION]:
+    poor = []
+    for place, of_place in rows.items():
+        if (low := of_place[sources.isolation[of_place] < LEAST_ISOLATION]).size:
+            poor.append(f"cluster {place} in {listing(sources.courses.sessions[low], 3)}")
+    if poor:
         warn(
-            f"The filters of {_named(sources, poor)} pass mostly other sources: in most sessions "
-            f"their map correlates below {LEAST_ISOLATION} with the cluster's. Do not take an "
-            "effect there for that source's. Compare with --sources members."
+            f"Some filters isolate their map badly (r below {LEAST_ISOLATION}): {'; '.join(poor)}. "
+            "Those sessions have no source with quite that map, so the filter passes others. "
+            "Compare with --sources members."
         )
 
 

@@ -28,7 +28,7 @@ class Observations:
         Each of `columns` is (units,), or (units, conditions) if it differs between conditions.
         """
         units, levels = values.shape[:2]
-        table = {"condition": np.tile(np.array(conditions, str), units)}
+        table = {"condition": np.tile(np.array(list(conditions), str), units)}
         for name, cells in ({"weight": np.ones(units)} | columns).items():
             table[name] = np.ravel(cells) if np.ndim(cells) > 1 else np.repeat(cells, levels)
         return cls(values.reshape(units * levels, *values.shape[2:]), table)
