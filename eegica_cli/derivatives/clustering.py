@@ -241,10 +241,12 @@ class Analysis:
             f"{len(rows)} clusters of {(labels >= 0).sum()} components, {(labels < 0).sum()} "
             "outliers"
         )
+        left_over = [row["cluster"] for row in rows if LEFT_OVERS in row.get("note", "")]
         if len(self.arrays["resamples"]):
-            stable = sum(row.get("stability", 0) >= STABLE_FROM for row in rows)
+            sources = [row for row in rows if row["cluster"] not in left_over]
+            stable = sum(row.get("stability", 0) >= STABLE_FROM for row in sources)
             summary += f"; {stable} have stability ≥ {STABLE_FROM}"
-        if left_over := [row["cluster"] for row in rows if LEFT_OVERS in row.get("note", "")]:
+        if left_over:
             summary += f"; only left-overs are in {plural(len(left_over), 'cluster')} "
             summary += listing(left_over)
         if target := self.at_target():

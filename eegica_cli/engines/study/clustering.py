@@ -183,7 +183,9 @@ def _automatic_count(points: Array, sessions: Array, places: Array | None, seed:
     So unless the clusters are distinct, their number rises until each could be one source.
     """
     per_session = len(points) / len(np.unique(sessions))
-    most = min(max(2, round(2 * per_session)), len(points) - 1, MOST_CLUSTERS)
+    # In a small study, clusters of one or two components would win.
+    plenty = np.clip(len(points) // 3, per_session, 2 * per_session)
+    most = min(max(2, round(plenty)), len(points) - 1, MOST_CLUSTERS)
     counts = range(min(max(2, round(per_session / 2)), most), most + 1)
     scores = silhouettes(points, [kmeans(points, count, seed, RESTARTS) for count in counts], seed)
     best = counts[scores.argmax()]

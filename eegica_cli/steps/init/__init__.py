@@ -23,6 +23,7 @@ from eegica_cli.steps.init.survey import FEWEST_SUBJECTS, Survey, survey
 
 # Hz: above the fit's high-pass, and below line noise and the notch against it.
 USUAL_RANGES = {"spectrum": (2, 40), "ersp": (4, 30)}
+FEWEST_TO_PERMUTE = 8  # subjects; fewer have too few relabellings for a small p
 
 
 def init(context: Context, settings: InitSettings) -> list[Outcome]:
@@ -191,9 +192,10 @@ def _analysis(
     yield from _step("study cluster", named | {"method": "consensus"})
     tested = named | {"measure": measure, "sources": "filters"}
     if len(design.get("conditions", ())) > 1 or "group-by" in design:
+        permuted = {"correction": "cluster"} if seen.subjects >= FEWEST_TO_PERMUTE else {}
         yield from _step(
             "study stats",
-            tested | {"correction": "cluster"},
+            tested | permuted,
             "Filters measure each cluster's source in every subject. Only what survives p_study "
             "is a finding. If you know the range beforehand, narrow it and add mean: true.",
         )
