@@ -180,7 +180,6 @@ def failures(outputs, folder):
                     "ExcludedComponents"
                 ]
             )
-            _, _, channels = matrices(original, f"{stem.rpartition('_')[0]}_*ica.mat")
             labels, planted = table(original, f"{stem}_labels.tsv"), {}
             runs = [read(file) for file in files]
             blinks = [judge(raw, raw, raw.get_data().any(axis=0), "recorded")[0] for raw in runs]
@@ -193,19 +192,15 @@ def failures(outputs, folder):
             if brain.size:
                 planted["the largest brain component removed"] = excluding(chosen | {brain[0]})
                 planted["any brain component removed"] = excluding(chosen | {rng.choice(brain)})
-            places = MONTAGE.get_positions()["ch_pos"]
-            placed = [channel for channel in channels if standard_name(channel)]
-            rows = [
-                "\t".join([channel, *map(str, 1000 * places[standard_name(other)])])
-                for channel, other in zip(placed, rng.permutation(placed))
-            ]
-            (shuffled := folder / "shuffled.tsv").write_text("\n".join(["name\tx\ty\tz", *rows]))
-            planted["shuffled positions"] = [*excluding(chosen), "--positions", str(shuffled)]
+            reason = with_shuffled_names(runs[0], folder / f"shuffled-{stem}", rng)
+            flagged.setdefault("shuffled positions", []).append("positions do not" in reason)
             for fault, options in planted.items():
                 for row, count in zip(verdicts(name, output, flags, options), blinks):
                     if count >= 5 or "blink" not in fault:
                         flagged.setdefault(fault, []).append(row["verdict"] == "check")
-                        flagged.setdefault(f"{fault}, {name}", []).append(row["verdict"] == "check")
+                    if "brain" in fault:
+                        by_channels = "is lost" in row["reason"] or "a rhythm" in row["reason"]
+                        flagged.setdefault(f"{fault}, without ICLabel", []).append(by_channels)
     sound = flagged.pop("sound")
     show(
         "recordings flagged after `eegica clean`",
@@ -215,6 +210,18 @@ def failures(outputs, folder):
     )
     for fault, marks in sorted(flagged.items()):
         show(f"flagged: {fault}", np.mean(marks), at_least=0.95, note=f"of {len(marks)}")
+
+
+def with_shuffled_names(raw, root, rng):
+    """The verdict's reason for a recording whose channels have each other's names."""
+    names, rate = rng.permutation(raw.ch_names).tolist(), raw.info["sfreq"]
+    write_run(root / "sub-01/eeg/sub-01_task-t", raw.get_data(), rate, names, [])
+    write_description(root, "t", rate)
+    eegica("ica", root, "--algorithm cca --components 4")
+    eegica("apply", root)
+    reason = table(root / "derivatives/eegica/sub-01", "*_quality.tsv")["reason"][0]
+    shutil.rmtree(root)
+    return reason
 
 
 def blink_component(runs, output, stem, eyes):
@@ -256,11 +263,12 @@ def line_noise(folder):
             change = 10 * np.log10(
                 welch(after, rate, nperseg=round(4 * rate))[1].mean(axis=0) / power.mean(axis=0)
             )
-            near = np.abs(hertz[:, None] - lines).min(axis=1) < 2
-            left.append((change[near].max(), change[near].min()))
+            distance = np.abs(hertz[:, None] - lines).min(axis=1)
+            near = distance < 2
+            left.append((change[near].max(), change[distance <= 0.5].min()))
             away.append(np.abs(change[~near]).max())
     show("planted line of 15 to 35 dB: most left above the truth, dB", np.max(left), at_most=1)
-    show("planted line: deepest dip below the truth, dB", -np.min(left))
+    show("planted line: deepest dip at the line, below the truth, dB", -np.min(left))
     show("planted line: largest change 2 Hz or more away, dB", max(away), at_most=0.5)
 
 

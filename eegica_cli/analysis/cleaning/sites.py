@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eegica_cli.engines import Array
-from eegica_cli.errors import EegicaError
+from eegica_cli.errors import EegicaError, UsageError
 from eegica_cli.io.heads import positions
 from eegica_cli.io.recordings.kinds import MAGNETIC
 from eegica_cli.io.recordings.recording import Opened
@@ -31,6 +31,7 @@ class Sites:
     eog: list[str] = field(default_factory=list)  # to find blinks by, if there is no forehead
     cap: list[str] = field(default_factory=list)  # all cleaned electrodes that have a position
     positions: str | None = None  # --positions
+    refusal: str = ""  # why the positions that are given cannot be used
 
     @property
     def watched(self) -> list[str]:
@@ -64,7 +65,12 @@ def sites_of(opened: Opened, types: dict[str, str], option: str | None) -> Sites
     kinds = list(types.values())
     kind = next((kind for kind in ("eeg", *MAGNETIC) if kind in kinds), kinds[0])
     names = [name for name in types if types[name] == kind]
-    points = _points(opened, names, kind, option)
+    try:
+        points, refusal = _points(opened, names, kind, option), ""
+    except UsageError:
+        raise
+    except EegicaError as error:
+        points, refusal = {}, str(error)
     eog = [
         name
         for name, its_kind in opened.types.items()
@@ -73,7 +79,9 @@ def sites_of(opened: Opened, types: dict[str, str], option: str | None) -> Sites
     ]
     if len(points) < 4:
         every = -(-len(names) // SPREAD_CHANNELS)
-        return Sites(kind, names[::every], eog=eog[:4] if kind in ("eeg", *MAGNETIC) else [])
+        return Sites(
+            kind, names[::every], eog=eog[:4] if kind in ("eeg", *MAGNETIC) else [], refusal=refusal
+        )
     names, places = list(points), np.array(list(points.values()))
     from_eyes = np.linalg.norm(places[:, None] - ABOVE_THE_EYES, axis=2)
     forehead = set()
@@ -112,7 +120,7 @@ def _points(opened: Opened, names: list[str], kind: str, option: str | None) -> 
     try:
         with collect(alone=True):
             cap = positions.place_electrodes(opened, positions.electrodes_of(opened), option)
-    except EegicaError:
+    except positions.NoPositions:
         return {}
     return {name: cap.mni[name] for name in names if name in cap.mni}
 

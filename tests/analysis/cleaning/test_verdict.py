@@ -12,7 +12,7 @@ from scipy.stats import f_oneway, ttest_ind
 from eegica_cli.engines.quality.erp import chance_of_difference
 from eegica_cli.io.heads import template
 from eegica_cli.io.recordings.writers import outgoing
-from tests.support import Planted, eegica, matched, matrices, one, outcomes, record, table
+from tests.support import Planted, eegica, matched, matrices, one, outcomes, record, statuses, table
 
 SITES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 NAMES = SITES.split()
@@ -129,7 +129,28 @@ def test_shuffled_positions_are_to_be_checked(fitted, tmp_path):
     ]
     (file := tmp_path / "cap.tsv").write_text("\n".join(["name\tx\ty\tz", *rows]))
     _, row = applied(fitted, ["blink"], "--positions", file)
+    assert row["verdict"] == "check" and "positions cannot be used" in row["reason"]
+
+    misnamed = Planted(tmp_path / "data")
+    misnamed.write(fitted.data, channels=others.tolist(), rate=RATE)
+    eegica("ica", misnamed.root, "--algorithm cca --components 4")
+    _, row = applied(misnamed, [], "--line auto")
     assert row["verdict"] == "check" and "positions do not match" in row["reason"]
+
+
+def test_a_removed_component_that_iclabel_takes_for_brain(fitted, tmp_path):
+    root = shutil.copytree(fitted.root, tmp_path / "data", ignore=shutil.ignore_patterns("*clean*"))
+    blink, alpha = fitted.number["blink"], fitted.number["alpha"]
+    eegica("apply", root, "--exclude", blink)
+    eegica("label", root)
+    assert statuses("apply", root, "--exclude", blink) == ["skipped"]
+    assert table(root, "*_labels.tsv")["brain"][alpha] > 0.8
+    said = eegica("apply", root, f"--exclude {blink},{alpha} --overwrite").output
+    assert f"ICLabel takes the removed component {alpha} for brain" in said
+    labels = one(root, "*_labels.tsv")
+    labels.write_text(labels.read_text().replace(f"\n{alpha}\tbrain", f"\n{alpha}\tother"))
+    (outcome,) = outcomes("apply", root, f"--exclude {blink},{alpha}")
+    assert outcome["status"] == "done" and "ICLabel" not in outcome["warnings"][0]
 
 
 def test_the_line_alone_needs_no_components_and_blames_no_blink(fitted):

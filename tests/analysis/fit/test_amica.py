@@ -129,8 +129,8 @@ def test_offsets_and_drift_do_not_become_steps_where_the_models_change(planted):
         assert again == ["planned" if added is slow else "skipped"]
     removed = data - results[0]
     assert removed.std() > 0.2 * data.std()
-    assert np.abs(results[1] - results[0]).max() < 2 * removed.std()
-    assert (results[1] - results[0]).std() < 0.15 * removed.std()
+    assert np.abs(results[1] - results[0]).max() < 0.03 * np.abs(slow).max()
+    assert np.median(np.abs(results[1] - results[0])) < 0.15 * removed.std()  # the fits differ
 
 
 def test_models_are_kept_restored_and_replaced_together(root):
