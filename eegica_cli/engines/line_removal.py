@@ -20,8 +20,8 @@ from eegica_cli.engines.spans import Span
 BAND, NEAR, FAR = 1.75, 3.5, 10.0  # Hz from a harmonic: what may change, and its two flanks
 HIGHEST = 1000.0  # Hz, of the harmonics
 FRAME, LEAST_FRAME, FRAME_VALUES = 40.0, 8.0, 2**23  # s; and what is held in memory
-SHORT, SHORTEST = 3.0, 0.25  # s: shorter spans are fitted in groups, or else left as they are
-ORDERS = 3  # terms of the line's envelope in a short span
+SHORT, SHORTEST = 8.0, 0.25  # s: shorter spans are fitted in groups, or else left as they are
+FEWEST_ORDERS = 3  # terms of the line's envelope in a short span; each second adds one
 STANDS_OUT = 1.3  # times the greatest power that any direction has on the near flanks
 NARROW_PEAK, BROAD_PEAK, BROAD_BINS = 10.0, 2.0, 11  # times the background's power
 KEPT_PIECES, PREDICTING_CHANNELS = 3, 16
@@ -237,7 +237,10 @@ def _line_of_group(data: Array, piece: _Piece, rate: float, frequencies: list[fl
     directions, and the factor by which each term is scaled down.
     """
     spans = [slice(first - piece.start, last - piece.start) for first, last in piece.spans]
-    bases = {n: _basis(n, rate, frequencies) for n in {span.stop - span.start for span in spans}}
+    lengths = [span.stop - span.start for span in spans]
+    seconds = np.median(lengths) / rate
+    orders = FEWEST_ORDERS + int(min(lengths) / rate - 0.5)
+    bases = {length: _basis(length, orders, rate, frequencies) for length in set(lengths)}
     fitted, flanks, hertz = [], [], []
     for span in spans:
         fit, waves = bases[length := span.stop - span.start]
@@ -247,13 +250,13 @@ def _line_of_group(data: Array, piece: _Piece, rate: float, frequencies: list[fl
         flanks.append(np.fft.rfft(rest * taper) * np.sqrt(2 / (taper**2).sum()))
         hertz.append(np.fft.rfftfreq(length, 1 / rate))
     # (channels, spans, orders, harmonics, cosine and sine)
-    terms = np.stack(fitted, axis=1).reshape(len(data), len(spans), ORDERS, -1, 2)
+    terms = np.stack(fitted, axis=1).reshape(len(data), len(spans), orders, -1, 2)
     spectrum, all_hertz = np.hstack(flanks), np.concatenate(hertz)
-    gap = 3 * rate / np.median([span.stop - span.start for span in spans])  # Hz that the fit takes
+    gap = (orders + 3) / 2 / seconds  # Hz to either side that the fit takes
     for at, frequency in enumerate(frequencies):
         distance = np.abs(all_hertz - frequency)
         nearest = np.argsort(np.where(distance >= gap, distance, np.inf), kind="stable")
-        count = ORDERS * len(spans)  # complex coefficients, as many as the line has
+        count = orders * len(spans)  # complex coefficients, as many as the line has
         near, far = (
             np.hstack([spectrum[:, bins].real, spectrum[:, bins].imag])
             for bins in (
@@ -274,17 +277,17 @@ def _line_of_group(data: Array, piece: _Piece, rate: float, frequencies: list[fl
     return line
 
 
-def _basis(length: int, rate: float, frequencies: list[float]) -> tuple[Array, Array]:
+def _basis(length: int, orders: int, rate: float, frequencies: list[float]) -> tuple[Array, Array]:
     """Return the filters (samples, terms) that fit the line in a short span, and the terms.
 
     The fit weighs the samples by a Hann window, or the far stronger slow waves would leak into it.
     White noise gives every term the variance of one sample.
     """
-    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), ORDERS)
+    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), orders)
     phases = 2 * np.pi * np.outer(np.arange(length) / rate, frequencies)
     waves = np.stack([np.cos(phases), np.sin(phases)], axis=2).reshape(length, -1)
-    terms = [waves * polynomials[:, [order]] for order in range(ORDERS)]
+    terms = [waves * polynomials[:, [order]] for order in range(orders)]
     root = np.sqrt(np.hanning(length + 2)[1:-1, None])
-    columns = np.linalg.qr(root * np.hstack([polynomials, *terms]))[0][:, ORDERS + 1 :]
+    columns = np.linalg.qr(root * np.hstack([polynomials, *terms]))[0][:, orders + 1 :]
     sizes = np.linalg.norm(root * columns, axis=0)
     return root * columns / sizes, columns / root * sizes
