@@ -67,6 +67,18 @@ def test_the_dipole_weight_decides_between_place_and_rhythm(crossed, weight, by)
     assert adjusted_rand_score(truth[by], rows["cluster"]) == 1
 
 
+def test_a_stray_dipole_is_an_outlier_only_below_its_distance(crossed, tmp_path):
+    """It lies 40 mm from a cluster whose RMS radius is about 7 mm."""
+    wanted = [PLACES[0] + [0, 40, -5], PLACES[1]]
+    maps = [Scalp(CAP).dipole(at, np.array([0, 0, 1]))[0] for at in wanted]
+    import_maps(crossed, np.transpose(maps), CAP, tmp_path, "--subject 0 --overwrite")
+    eegica("dipoles", crossed, "--overwrite")
+    eegica("study precluster", crossed, "--measure dipoles --overwrite")
+    for limit, outliers in ((3, [0]), (10, [])):
+        rows = cluster(crossed, f"--overwrite --outliers {limit}")
+        assert np.flatnonzero(rows["cluster"] == -1).tolist() == outliers
+
+
 @pytest.mark.parametrize("groups", ["a,c", "c,b"])
 def test_only_the_named_groups_are_compared(crossed, groups):
     cluster(crossed)

@@ -76,6 +76,21 @@ def test_a_bad_channel_is_restored_from_its_neighbours(tmp_path):
     assert np.std(cleaned[row] - expected) < 0.1 * np.std(expected)
 
 
+def test_the_erp_s_error_is_measured_in_the_window_that_is_named(planted):
+    onsets = np.arange(2, 58)
+    planted.write(data := planted.signal(), events=[(onset, 0, "go") for onset in onsets])
+    eegica("ica", planted.root)
+    eegica("apply", planted.root, "--exclude 0 --events go --erp-window 0.1 0.15")
+    referenced = 1e6 * (data - data.mean(axis=0))
+    amplitudes = [
+        referenced[:, at + 10 : at + 15].mean(axis=1) - referenced[:, at - 20 : at].mean(axis=1)
+        for at in 100 * onsets
+    ]
+    expected = np.sqrt(np.var(amplitudes, axis=0, ddof=1).mean() / len(onsets))
+    (measured,) = table(planted.output / "sub-01", "*_quality.tsv")["sme_before"]
+    assert measured == pytest.approx(expected, rel=1e-3)
+
+
 @pytest.fixture
 def implanted(tmp_path):
     eegica(
