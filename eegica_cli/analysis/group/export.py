@@ -105,17 +105,14 @@ def _of_trials(factors: Factors, measure: Measure, mean: bool) -> Observations:
     sources, parts = factors.sources, []
     if not sources.measured.has_trials(sources.courses):
         raise UsageError("--unit trial: this analysis has none. It needs --conditions and --epoch.")
-    for place in sources.weights:
-        if not sources.rows_of(place).size:
-            continue
-        trials = factors.trials(place, measure)
+    for place, trials in factors.trials(measure, mean):
         if not factors.independent(trials, measure).all():
             warn(
                 "Trials overlap in the measure's range, so their rows are not independent. Give a "
                 "shorter range (tmin and tmax), or allow for it in your model."
             )
         order = np.lexsort([trials[name] for name in ("onset", "recording", "session", "subject")])
-        trials = (trials.over_range() if mean else trials).where(order)
+        trials = trials.where(order)
         trials = replace(trials, values=trials.values.reshape(len(trials), 1, -1))
         counts = np.ones(len(trials), int)
         parts.append(_placed(trials, sources, place).with_columns(n_trials=counts))

@@ -1,6 +1,6 @@
 """The conditions and groups that a command compares, and the observations of each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -113,22 +113,28 @@ class Factors:
 
         return pairs_of(observed, form)
 
-    def trials(self, place: Place, measure: Measure) -> Observations:
-        """Return a place's single trials of its conditions and groups."""
-        trials = self.sources.trials(place, measure, self.groups)
-        wanted = np.isin(trials["condition"], self.conditions)
-        if self.names:
-            wanted &= np.isin(trials["group"], self.names)
-        return trials.where(wanted)
+    def trials(self, measure: Measure, mean: bool) -> Iterator[tuple[Place, Observations]]:
+        """Yield each place that has single trials of its conditions and groups, with those.
+
+        With `mean` each is its mean over the range. Else only one place is in memory at a time.
+        """
+        places = list(self.sources.weights)
+        batches = [places] if mean else [[place] for place in places]
+        for batch in batches:
+            for place, trials in self.sources.trials(batch, measure, self.groups, mean).items():
+                wanted = np.isin(trials["condition"], self.conditions)
+                if self.names:
+                    wanted &= np.isin(trials["group"], self.names)
+                if wanted.any():
+                    yield place, trials.where(wanted)
 
     def independent(self, trials: Observations, measure: Measure) -> Array:
         """Return a mask of trials that hardly overlap within the measure's range."""
         start, stop = self.sources.design.epoch or (0.0, 0.0)  # a file's own epochs are apart
         return apart_in_time(trials, (1 - MOST_OVERLAP) * measure.duration(start, stop))
 
-    def trial_comparisons(self, place: Place, measure: Measure, mean: bool) -> list[Pair]:
+    def trial_comparisons(self, trials: Observations, measure: Measure) -> list[Pair]:
         """Return the comparisons of a place's single trials, without those that repeat others."""
-        trials = self.trials(place, measure)
         if not (apart := self.independent(trials, measure)).all():
             warn(
                 "Trials overlap in the range that is tested, and their samples would be counted "
@@ -136,9 +142,6 @@ class Factors:
                 "range (tmin and tmax), or --unit subject."
             )
             trials = trials.where(apart)
-        if not len(trials):
-            return []
-        trials = trials.over_range() if mean else trials
         return [(test, test) for test in by_trial(trials, self.conditions, self.names)]
 
 

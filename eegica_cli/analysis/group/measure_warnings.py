@@ -57,21 +57,21 @@ def _warn_of_isolation(sources: Sources) -> None:
 
 def _warn_of_baselines(factors: Factors, measure: Measure) -> None:
     """Warn if the conditions differ in the baseline, which each then subtracts from itself."""
-    sources = factors.sources
     if len(factors.conditions) < 2:
         return
-    times = sources.measured.values(sources.courses, replace(measure, tmin=None, tmax=None)).times
-    assert times is not None
-    if not (window := times[Baseline.of(measure).window(times)]).size:
-        return
-    before = replace(measure, baseline="none", bmin=None, bmax=None)
-    before = replace(before, tmin=float(window[0]), tmax=float(window[-1]))
+    tested = factors.sources
+    # As they were measured, since a projection may have kept no time before the event.
+    sources = Sources(tested.measured, tested.courses, tested.kind, tested.weights)
     with collect(alone=True):  # the test itself has said what is odd about the range
-        trials = {
-            place: factors.trials(place, before).over_range()
-            for place in sources.weights
-            if factors.included[sources.rows_of(place)].any()
-        }
+        fmin, fmax = tested.values(measure).extent().get("frequency", (None, None))
+        whole = replace(measure, fmin=fmin, fmax=fmax, tmin=None, tmax=None)
+        times = sources.values(whole).times
+        assert times is not None
+        if not (window := times[Baseline.of(measure).window(times)]).size:
+            return
+        before = replace(whole, baseline="none", bmin=None, bmax=None)
+        before = replace(before, tmin=float(window[0]), tmax=float(window[-1]))
+        trials = dict(replace(factors, sources=sources).trials(before, mean=True))
     if differing := distortions.unlike_baselines(trials, factors.conditions):
         warn(
             f"The conditions already differ in the baseline, in {_named(sources, differing)}. Each "

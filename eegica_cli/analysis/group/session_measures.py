@@ -101,10 +101,9 @@ class Cache:
         """Read some of its arrays, or say why the design gives no such measure."""
         with np.load(self.path.with_suffix(".npz")) as saved:
             if absent := [name for name in names if name not in saved]:
+                what = absent[0] if absent[0] in QUANTITIES else "--unit trial"
                 why = self.facts.no_time_frequency
-                raise EegicaError(
-                    why or f"{absent[0]} needs trials: give --conditions and --epoch."
-                )
+                raise EegicaError(why or f"{what} needs trials: give --conditions and --epoch.")
             return [saved[name] for name in names]
 
     def values(self, name: str, components: Array, baseline: Baseline | None = None) -> Values:
@@ -150,7 +149,10 @@ class Cache:
     def trials(
         self, measure: Measure, components: Array, weights: Array, axes: Values
     ) -> Observations:
-        """Return each trial's measure on `axes`, as the weighted sum over these time courses."""
+        """Return each trial's measure on `axes`, with values (trials, places, *points).
+
+        A place is a sum of these time courses, by its row of `weights` (places, components).
+        """
         trials, times, inner, labels = self.arrays(
             "trials", "trial_times", "inner", "trial_conditions"
         )
@@ -179,8 +181,8 @@ class Cache:
         if before.size:
             levels = before.mean(axis=-1, keepdims=True)
             data = data - baseline.of_trials(levels, labels, measure.quantity.of_wavelets)
-        mixed = replace(values, data=np.tensordot(weights, data, (0, 1))[:, None])
-        return Observations(mixed.at(axes).data[:, 0], self.trial_table())
+        mixed = replace(values, data=np.swapaxes(np.tensordot(weights, data, (1, 1)), 0, 1))
+        return Observations(mixed.at(axes).data, self.trial_table())
 
     def subsampled(self, measure: Measure, components: Array, axes: Values, sizes: Array) -> Array:
         """Return the measure (components, conditions, …) on `axes`, from `sizes` trials each."""

@@ -4,6 +4,7 @@ A place is a weighted mean of time courses, and each of those is one spatial fil
 a component's row of the unmixing matrix, a filter made from a cluster's map, or a channel.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -112,21 +113,39 @@ class Sources:
         columns = {name: cells[rows] for name, cells in columns.items()}
         return Observations.of_cells(data[rows], conditions or [""], **columns)
 
-    def trials(self, place: Place, measure: Measure, groups: Array) -> Observations:
-        """Return the single trials in a place. One counts once, however many courses hold it."""
-        rows, axes, parts = self.rows_of(place), self.values(measure), []
-        courses, weights = self.courses[rows], self.weights[place][rows]
-        signs = self._signs(measure)[rows] if measure.quantity.signed else np.ones(len(rows))
+    def trials(
+        self, places: Sequence[Place], measure: Measure, groups: Array, mean: bool = False
+    ) -> dict[Place, Observations]:
+        """Return the single trials in each place. One counts once, however many courses hold it.
+
+        A session is read once for all the places. With `mean`, a trial keeps only its mean over
+        the range, and so many places fit in memory.
+        """
+        axes, parts = self.values(measure), defaultdict(list)
+        signs = self._signs(measure) if measure.quantity.signed else np.ones(len(self.courses))
+        weights = np.array([self.weights[place] for place in places])
         refiltered = self.measured.behind(measure.highpass, self.courses)
-        for cache, of_session in refiltered.sessions(courses):
-            total, first = weights[of_session].sum(), rows[of_session[0]]
-            shares = (weights * signs)[of_session] / total
-            trials = cache.trials(measure, courses.components[of_session], shares, axes)
-            cells = {key: self.table[key][first] for key in ("subject", "session", "decomposition")}
-            cells |= {"group": groups[first], "weight": total}
+        for cache, rows in refiltered.sessions(self.courses):
+            if not (rows := rows[weights[:, rows].any(axis=0)]).size:
+                continue
+            totals = weights[:, rows].sum(axis=1)
+            reached = np.flatnonzero(totals)
+            shares = (weights * signs)[reached][:, rows] / totals[reached, None]
+            trials = cache.trials(measure, self.courses.components[rows], shares, axes)
+            cells = {
+                key: self.table[key][rows[0]] for key in ("subject", "session", "decomposition")
+            }
+            cells["group"] = groups[rows[0]]
             columns = {name: np.full(len(trials), cell) for name, cell in cells.items()}
-            parts.append(trials.with_columns(**columns))
-        return Observations.joined(parts).averaged("trial", "condition")
+            for index, values in zip(reached.tolist(), np.swapaxes(trials.values, 0, 1)):
+                columns["weight"] = np.full(len(trials), totals[index])
+                part = Observations(values, trials.table | columns)
+                parts[places[index]].append(part.over_range() if mean else part)
+        return {
+            place: Observations.joined(parts[place]).averaged("trial", "condition")
+            for place in places
+            if place in parts
+        }
 
     def _unsigned(self, measure: Measure) -> Values:
         """Return a measure of every time course, with the sign that it is stored with."""

@@ -91,16 +91,18 @@ class Family:
 
     def in_every_place(self) -> list[Tested]:
         """Test each effect in each cluster, region or channel, and correct over all of them."""
-        tests = [test for place in self.factors.sources.weights for test in self._in(place)]
+        factors, mean, tests = self.factors, self.settings.mean, []
+        if self.unit == "trial":
+            for place, trials in factors.trials(self.measure, mean):
+                tests += self._in(place, factors.trial_comparisons(trials, self.measure))
+        else:
+            for place in factors.sources.weights:
+                tests += self._in(place, factors.comparisons(place, self.observed, self.unit, mean))
         return with_p_study(tests, self.settings)
 
-    def _in(self, place: Place) -> list[Tested]:
+    def _in(self, place: Place, pairs: list[Pair]) -> list[Tested]:
         """Run each test of one place that has observations enough, and name the others."""
-        factors, settings, sources = self.factors, self.settings, self.factors.sources
-        if self.unit == "trial":
-            pairs = factors.trial_comparisons(place, self.measure, settings.mean)
-        else:
-            pairs = factors.comparisons(place, self.observed, self.unit, settings.mean)
+        settings, sources = self.settings, self.factors.sources
         points = {} if settings.mean else sources.values(self.measure).points()
         has_fdr = settings.correction == "fdr" and not settings.mean
         needed = settings.alpha / (FDR_ROOM if has_fdr else 1)

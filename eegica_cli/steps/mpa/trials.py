@@ -53,7 +53,7 @@ def _in_region(sources: RegionSources, region: str, measure: Measure) -> Observa
     sessions = sources.courses.sessions
     for session in np.setdiff1d(sessions, sessions[sources.rows_of(region)]):
         note(f"{session} has no dipole that reaches {region}.")
-    trials = sources.trials(region, measure, np.full(len(sessions), ""))
+    trials = sources.trials([region], measure, np.full(len(sessions), ""))[region]
     order = np.lexsort([trials[name] for name in ("onset", "recording", "session", "subject")])
     return trials.where(order).with_columns(region=np.full(len(trials), region))
 

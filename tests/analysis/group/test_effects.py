@@ -174,7 +174,9 @@ def test_trials_are_exported_with_their_events_and_follow_them(clustered, tmp_pa
 
 
 def test_regions_have_baselines_means_and_exports_too(clustered):
-    project = "--conditions a,b --epoch -0.8 1.2 --measure ersp --spacing 16 --surrogates 100"
+    project = (
+        "--conditions a,b --epoch -0.8 1.2 --measure ersp:tmin=0 --spacing 16 --surrogates 100"
+    )
     eegica("mpa project", clustered.root, project)
     options = f"--sphere 38 -22 52 20 --mean --measure {RHYTHM}"
     warned, tests = run(clustered, "mpa compare", options)
