@@ -22,11 +22,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from eegica_cli import __version__
-from eegica_cli.derivatives import bids, older
-from eegica_cli.derivatives.corrections import outdated
+from eegica_cli.derivatives import bids
 from eegica_cli.derivatives.inputs import Replay
 from eegica_cli.derivatives.models import ModelsFacts, model_records, models_record
 from eegica_cli.derivatives.names import SUFFIX
+from eegica_cli.derivatives.older import inputs as older
+from eegica_cli.derivatives.older.corrections import outdated
 from eegica_cli.derivatives.record import FORMAT_VERSION, Inputs, Kind, Record
 from eegica_cli.errors import EegicaError
 from eegica_cli.io import ledger, shell, windows

@@ -8,7 +8,7 @@ from eegica_cli.analysis.targets import Target, every_target
 from eegica_cli.derivatives import faults
 from eegica_cli.derivatives.cleaned import cleaned_records
 from eegica_cli.derivatives.names import RECORDS, sibling
-from eegica_cli.derivatives.personal import personal_files
+from eegica_cli.derivatives.older.personal import personal_files
 from eegica_cli.derivatives.store import Seen
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io.bids.dataset import entries

@@ -1,6 +1,7 @@
 """Decisions outlast deleted tables, new fits and upgrades, and none is invented on the way."""
 
 import json
+import re
 
 import pytest
 
@@ -229,3 +230,16 @@ def test_ciac_leaves_a_recording_current_that_was_cleaned_without_it(release_2):
     eegica("apply", release_2, options, "--exclude 0")
     eegica("ciac", release_2, options, "--events tone --stimulus-duration 400ms --plots none")
     assert statuses("apply", release_2, options, "--exclude 0") == ["skipped"]
+
+
+def test_release_2_s_cleaned_fif_notices_new_positions(release_2):
+    cleaned = one(release_2, "*_desc-clean_eeg.fif")
+    subject = cleaned.name.split("_")[0]
+
+    def reasons():
+        return " ".join(outcomes("status", release_2, "--subject", subject)[0]["notes"])
+
+    assert "apply" not in reasons()
+    rows = "".join(f"E{at}\t{at}\t0\t90\n" for at in range(4))
+    (release_2 / subject / f"eeg/{subject}_electrodes.tsv").write_text(f"name\tx\ty\tz\n{rows}")
+    assert re.search(r"apply \S+ is stale: \S+electrodes.tsv is new", reasons())

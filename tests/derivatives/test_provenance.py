@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegica_cli.derivatives import corrections
+from eegica_cli.derivatives.older import corrections
 from eegica_cli.runner.context import explain
 from tests.support import eegica, one, outcomes, record, statuses, table
 

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 import mne
 import pytest
 
-from eegica_cli.derivatives.personal import holds_personal_data
+from eegica_cli.derivatives.older.personal import holds_personal_data
 from tests.io import files
 from tests.support import eegica, one, raw_of, record
 
@@ -68,5 +68,5 @@ def test_stored_files_are_judged_by_their_header(planted, tmp_path, header, clea
 
 
 def test_judging_them_loads_no_mne():
-    code = "import sys, eegica_cli.derivatives.personal; sys.exit('mne' in sys.modules)"
+    code = "import sys, eegica_cli.derivatives.older.personal; sys.exit('mne' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

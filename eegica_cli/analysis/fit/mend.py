@@ -9,7 +9,7 @@ import mne
 
 from eegica_cli.derivatives.decomposition import Decomposition, DecompositionFacts
 from eegica_cli.derivatives.inputs import Replay, inputs_of
-from eegica_cli.derivatives.personal import personal_files
+from eegica_cli.derivatives.older.personal import personal_files
 from eegica_cli.derivatives.record import Inputs, Record
 from eegica_cli.errors import EegicaError
 from eegica_cli.io import ledger

@@ -58,8 +58,10 @@ class Gathered:
             ]
             if design.min_quality is not None:
                 paths.append(sibling(target.path, "reliability.json"))
+                context.store.current(paths[-1], context.line("relica run", "--desc", target.desc))
             if design.label:
                 paths.append(sibling(target.path, "labels.json"))
+                context.store.current(paths[-1], context.line("label", "--desc", target.desc))
         descs = sorted({target.desc for target in self.chosen})
         recorded = recorded | {"desc": descs, "select": context.selection()}
         return Plan(path, context.command, recorded, paths)
@@ -130,7 +132,7 @@ class Gathered:
 
     def _reasons(self, target: Target, members: Members, inside: Array, located: bool) -> list[str]:
         """Return for each component the first rule that it fails, or nothing."""
-        design, context = self.measured.design, self.measured.context
+        design = self.measured.design
         if unusable := self.measured.cache(target.path).facts.unusable:
             return [unusable] * len(members)
         rules: dict[str, Array] = {}
@@ -146,17 +148,15 @@ class Gathered:
             rules[f"rv ≥ {design.max_rv:g}"] = members.rv >= design.max_rv
             rules["outside the brain"] = ~inside & (not design.keep_outside)
         if design.min_quality is not None:
-            context.store.current(
-                sibling(target.path, "reliability.json"),
-                context.line("relica run", "--desc", target.desc),
-            )
             quality = ReliabilityTable.read(target.path).quality
             rules[f"quality < {design.min_quality:g}"] = ~(quality >= design.min_quality)
         if design.label:
-            context.store.current(
-                sibling(target.path, "labels.json"), context.line("label", "--desc", target.desc)
-            )
             labels = LabelTable.read(target.path).label
+            if len(labels) != len(members):
+                raise EegicaError(
+                    f"{LabelTable.path(target.path)}: must have one row for each component. Put "
+                    "the others back."
+                )
             rules[f"not labelled {' or '.join(design.label)}"] = ~np.isin(labels, design.label)
         reasons = [
             next((why for why, fails in rules.items() if fails[row]), "")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import shutil
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +20,7 @@ from eegica_cli.io.bids import export
 from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.io.bids.entities import sidecar
 from eegica_cli.io.bids.events import Event, code_of, naming_columns
-from eegica_cli.io.bids.references import relinked
+from eegica_cli.io.bids.references import relinked, shared_copy
 from eegica_cli.io.files import replace_text, replacing
 from eegica_cli.io.heads import template
 from eegica_cli.io.heads.positions import place_electrodes
@@ -351,12 +350,7 @@ def copy_shared(recording: Recording, output: Path) -> None:
     if not (root := recording.root):
         return
 
-    def place(source: Path) -> Path:
-        """Return where a file goes, without the entities that our recordings do not keep."""
-        dropped = "desc" if recording.datatype == "meg" else "desc|proc"
-        name = re.sub(rf"(?<![^_])({dropped})-[^_]*_", "", source.name)
-        return output / source.parent.relative_to(root) / name
-
+    place = partial(shared_copy, recording, output=output)
     for source in recording.sidecars("electrodes", ".tsv"):
         replace_text(place(source), read_text(source))
     for suffix in ("electrodes", "coordsystem"):

@@ -35,3 +35,14 @@ def relinked(value: Any, recording: Recording, key: str = "") -> Any:
     places = [start / path for start in (usual, Path(), subject, recording.folder)]
     target = next((place for place in places if os.path.lexists(recording.root / place)), places[0])
     return f"bids:raw:{target.as_posix()}"
+
+
+def shared_copy(recording: Recording, source: Path, output: Path) -> Path:
+    """Return where the output has its copy of a file that a recording shares with others.
+
+    Its name lacks the entities that our recordings do not keep, or it would not apply to them.
+    """
+    assert recording.root
+    dropped = "desc" if recording.datatype == "meg" else "desc|proc"
+    name = re.sub(rf"(?<![^_])({dropped})-[^_]*_", "", source.name)
+    return output / source.parent.relative_to(recording.root) / name

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from eegica_cli.derivatives.corrections import outdated
+from eegica_cli.derivatives.older.corrections import outdated
 from eegica_cli.derivatives.store import Store
 from tests.analysis.labels.test_auto import RATE, TEN_TWENTY, everything, labelled
 from tests.support import one, raw_of

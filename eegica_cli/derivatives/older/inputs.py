@@ -15,10 +15,11 @@ from eegica_cli.derivatives.names import RECORDS, SUFFIX, sibling
 from eegica_cli.derivatives.record import Inputs, Record
 from eegica_cli.derivatives.selection import MARKED, SelectionTable, rules_today
 from eegica_cli.errors import listing
+from eegica_cli.io.bids.references import shared_copy
 from eegica_cli.io.checksums import checksum
 from eegica_cli.io.formats import UNRECORDED_IN_RELEASE_1
-from eegica_cli.io.text import require
-from eegica_cli.messages import warn
+from eegica_cli.io.text import read_text, require
+from eegica_cli.messages import collect, warn
 
 if TYPE_CHECKING:
     from eegica_cli.derivatives.store import Store
@@ -39,7 +40,7 @@ def changed_inputs(store: Store, path: Path, record: Record) -> str:
     options = {name: store.positions_given(store.root / name) for name in record.inputs.positions}
     now = Inputs(files, record.inputs.results, positions=options)
     change = record.inputs.difference(now) or _changed_labels(store, record)
-    return change or _may_have_other_types(store, record)
+    return change or _may_have_other_types(store, record) or _new_positions(store, record)
 
 
 def changed_marks(store: Store, path: Path, record: Record) -> str:
@@ -93,6 +94,24 @@ def _sources_today(store: Store, record: Record) -> list[Path]:
             lent = store.positions_given(sibling(path, RECORDS["dipoles"]))
             files += first.position_files(option or lent)
     return files
+
+
+def _new_positions(store: Store, record: Record) -> str:
+    """Name a table of electrodes that is newer than a cleaned FIF, which holds positions.
+
+    The record does not list that table, but `apply` has copied it into the output as it was then.
+    """
+    root = store.dataset.root
+    if record.step != "apply" or not root or not any(".fif" in name for name in record.files):
+        return ""
+    source = store.dataset.recording(next(iter(record.inputs.files)))
+    table = source.sidecar("electrodes")
+    if not table or source.datatype != "eeg":
+        return ""
+    with collect(alone=True):
+        if (copy := shared_copy(source, table, store.root)).is_file():
+            return "" if read_text(copy) == read_text(table) else f"{table.name} has changed"
+    return f"{table.name} is new"
 
 
 def _changed_labels(store: Store, record: Record) -> str:

@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from eegica_cli.derivatives.names import SUFFIX
-from eegica_cli.derivatives.personal import personal_files
+from eegica_cli.derivatives.older.personal import personal_files
 from eegica_cli.derivatives.record import Record
 from eegica_cli.io.checksums import Stamp, stamp_of
 from eegica_cli.io.foreign.fif import header_tags

@@ -10,16 +10,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegica_cli.derivatives import losses
 from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
 from eegica_cli.derivatives.names import sibling
-from eegica_cli.derivatives.older_labels import (
+from eegica_cli.derivatives.older import losses
+from eegica_cli.derivatives.older.labels import (
     doubtful_eyes,
     mapped_bipolar_channels,
     muscle_without_positions,
     saw_another_band,
 )
-from eegica_cli.derivatives.older_recordings import has_steps, misstates_lowpass
+from eegica_cli.derivatives.older.recordings import has_steps, misstates_lowpass
 from eegica_cli.derivatives.projection import has_repeated_subjects
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.selection import CHOOSING_STEPS, may_hold_eyes
