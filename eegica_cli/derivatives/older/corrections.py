@@ -25,6 +25,7 @@ from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.selection import CHOOSING_STEPS, may_hold_eyes
 from eegica_cli.derivatives.tests import (
     TESTING_STEPS,
+    counted_trials_twice,
     may_have_unequal_trials,
     pooled_unlike_groups,
 )
@@ -135,6 +136,7 @@ CORRECTIONS = [
     Correction(
         TESTING_STEPS, 2, "did not allow for unequal numbers of trials", may_have_unequal_trials
     ),
+    Correction(TESTING_STEPS, 3, "counted trials twice", counted_trials_twice),
     Correction(CHOOSING_STEPS, 2, "could take eye components for brain sources", may_hold_eyes),
     Correction(("dipoles",), 3, "took a bipolar channel for an electrode", fitted_bipolar_channels),
     Correction(("label",), 3, "gave ICLabel a band that the fit did not see", saw_another_band),

@@ -1,5 +1,6 @@
 """Baselines, filters, channels and exports, on a study whose effects are known."""
 
+import json
 import re
 import shutil
 
@@ -13,7 +14,7 @@ from eegica_cli import workflows
 from eegica_cli.engines.dipoles.surfaces import unit
 from eegica_cli.io.heads.template import CENTRE
 from eegica_cli.simulate.fields import Scalp
-from tests.support import CAP, Planted, eegica, one, outcomes, places, statuses, table
+from tests.support import CAP, Planted, eegica, one, outcomes, places, record, statuses, table
 
 PLACES = np.array([(38, -22, 52), (0, -58, 50), (0, 30, 35)])  # of a rhythm, a slow wave, and noise
 ONSETS, SUBJECTS, WITHOUT = 3 + 3 * np.arange(24), 8, ("7", "8")
@@ -231,3 +232,8 @@ def test_no_trial_is_counted_twice(planted):
     assert "overlap" not in warned and set(tests["n"]) == {320}
     warned, tests = run(planted, "study stats", options + "1")
     assert "Trials overlap" in warned and set(tests["n"]) == {80}
+    older = record(planted.output, "*_stats.json") | {"Release": 2}
+    one(planted.output, "*_stats.json").write_text(json.dumps(older), "utf-8")
+    assert "counted trials twice" in str(
+        outcomes("study stats", planted.root, options + "1 --dry-run")
+    )
