@@ -63,6 +63,8 @@ docs: .venv/installed
 	$(BIN)/python -m eegica_cli.settings.reference > docs/options.md
 	$(BIN)/python -c 'from eegica_cli.workflows.commands import stub; print(stub(), end="")' \
 		> eegica_cli/workflows/commands.pyi
+	$(BIN)/python -c 'from eegica_cli.workflows.in_memory import stub; print(stub(), end="")' \
+		> eegica_cli/__init__.pyi
 	$(BIN)/mkdocs build --strict --quiet
 
 # The manual's pictures, from the demo's simulated study. Needs chromium.

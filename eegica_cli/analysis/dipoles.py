@@ -8,6 +8,7 @@ from eegica_cli.analysis.fit.samples import open_runs
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, DipoleFacts, read_dipoles, write_dipoles
 from eegica_cli.derivatives.record import Facts
+from eegica_cli.engines import Array
 from eegica_cli.engines.dipoles.coregistration import transform
 from eegica_cli.engines.dipoles.fit import Dipoles, Head, fit_dipoles
 from eegica_cli.engines.dipoles.misfit import unexplained_sensors
@@ -25,6 +26,7 @@ from eegica_cli.io.heads.models import (
     projected,
 )
 from eegica_cli.io.heads.positions import NoPositions
+from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.messages import collect, note, warn
 from eegica_cli.runner.context import Context, Pending, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -36,32 +38,48 @@ MAGNETIC = ("mag", "grad")
 
 def why_no_dipoles(decomposition: Decomposition) -> str:
     """Return why no dipole can be fitted to this kind of recording, or nothing if one can."""
-    if decomposition.modality in ("meg", "grad"):
-        info = open_runs(decomposition)[0].raw.info
+    is_meg = decomposition.modality in positions.SENSORS
+    return _why_none(decomposition.modality, open_runs(decomposition)[0] if is_meg else None)
+
+
+def _why_none(modality: str, opened: Opened | None) -> str:
+    """Return why this modality can have no dipoles, or nothing. Only MEG needs its recording."""
+    if opened and modality in positions.SENSORS:
+        info = opened.raw.info
         to_head = info["dev_head_t"]
         if to_head is None or (np.allclose(to_head["trans"], np.eye(4)) and not info["dig"]):
             return "the file has no head position, as in an empty room."
-    elif decomposition.modality != "eeg":
+    elif modality != "eeg":
         return (
-            f"{decomposition.modality} contacts sample too little of the field for one "
+            f"{modality} contacts sample too little of the field for one "
             "equivalent dipole. Their maps show where a component is."
         )
     return ""
 
 
 def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Head, list[int], str]:
-    """Return the head model, the rows of the maps that it models, and the positions' source."""
-    if reason := why_no_dipoles(decomposition):
-        raise NoPositions(f"{decomposition.stem} has no dipoles: {reason}")
+    """Return `head_for` the channels of a stored decomposition."""
     opened, channels = open_runs(decomposition)[0], decomposition.channels
+    return head_for(opened, channels, decomposition.modality, settings, decomposition.stem)
+
+
+def head_for(
+    opened: Opened, channels: list[str], modality: str, settings: DipoleSettings, stem: str
+) -> tuple[Head, list[int], str]:
+    """Return the head model, the rows of the maps that it models, and the positions' source.
+
+    `stem` names the decomposition in messages.
+    """
+    if reason := _why_none(modality, opened):
+        raise NoPositions(f"{stem} has no dipoles: {reason}")
     other: list[str] = []  # MEG sensors of the second type
-    if decomposition.modality == "eeg":
+    if modality == "eeg":
         cap = positions.place_electrodes(
             opened, positions.electrodes_of(opened), settings.positions
         )
         placed, source = [name for name in channels if name in cap.mni], cap.source
     else:
-        kind = positions.SENSORS[decomposition.modality]
+        kind = positions.SENSORS[modality]
         placed, source = [name for name in channels if opened.types[name] == kind], opened.path.name
         other = [name for name in channels if opened.types[name] in set(MAGNETIC) - {kind}]
         if other:
@@ -74,8 +92,8 @@ def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Hea
             f"{listing(unplaced)}."
         )
     if len(placed) < FEWEST_SENSORS:
-        raise NoPositions(f"{decomposition.stem}: {len(placed)} sensors are too few for a dipole.")
-    info, eeg = opened.raw.info, decomposition.modality == "eeg"
+        raise NoPositions(f"{stem}: {len(placed)} sensors are too few for a dipole.")
+    info, eeg = opened.raw.info, modality == "eeg"
     # A projector mixes in channels that the fit has left out.
     applied = [projector for projector in info["projs"] if projector["active"]]
     mixed = {name for projector in applied for name in projector["data"]["col_names"]} - set(
@@ -89,6 +107,26 @@ def head_of(decomposition: Decomposition, settings: DipoleSettings) -> tuple[Hea
     return head, [channels.index(name) for name in placed], source
 
 
+def localise(
+    head: Head, maps: Array, channels: list[str], settings: DipoleSettings
+) -> tuple[Dipoles, Array | None, Array | None]:
+    """Fit dipoles to maps (channels, components), and warn of channels that none explains.
+
+    Also returns their places in the subject's own MRI, if that is the head, and `cortex_of_maps`.
+    """
+    fitted = fit_dipoles(head, maps, settings.bilateral)
+    if odd := [channels[row] for row in unexplained_sensors(head, maps, fitted)]:
+        warn(
+            f"No dipole explains {listing(odd)}, "
+            "which shifts them all. Is it bipolar, misplaced or of another gain? Correct "
+            "its type or position, or mark it bad, and run `ica` again."
+        )
+    mri = None
+    if head_files(settings):
+        mri = transform(np.linalg.inv(head.to_mni), fitted.positions[:, 0])
+    return fitted, mri, cortex_of_maps(head, maps)
+
+
 def produce_dipoles(
     context: Context, decomposition: Decomposition, settings: DipoleSettings
 ) -> Outcome:
@@ -100,17 +138,8 @@ def produce_dipoles(
             fitted, source = _from_dipfit(decomposition), "DIPFIT"
         else:
             head, rows, source = head_of(decomposition, settings)
-            maps = decomposition.mixing[rows]
-            fitted = fit_dipoles(head, maps, settings.bilateral)
-            cortex = cortex_of_maps(head, maps)
-            if odd := [rows[at] for at in unexplained_sensors(head, maps, fitted)]:
-                warn(
-                    f"No dipole explains {listing(decomposition.channels[row] for row in odd)}, "
-                    "which shifts them all. Is it bipolar, misplaced or of another gain? Correct "
-                    "its type or position, or mark it bad, and run `ica` again."
-                )
-            if head_files(settings):
-                mri = transform(np.linalg.inv(head.to_mni), fitted.positions[:, 0])
+            names = [decomposition.channels[row] for row in rows]
+            fitted, mri, cortex = localise(head, decomposition.mixing[rows], names, settings)
         write_dipoles(stage, decomposition.path, fitted, settings, mri, cortex)
         dipolar = fitted.rv < DIPOLAR_BELOW
         return DipoleFacts(

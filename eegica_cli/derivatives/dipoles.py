@@ -50,6 +50,28 @@ class DipoleTable(OfComponents):
     note: Array | None = column("What to bear in mind about the position", kind=str)
 
 
+def dipole_table(
+    fitted: Dipoles, settings: DipoleSettings, mri: Array | None, cortex: Array | None
+) -> DipoleTable:
+    """Return the table of these dipoles, with their anatomy and depth. See `write_dipoles`."""
+    paired = settings.bilateral or bool(np.isfinite(fitted.positions[:, 1]).any())
+    depths = depth_below_vault(fitted.positions[:, 0])
+    deep = (depths > DEEP_FROM) & (fitted.rv < DIPOLAR_BELOW) & fitted.inside
+    return DipoleTable(
+        component=np.arange(len(fitted.rv)),
+        xyz=fitted.positions[:, 0],
+        rv=fitted.rv,
+        inside_brain=fitted.inside,
+        moment_xyz=fitted.moments[:, 0],
+        mri_xyz=mri,
+        xyz2=fitted.positions[:, 1] if paired else None,
+        moment_xyz2=fitted.moments[:, 1] if paired else None,
+        anatomy=np.array(Anatomy.of_dipoles(fitted.positions, settings, cortex).each()),
+        depth=depths,
+        note=np.where(deep, DEEP, ""),
+    )
+
+
 def write_dipoles(
     stage: Path,
     path: Path,
@@ -63,22 +85,7 @@ def write_dipoles(
     `mri` (components, 3) are the positions (mm) in the subject's own head, if that was used.
     `cortex` (components, regions) is what `cortex_of_maps` gave. It is kept for naming clusters.
     """
-    paired = settings.bilateral or bool(np.isfinite(fitted.positions[:, 1]).any())
-    depths = depth_below_vault(fitted.positions[:, 0])
-    deep = (depths > DEEP_FROM) & (fitted.rv < DIPOLAR_BELOW) & fitted.inside
-    DipoleTable(
-        component=np.arange(len(fitted.rv)),
-        xyz=fitted.positions[:, 0],
-        rv=fitted.rv,
-        inside_brain=fitted.inside,
-        moment_xyz=fitted.moments[:, 0],
-        mri_xyz=mri,
-        xyz2=fitted.positions[:, 1] if paired else None,
-        moment_xyz2=fitted.moments[:, 1] if paired else None,
-        anatomy=np.array(Anatomy.of_dipoles(fitted.positions, settings, cortex).each()),
-        depth=depths,
-        note=np.where(deep, DEEP, ""),
-    ).stage(stage, path)
+    dipole_table(fitted, settings, mri, cortex).stage(stage, path)
     if cortex is not None:
         np.savez_compressed(stage / sibling(path, "dipoles.npz").name, cortex=np.float32(cortex))
 

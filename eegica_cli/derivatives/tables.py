@@ -1,6 +1,6 @@
 """Our tables. Each is a dataclass, whose fields are its columns and say what they mean."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -66,10 +66,8 @@ class Columns:
         blank = {name: (np.nan,) * 3 for name in names if "xyz" in name}
         return cls(**{name: [row.get(name, blank.get(name)) for row in rows] for name in names})
 
-    def write(self, path: Path) -> None:
-        """Write the table to `path`, and the JSON sidecar that describes its columns."""
-        columns: dict[str, Cells] = {}
-        described: dict[str, dict[str, str]] = {}
+    def each_column(self) -> Iterator[tuple[str, Any, dict[str, str]]]:
+        """Yield each column's heading, its cells, and its description for the sidecar."""
         for declared in fields(self):
             values = getattr(self, declared.name)
             if values is None:
@@ -79,11 +77,17 @@ class Columns:
             else:
                 parts = np.reshape(values, (-1, 3)).T if "xyz" in declared.name else [values]
                 by_name = dict(zip(_names(declared.name), parts))
-            description = declared.metadata["described"]
-            timed = description.get("Units") == "s"  # six digits would move a sample
             for name, cells in by_name.items():
-                columns[name] = map(exact, cells) if timed else cells
-                described[name] = description
+                yield name, cells, declared.metadata["described"]
+
+    def write(self, path: Path) -> None:
+        """Write the table to `path`, and the JSON sidecar that describes its columns."""
+        columns: dict[str, Cells] = {}
+        described: dict[str, dict[str, str]] = {}
+        for name, cells, description in self.each_column():
+            timed = description.get("Units") == "s"  # six digits would move a sample
+            columns[name] = map(exact, cells) if timed else cells
+            described[name] = description
         write_tsv(path, columns)
         write_json(path.with_suffix(".json"), sidecar(described))
 

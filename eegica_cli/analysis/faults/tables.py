@@ -40,22 +40,7 @@ def produce_marks(context: Context, recording: Recording, settings: PreprocessSe
 
     def make(stage: Path) -> MarkFacts:
         opened = open_recording(recording, settings)
-        kinds = _kinds(opened, settings)
-        groups: dict[str, list[str]] = {}
-        for name in (name for name in kinds if name not in opened.bads):
-            groups.setdefault(kinds[name], []).append(name)
-        if not groups:
-            raise EegicaError(
-                f"{opened.path}: has no EEG, MEG or intracranial channel that is not marked bad. "
-                "Correct channels.tsv, or leave this run out."
-            )
-        screening = screen(opened, groups, settings.threshold)
-        rows = _channel_rows(opened, kinds, screening)
-        facts = _facts(context, opened, screening, rows)
-        check_shares(recording, facts, settings.max_reject)
-        _remark(opened, facts, rows)
-        _warn_of_epilepsy(screening)
-        screening.cap.warn()
+        screening, rows, facts = scanned(opened, settings, context.store.source_name(opened.path))
         screening.overview.stage(stage, plan.path)
         stage_tables(stage, plan.path, context.store.record(plan.path), opened, facts, rows)
         return facts
@@ -64,6 +49,32 @@ def produce_marks(context: Context, recording: Recording, settings: PreprocessSe
     if outcome.status != "planned":
         outcome.files += _draw(context, recording, plan.path, settings).files
     return outcome
+
+
+def scanned(
+    opened: Opened, settings: PreprocessSettings, source: str
+) -> tuple[Screening, "Rows", MarkFacts]:
+    """Screen an opened recording, say what was found, and refuse it if too much is bad.
+
+    Also returns the rows of its channels table, and the facts of a record that calls it `source`.
+    """
+    kinds = _kinds(opened, settings)
+    groups: dict[str, list[str]] = {}
+    for name in (name for name in kinds if name not in opened.bads):
+        groups.setdefault(kinds[name], []).append(name)
+    if not groups:
+        raise EegicaError(
+            f"{opened.path}: has no EEG, MEG or intracranial channel that is not marked bad. "
+            "Correct channels.tsv, or leave this run out."
+        )
+    screening = screen(opened, groups, settings.threshold)
+    rows = _channel_rows(opened, kinds, screening)
+    facts = _facts(source, opened, screening, rows)
+    check_shares(opened.recording, facts, settings.max_reject)
+    _remark(opened, facts, rows)
+    _warn_of_epilepsy(screening)
+    screening.cap.warn()
+    return screening, rows, facts
 
 
 def settled(context: Context, pool: Pool, settings: IcaSettings) -> IcaSettings:
@@ -82,10 +93,10 @@ def settled(context: Context, pool: Pool, settings: IcaSettings) -> IcaSettings:
             warn(text)
     if str(settings.notch) != "auto":
         return settings
-    return replace(settings, notch=_notch(pool.recordings[0], settings))
+    return replace(settings, notch=notch_of(pool.recordings[0], settings))
 
 
-def _notch(recording: Recording, settings: IcaSettings) -> float:
+def notch_of(recording: Recording, settings: IcaSettings) -> float:
     """Return the frequency that `--notch auto` means: the sidecar's, else the spectrum's, or 0."""
     metadata = recording.metadata()
     frequency, rate = stated.line_frequency(metadata), stated.sampling_frequency(metadata)
@@ -138,7 +149,7 @@ def _channel_rows(opened: Opened, kinds: dict[str, str], screening: Screening) -
     return rows
 
 
-def _facts(context: Context, opened: Opened, screening: Screening, rows: Rows) -> MarkFacts:
+def _facts(source: str, opened: Opened, screening: Screening, rows: Rows) -> MarkFacts:
     """Return what the record says of a screening."""
     bad = {n: str(row["status_description"]) for n, row in rows.items() if row["status"] == "bad"}
     # A spare input with nothing plugged in is left out, but says nothing of the recording.
@@ -150,7 +161,7 @@ def _facts(context: Context, opened: Opened, screening: Screening, rows: Rows) -
     percent = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
     return MarkFacts(
         summary=f"{spans}, {percent} of the time; bad channels: {listing(new, 6)}",
-        recordings=[context.store.source_name(opened.path)],
+        recordings=[source],
         bad_channels=bad,
         spans=screening.spans,
         duration=opened.raw.n_times / opened.rate,

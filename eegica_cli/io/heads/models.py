@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import os
 import zipfile
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,6 +50,18 @@ LAYERS = (FIFF.FIFFV_BEM_SURF_ID_HEAD, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFFV_
 # From MNE's units (per A·m) to µV, pT and pT/m per nA·m.
 EEG_UNIT, MEG_UNIT = 1e-3, 1e3
 Arrays = dict[str, Array]
+_writing_nothing = ContextVar("writing nothing", default=False)
+_unwritten: dict[Path, Arrays] = {}  # the latest head that was built meanwhile
+
+
+@contextmanager
+def cache_left_alone() -> Iterator[None]:
+    """Inside the block, read the user's cache of heads but add no file to it."""
+    token = _writing_nothing.set(True)
+    try:
+        yield
+    finally:
+        _writing_nothing.reset(token)
 
 
 def _cached(kind: str, key: Sequence[object], build: Callable[[], Arrays]) -> Arrays:
@@ -65,6 +78,12 @@ def _cached(kind: str, key: Sequence[object], build: Callable[[], Arrays]) -> Ar
         return None
 
     arrays = stored()
+    if arrays is None and _writing_nothing.get():
+        if path not in _unwritten:
+            arrays = build()
+            _unwritten.clear()  # one head is tens of MB
+            _unwritten[path] = arrays
+        return _unwritten[path]
     if arrays is None:
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -27,11 +27,7 @@ def fif(path: Path) -> Contents:
     held = mne.what(path)
     if held == "epochs":
         require_room_to_load(path, path.stat().st_size / 4, 2)
-        epochs = mne.read_epochs(path, proj=False)
-        contents = Contents.of_epochs(epochs, _events_of_epochs(epochs), typed=True)
-        if epochs.metadata is not None:
-            contents.add_event_columns(epochs.metadata.columns)
-        _add_annotations(contents)
+        contents = contents_of_epochs(mne.read_epochs(path, proj=False))
     elif held in ("raw", "unknown") or (held == "evoked" and not mne.read_evokeds(path)):
         contents = Contents.of(mne.io.read_raw_fif(path, allow_maxshield=True), typed=True)
     else:
@@ -41,6 +37,15 @@ def fif(path: Path) -> Contents:
             f"{path.name} was recorded with internal active shielding, and is distorted until it "
             "is Maxwell-filtered. Run MaxFilter or MNE's maxwell_filter first."
         )
+    return contents
+
+
+def contents_of_epochs(epochs: mne.BaseEpochs) -> Contents:
+    """Return the contents of MNE's loaded epochs, with their metadata and annotations."""
+    contents = Contents.of_epochs(epochs, _events_of_epochs(epochs), typed=True)
+    if epochs.metadata is not None:
+        contents.add_event_columns(epochs.metadata.columns)
+    _add_annotations(contents)
     return contents
 
 
