@@ -4,9 +4,7 @@ import numpy as np
 
 from eegica_cli.engines import Array
 
-# Of a channel's mean variance. With less, a filter cancels its own source in a subject whose map
-# is a little unlike the cluster's: at 0.01 half of its amplitude, for dipoles some 10 mm apart.
-REGULARISATION = 0.05
+REGULARISATION = 0.05  # of a channel's mean variance
 BEYOND_THE_RIM = 1.05  # of its radius, up to which a map is still known
 
 
@@ -47,10 +45,14 @@ def least_variance_filter(
 ) -> tuple[Array, float]:
     """Return the filter (channels,) that passes a map and least else, and how well it isolates it.
 
-    For the map a and the covariance C (channels, channels), the filter is
-    w ∝ (C + λ · tr(C)/n · I)⁻¹ a, with wᵀa = 1 (Van Veen et al. 1997). If `centred`, both are
-    referenced to the average first. Channels where the map is NaN get no weight. `kinds`
-    (channels,) are the sensors' types, which are scaled to equal variance.
+    For the map a and the covariance C (channels, channels), the least-variance filter is R⁻¹a, with
+    R = C + λ · tr(C)/n · I (Van Veen et al. 1997). No subject has just the cluster's map, and that
+    filter uses the difference to cancel the source: in clean data, three quarters of it. So a is
+    first reduced to the part that the data hold, C R⁻¹a, and w ∝ R⁻¹ C R⁻¹a. Its scale makes the
+    data's regression on its output, C·w / wᵀCw, hold a once.
+
+    If `centred`, all is referenced to the average. Channels where the map is NaN get no weight.
+    `kinds` (channels,) are the sensors' types, which are scaled to equal variance.
 
     Isolation is the correlation of a with C·w, the map of what the filter really passes. It is
     low if the data have no source with this map.
@@ -61,9 +63,11 @@ def least_variance_filter(
         to_average = np.eye(len(target)) - 1 / len(target)
         covariance, target = to_average @ covariance @ to_average, to_average @ target
     variances = np.array([covariance.diagonal()[kinds == kind].mean() for kind in kinds])
-    weights = np.linalg.solve(covariance + REGULARISATION * np.diag(variances), target)
-    weights /= weights @ target
+    loaded = covariance + REGULARISATION * np.diag(variances)
+    present = covariance @ np.linalg.solve(loaded, target)
+    weights = np.linalg.solve(loaded, present)
     passed, wanted = covariance @ weights / np.sqrt(variances), target / np.sqrt(variances)
+    weights *= passed @ wanted / (wanted @ wanted) / (weights @ covariance @ weights)
     everywhere = np.zeros(len(field))
     everywhere[used] = weights
     return everywhere, float(passed @ wanted / np.linalg.norm(passed) / np.linalg.norm(wanted))

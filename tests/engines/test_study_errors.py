@@ -95,6 +95,15 @@ def test_a_filter_passes_its_source_and_knows_when_there_is_none():
     assert spatial_filters.least_variance_filter(covariance, maps[:, 4], True, kinds)[1] < 0.8
 
 
+def test_a_source_whose_map_differs_a_little_keeps_its_size():
+    """The plain least-variance filter would cancel most of it."""
+    rng = np.random.default_rng(4)
+    maps = rng.standard_normal((32, 3))
+    covariance, cluster = maps @ maps.T + 1e-3 * np.eye(32), maps[:, 0] + rng.normal(0, 0.3, 32)
+    weights = spatial_filters.least_variance_filter(covariance, cluster, False, np.zeros(32))[0]
+    np.testing.assert_allclose(weights @ maps, [1, 0, 0], atol=0.2)
+
+
 def test_sound_studies_are_seldom_warned_of():
     """Sessions differ in level and in their share of each condition; a wave loses a tenth."""
     rng, sessions = np.random.default_rng(3), np.repeat(np.arange(8), 30)

@@ -72,7 +72,7 @@ class Cache:
         recorded = self.design.recorded()
         return {key: recorded[key] for key in ("conditions", "events", "epoch", "cycles")} | {
             "band": list(self.band),
-            "layout": 4,  # of the arrays, so that an earlier release's cache is not read
+            "layout": 5,  # of the arrays, so that an earlier release's cache is not read
             **self.view.settings,
         }
 
