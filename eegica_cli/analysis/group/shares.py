@@ -164,10 +164,11 @@ def _at_channels(
             highpass = DataSettings.stored(store.read(store.root / record).settings).highpass
         views[record] = View(weights=np.eye(len(cap.channels)), highpass=highpass)
     channels = replace(measured, views=views).requiring(views)
-    erps = {}
+    # The range is cut after resampling, since it may hold a single sample of another rate.
+    erps, whole = {}, replace(measure, highpass=None, tmin=None, tmax=None)
     for record, cap in caps.items():
         courses = Courses(np.full(len(cap.channels), record), np.arange(len(cap.channels)))
-        erps[record] = channels.values(courses, replace(measure, highpass=None)).at(axes).data
+        erps[record] = channels.values(courses, whole).at(axes).data
     return erps
 
 
