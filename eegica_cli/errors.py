@@ -12,6 +12,10 @@ class UsageError(EegicaError):
     """Options that are wrong whatever the data (exit status 2)."""
 
 
+class EegicaWarning(UserWarning):
+    """Something that may make a result in memory other than the user expects."""
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the choice closest to a misspelt word, or else ""."""
     close = difflib.get_close_matches(word, list(choices), n=1)

@@ -12,33 +12,7 @@ from typing import get_type_hints
 
 from eegica_cli.runner.outcomes import Summary
 from eegica_cli.settings.commands import COMMANDS, Command
-from eegica_cli.settings.declare import Declaration
-
-PATH = "str | PathLike[str]"
-
-
-def _accepted(declaration: Declaration, parsed: object) -> str:
-    """Return the annotation of what an option accepts, given the type that it is parsed to."""
-    kind = declaration.kind
-    text = str(parsed)
-    if kind.is_path:
-        return PATH
-    if kind.words == 0:
-        return "bool"
-    if kind.choices:
-        return f"Literal[{', '.join(map(repr, kind.choices))}]"
-    types = []
-    if "float" in text:
-        types.append("float")
-    elif "int" in text:
-        types.append("int")
-    # Times may end in a unit, and several numbers may be one text, as on the command line.
-    if not types or "str" in text or kind.metavar == "TIME" or "tuple" in text:
-        types.append("str")
-    one = " | ".join(types)
-    if "tuple" not in text:
-        return one
-    return f"{one if kind.repeatable else 'str'} | Iterable[{one}]"
+from eegica_cli.workflows.keywords import PATH, accepted, option_lines
 
 
 def signature(command: Command) -> Signature:
@@ -47,7 +21,7 @@ def signature(command: Command) -> Signature:
     for group in (command.settings, *command.shared):
         hints |= get_type_hints(group)
     types = {
-        name: _accepted(declaration, hints[name])
+        name: accepted(declaration, hints[name])
         for name, declaration in command.declarations().items()
     }
     if command.argument == "INPUT":
@@ -62,15 +36,7 @@ def signature(command: Command) -> Signature:
 
 def described(command: Command) -> str:
     """Return the docstring of a command's function: its help, and a line for each option."""
-    from eegica_cli.settings.reference import default_text
-
-    lines = [command.help, ""]
-    for name, declaration in command.declarations().items():
-        line = f"{name}: {declaration.help}"
-        if default := default_text(declaration):
-            line += f" [{default}]"
-        lines.append(line)
-    return "\n".join(lines)
+    return "\n".join([command.help, "", *option_lines(command.declarations())])
 
 
 def _function(command: Command) -> Callable[..., Summary]:

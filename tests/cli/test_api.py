@@ -26,6 +26,9 @@ def test_mypy_takes_right_calls_and_catches_wrong_ones(tmp_path):
         "workflows.study_cluster('ds', method='kmean')\n"
         "workflows.read_results('ds', subject='01').decomposition.mixing\n"
         "workflows.read_results('ds').decomposition.mixng\n"
+        "from eegica_cli import ICATransformer, fit_ica\n"
+        "fit_ica([], algorithm='amica', notch='auto'), ICATransformer(components=3)\n"
+        "fit_ica([], algorithm='amiga')\n"
     )
     checked = [
         sys.executable,
@@ -37,7 +40,7 @@ def test_mypy_takes_right_calls_and_catches_wrong_ones(tmp_path):
     ]
     said = subprocess.run(checked, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     lines = [line.split(": error")[0][-1] for line in said.stdout.splitlines() if ": error" in line]
-    assert lines == ["3", "4", "6"], said.stdout
+    assert lines == ["3", "4", "6", "9"], said.stdout
 
 
 def test_results_are_read_without_a_file_name(planted):

@@ -32,6 +32,7 @@ from eegica_cli.settings.solver import ALGORITHMS
 # Samples for each of the k² weights of a fit: too few, the usual rule, and more than is of use.
 SCARCE_PER_WEIGHT, SAMPLES_PER_WEIGHT, AMPLE_PER_WEIGHT = 10, 30, 100
 AMPLE_SAMPLES, BRIEF_SECONDS = 1_000_000, 60
+DRIFTLESS_FROM = 1.0  # Hz, of a high-pass that the header says was applied
 WORKING_BYTES, SMALL_BYTES = 400e6, 1e6  # a fit's other arrays; and what is never worth a file
 
 
@@ -86,8 +87,7 @@ def whitened(context: Context, stretches: list[Stretch], whitener: Array, mean: 
 def _open(pool: Pool, settings: IcaSettings, root: Path | None) -> list[Opened]:
     """Open the runs of a pool, with the marks of `--preprocess`, and check their events."""
     runs = [open_recording(recording, settings) for recording in pool.recordings]
-    if settings.preprocess:
-        assert root
+    if settings.preprocess and root:  # a recording in memory brings its marks along
         for run in runs:
             mark(run, root / run.recording.folder)
     if markers := settings.use_markers + settings.skip_markers:
@@ -150,9 +150,10 @@ def load(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prepare
 
 def prepare(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prepared:
     """Load the data, and say what in it stands in the way of ICA."""
-    if not settings.highpass:
-        warn("The high-pass filter is off. Slow drifts spoil ICA, unless they are gone already.")
     prepared = load(pool, settings, root)
+    filtered_at = min(run.opened.raw.info["highpass"] for run in prepared.signals.runs)
+    if not settings.highpass and filtered_at < DRIFTLESS_FROM:
+        warn("The high-pass filter is off. Slow drifts spoil ICA, unless they are gone already.")
     _warn_of_pooled_losses(prepared)
     _warn_of_identical(prepared)
     _check_rank(prepared)

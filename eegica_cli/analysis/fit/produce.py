@@ -173,13 +173,7 @@ def _produce(
             )
         if settings.from_:
             return facts
-        _comment(fit, settings, facts.samples_used)
-        if settings.algorithm == "infomax" and (alike := smeared(mixing)):
-            warn(
-                f"Components {listing(alike)} have nearly the same map. Infomax spreads a source "
-                "without peaks, such as line noise, over many components. Give --notch auto, or "
-                "--algorithm extended-infomax."
-            )
+        comment_on_fit(fit, settings, facts.samples_used, mixing)
         return replace(
             facts, converged=fit.converged, iterations=fit.iterations, residual=fit.residual
         )
@@ -226,8 +220,8 @@ def _fit(context: Context, plan: Plan, pool: Pool, prepared: Prepared, several: 
     return fit or fit_request(context, plan, pool, prepared).solve(0, context.threads)
 
 
-def _comment(fit: Fit, settings: IcaSettings, samples: int) -> None:
-    """Warn if a fit has not converged, and note how many samples it has rejected."""
+def comment_on_fit(fit: Fit, settings: IcaSettings, samples: int, mixing: Array) -> None:
+    """Warn if a fit has not converged or has smeared a source, and note any rejected samples."""
     if not fit.converged:
         reached = f" ({fit.residual:.2g} against {settings.stop_at:g})" if fit.residual else ""
         warn(
@@ -236,6 +230,12 @@ def _comment(fit: Fit, settings: IcaSettings, samples: int) -> None:
         )
     if fit.rejected:
         note(f"{fit.rejected:,} samples ({fit.rejected / samples:.1%}) were rejected as unlikely.")
+    if settings.algorithm == "infomax" and (alike := smeared(mixing)):
+        warn(
+            f"Components {listing(alike)} have nearly the same map. Infomax spreads a source "
+            "without peaks, such as line noise, over many components. Give --notch auto, or "
+            "--algorithm extended-infomax."
+        )
 
 
 def write_decomposition(

@@ -141,20 +141,14 @@ def _mne(path: Path) -> Foreign:
     """Read MNE's `-ica.fif`, with its filters and excluded components."""
     import mne
 
+    from eegica_cli.io.foreign.mne_ica import matrices_of
     from eegica_cli.io.recordings.readers import reading
 
     with reading(path):
         ica = mne.preprocessing.read_ica(path)
         if any(":" in name for name in ica.info["ch_names"]):  # MNE has split these
             ica.ch_names = list(ica.info["ch_names"])
-        # Without its mean MNE's transform is linear: its matrix is what it does to the identity.
-        ica.pca_mean_ = None
-        unmixing = ica.get_sources(mne.io.RawArray(np.eye(len(ica.ch_names)), ica.info)).get_data()
-        maps = ica.get_components()
-    if ica.noise_cov is None:
-        mixing = maps * ica.pre_whitener_
-    else:
-        mixing = np.linalg.pinv(ica.pre_whitener_, rcond=1e-14) @ maps
+        unmixing, mixing = matrices_of(ica)
     lowpass = ica.info["lowpass"] if ica.info["lowpass"] < 0.45 * ica.info["sfreq"] else 0
     settings = {
         "highpass": float(f"{ica.info['highpass']:.6g}"),

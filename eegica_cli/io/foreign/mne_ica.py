@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 
 import mne
@@ -63,3 +65,34 @@ def save_ica(ica: mne.preprocessing.ICA, path: Path) -> None:
     saved.ch_names = list(saved.info["ch_names"])
     remove_dates(saved.info)
     saved.save(path, overwrite=True, verbose="error")
+
+
+def matrices_of(ica: mne.preprocessing.ICA) -> tuple[Array, Array]:
+    """Return the unmixing (k, channels) and mixing (channels, k) of MNE's ICA, in SI units."""
+    linear = ica.copy()
+    # Without its mean MNE's transform is linear: its matrix is what it does to the identity.
+    linear.pca_mean_ = None
+    identity = mne.io.RawArray(np.eye(len(ica.ch_names)), ica.info)
+    unmixing, maps = linear.get_sources(identity).get_data(), ica.get_components()
+    if ica.noise_cov is None:
+        return unmixing, maps * ica.pre_whitener_
+    return unmixing, np.linalg.pinv(ica.pre_whitener_, rcond=1e-14) @ maps
+
+
+def harmless_projectors(
+    projectors: Sequence[mne.Projection], channels: list[str], mixing: Array
+) -> list[mne.Projection]:
+    """Return copies of the applied projectors that leave these maps (channels, k) as they are.
+
+    MNE applies an ICA's projectors anew on the fitted channels alone. That would change data that
+    was projected with further channels, or has been re-referenced since.
+    """
+    kept = []
+    for projector in projectors:
+        data = projector["data"]
+        weights = [dict(zip(data["col_names"], row)) for row in data["data"]]
+        vectors = np.array([[row.get(name, 0.0) for name in channels] for row in weights])
+        removed, bound = np.abs(vectors @ mixing), np.abs(vectors) @ np.abs(mixing)
+        if projector["active"] and vectors.any() and (removed <= 1e-4 * bound).all():
+            kept.append(deepcopy(projector))
+    return kept

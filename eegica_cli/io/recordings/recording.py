@@ -25,6 +25,7 @@ from eegica_cli.io.recordings.readers import Contents, read_contents, reading
 from eegica_cli.io.recordings.readers.edf import read_samples
 from eegica_cli.io.recordings.stated import is_epoched, stated_seconds
 from eegica_cli.io.recordings.units import MICROVOLTS, Unit, implied_by
+from eegica_cli.io.recordings.unsaved import Unsaved
 from eegica_cli.io.text import Json, column_key, is_missing, read_table, require, volts
 from eegica_cli.messages import note, warn
 from eegica_cli.settings.reading import ReadingSettings
@@ -146,6 +147,11 @@ def open_recording(recording: Recording, settings: ReadingSettings | None = None
     The ledger gets its own files and its channels, and any other aspect once that is looked at.
     """
     settings = ReadingSettings.among(settings.values() if settings else {})
+    if isinstance(recording, Unsaved):  # it is no result's input, and is not ours to change
+        opened = _completed(recording.contents, recording, settings)
+        opened.bads |= recording.bads
+        opened.events = sorted([*opened.events, *recording.spans], key=lambda event: event.onset)
+        return opened
     reading = {key: value for key, value in settings.values().items() if value}
     for file in (*recording.data_files(), *recording.marker_files()):
         require(file)
@@ -172,8 +178,13 @@ def open_recording(recording: Recording, settings: ReadingSettings | None = None
 
 def _open(recording: Recording, settings: ReadingSettings) -> Opened:
     contents = read_contents(recording, settings)
-    raw = contents.raw
     _remove_person(contents, recording.path)
+    return _completed(contents, recording, settings)
+
+
+def _completed(contents: Contents, recording: Recording, settings: ReadingSettings) -> Opened:
+    """Add to a recording's contents what its sidecars, side files and trigger channels say."""
+    raw = contents.raw
     opened = Opened(
         **vars(contents),
         recording=recording,

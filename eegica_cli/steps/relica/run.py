@@ -1,13 +1,17 @@
 """`eegica relica run`: bootstraps of a decomposition, and their assessment."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
+from eegica_cli.analysis.bootstraps import (
+    Resampled,
+    bootstrap_solver,
+    check_mode,
+    for_each_bootstrap,
+    require_room_to_compare,
+)
 from eegica_cli.analysis.dipoles import optional_dipoles
 from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.data import whitened
@@ -19,13 +23,11 @@ from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.derivatives.reliability import Runs
 from eegica_cli.engines import Array
-from eegica_cli.engines.ica import whitening
-from eegica_cli.engines.ica.problem import Fit, inverse_root
-from eegica_cli.errors import EegicaError, UsageError, listing
+from eegica_cli.engines.ica.problem import Fit
+from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io import memory
 from eegica_cli.io.files import digest
-from eegica_cli.io.recordings.filtered import drawn
-from eegica_cli.messages import progress, warn
+from eegica_cli.messages import warn
 from eegica_cli.runner import Task, bundle, remote
 from eegica_cli.runner.context import Context, Pending, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -34,10 +36,8 @@ from eegica_cli.settings.common import Placement
 from eegica_cli.settings.declare import identifying
 from eegica_cli.settings.ica import IcaSettings
 from eegica_cli.settings.relica import RelicaSettings
-from eegica_cli.settings.solver import ALGORITHMS, SolverSettings
+from eegica_cli.settings.solver import SolverSettings
 
-# By module. Any looser, and weak components stop short, and seem less reliable.
-BOOTSTRAP_TOLERANCES = {"infomax": 2e-4, "picard": 2e-4, "amica": 5e-7}
 PER_TASK = 10  # bootstraps in one cluster task
 
 
@@ -52,14 +52,7 @@ class Bootstraps:
     @cached_property
     def solver(self) -> SolverSettings:
         """The bootstraps' solver: the reference's, with one model and the bootstraps' tolerance."""
-        reference = self.decomposition.settings
-        settings = self.settings
-        algorithm = settings.bootstrap_algorithm or reference.algorithm
-        _check_mode(algorithm, settings)
-        tolerance = settings.tolerance or BOOTSTRAP_TOLERANCES.get(ALGORITHMS[algorithm].module)
-        limit = reference.max_iter if algorithm == reference.algorithm else None
-        solver = SolverSettings.among(reference.values())
-        return replace(solver, algorithm=algorithm, tolerance=tolerance, max_iter=limit, models=1)
+        return bootstrap_solver(self.decomposition.settings, self.settings)
 
     @cached_property
     def key(self) -> str:
@@ -88,40 +81,18 @@ class Bootstraps:
         return [n for n in numbers or range(1, self.settings.bootstraps + 1) if not self.stored(n)]
 
     @cached_property
-    def data(self) -> tuple[Array, Array, Array, Array]:
-        """The data to resample, as the covariance, the whitener, white samples and lengths.
-
-        The covariance is (channels, channels). The whitener (k, channels) spans the reference's
-        components, and gives the white samples (k, samples). The lengths count the samples of each
-        stretch or trial.
-        """
-        decomposition, settings = self.decomposition, self.settings
+    def data(self) -> tuple[Resampled, Array]:
+        """The data to resample, and its white samples (k, samples)."""
+        decomposition = self.decomposition
         signals = in_force(decomposition, signals_of(decomposition))
-        fitted = decomposition.settings
-        stretches = drawn(signals.stretches(fitted), fitted.max_samples)
-        mean, covariance = whitening.moments(stretches)
-        if settings.mode == "trial":
-            if not (settings.events or fitted.events or signals.epoched):
-                raise EegicaError(f"{signals.name}: --mode trial needs --events and --epoch here.")
-            trials = signals.trials(
-                settings.in_column(settings.events) or fitted.events, settings.epoch or fitted.epoch
-            )[0]
-            stretches = [trial.stretch(signals.factor) for trial in trials]
-        # Principal axes of the span, so that nothing of the reference's own solution is left.
-        span = np.linalg.qr(decomposition.unmixing.T)[0].T
-        span = np.linalg.eigh(span @ covariance @ span.T)[1].T @ span
-        whitener = inverse_root(span @ covariance @ span.T) @ span
-        lengths = np.array([stretch.shape[1] for stretch in stretches])
-        return covariance, whitener, whitened(self.context, stretches, whitener, mean), lengths
+        data = Resampled.of(signals, decomposition.settings, self.settings, decomposition.unmixing)
+        return data, whitened(self.context, data.stretches, data.whitener, data.mean)
 
     def request(self, numbers: list[int]) -> Request:
         """Return all that is needed to fit these bootstraps, here or on another machine."""
-        _, whitener, white, lengths = self.data
-        start = np.eye(len(whitener))
-        seed = self.context.common.seed
-        return Request(
-            self.key, white, lengths, start, self.solver, seed, numbers, self.settings.mode
-        )
+        data, white = self.data
+        seed, mode = self.context.common.seed, self.settings.mode
+        return data.request(white, self.solver, seed, numbers, mode, self.key)
 
     def compute(self, numbers: list[int]) -> None:
         """Fit and save these bootstraps, in as many threads as the cores and the memory allow."""
@@ -134,28 +105,15 @@ class Bootstraps:
         def fit_and_save(number: int) -> None:
             bundle.store_fit(self.context.store, request.key, number, request.solve(number))
 
-        fitting = int(memory.available(self.context.memory) / (2 * request.data.nbytes))
-        pool = ThreadPoolExecutor(max(1, min(self.context.threads, fitting)))
-        try:
-            for done, _ in enumerate(pool.map(fit_and_save, numbers), 1):
-                progress("bootstraps", done, len(numbers))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+        for_each_bootstrap(fit_and_save, request, self.context.threads, self.context.memory)
 
     def runs(self) -> Runs:
         """Fit the missing bootstraps, and return all runs as matrices on the recorded channels."""
         self.compute(self.missing())
         fits = [fit for n in range(1, self.settings.bootstraps + 1) if (fit := self.stored(n))]
-        covariance, whitener, *_ = self.data
         reference = self.decomposition
-        dewhitener = reference.mixing @ np.linalg.inv(whitener @ reference.mixing)
-        pairs = [(reference.unmixing, reference.mixing)] + [
-            whitening.standardise(fit.unmixing @ whitener, dewhitener @ np.linalg.inv(fit.unmixing))
-            for fit in fits
-        ]
-        converged = [reference.facts.converged is not False] + [fit.converged for fit in fits]
-        unmixing, mixing = map(np.array, zip(*pairs))
-        return Runs(unmixing, mixing, np.array(converged), covariance)
+        converged = reference.facts.converged is not False
+        return self.data[0].runs(reference.unmixing, reference.mixing, converged, fits)
 
     def plan(self) -> Plan:
         """Return the plan of the reliability record. More bootstraps need no --overwrite."""
@@ -173,22 +131,13 @@ class Bootstraps:
         return Plan(path, "relica run", recorded, results, replaceable=more == recorded)
 
 
-def _check_mode(algorithm: str, settings: RelicaSettings) -> None:
-    """Refuse to resample single samples for an algorithm that needs their order."""
-    if settings.mode == "frame" and ALGORITHMS[algorithm].temporal:
-        raise UsageError(
-            f"{ALGORITHMS[algorithm].title} needs the order of samples, which --mode frame "
-            "destroys. Give --mode trial, or another --bootstrap-algorithm."
-        )
-
-
 def relica_run(context: Context, settings: RelicaSettings) -> list[Outcome]:
     """Fit bootstraps of each selected decomposition, here or on a cluster, and assess them.
 
     A reference that is missing is fitted first.
     """
     if algorithm := settings.bootstrap_algorithm or settings.algorithm:
-        _check_mode(algorithm, settings)
+        check_mode(algorithm, settings)
     chosen = targets(context, settings.algorithm and IcaSettings(settings.algorithm).default_desc)
 
     def task(name: str, target: Target, numbers: Sequence[int]) -> Task:
@@ -232,7 +181,7 @@ def _reference(context: Context, target: Target, settings: RelicaSettings) -> De
     algorithm = settings.algorithm or target.algorithm
     absent = not target.path.exists() and not target.failed_step(context)
     if absent and algorithm and not context.collecting:
-        _check_mode(settings.bootstrap_algorithm or algorithm, settings)
+        check_mode(settings.bootstrap_algorithm or algorithm, settings)
         modest = replace(
             context, common=replace(context.common, overwrite=False), declarative=False
         )
@@ -256,8 +205,7 @@ def _run(
     """
     decomposition = _reference(context, target, settings)
     bootstraps = Bootstraps(context, decomposition, settings)
-    estimates = (settings.bootstraps + 1) * len(decomposition)
-    memory.require_room(24 * estimates**2, decomposition.stem, "Give fewer --bootstraps.")
+    require_room_to_compare(settings, len(decomposition), decomposition.stem)
     if numbers:
         bootstraps.compute(bootstraps.missing(numbers))
         if bootstraps.missing():
