@@ -51,6 +51,7 @@ class Effect:
     size_name: str
     extent: str  # of the finding; empty if it is of a mean
     tested: str = ""
+    both_signs: bool = False  # the finding is positive at some points, and negative at others
     caption: str = ""
     chart: Json | None = None
 
@@ -194,6 +195,7 @@ def _illustrate(effect: Effect, columns: dict[str, Array], alpha: float, spacing
         effect.chart = charts.brain(voxels.mean(axis=0), (), [(voxels, charts.ALERT)], spacing)
         return
     values, unit, effect.caption = columns["difference"], effect.unit, effect.contrast
+    effect.both_signs = bool(values[mask].min() < 0 < values[mask].max())
     if np.isnan(values).any():
         values, unit, effect.caption = columns["statistic"], "F", "The test's statistic"
     axes = {name: columns[name] for name in AXES if name in columns}
