@@ -89,13 +89,15 @@ def has_verdict(record: Record) -> bool:
 
 
 def judged_records(store: Store, recordings: list[Recording]) -> list[Path]:
-    """Return the records of these recordings' cleaned copies that have a current verdict."""
-    seen: dict[Path, str] = {}
+    """Return the records of these recordings' cleaned copies that have a verdict.
+
+    A verdict is true of its file even when that is stale, so the inputs are not checked here.
+    """
     return [
         path
         for recording in recordings
         for path in cleaned_copies(store, recording)
-        if has_verdict(store.read(path)) and not store.staleness(path, seen)
+        if has_verdict(store.read(path)) and QualityTable.path(path).is_file()
     ]
 
 

@@ -28,7 +28,8 @@ def mains_to_remove(opened: Opened, channels: list[str], option: str) -> float |
     if option == "off":
         return None
     heights, stated = _peak_heights(opened, channels), stated_mains(opened)
-    audible = [mains for mains, height in heights.items() if height >= AUDIBLE]
+    least = {mains: AUDIBLE if stated in (None, mains) else 2 * AUDIBLE for mains in heights}
+    audible = [mains for mains in heights if heights[mains] >= least[mains]]
     if option != "auto":
         mains = float(option)
         if not harmonics(mains, opened.rate):
@@ -67,7 +68,11 @@ def _peak_heights(opened: Opened, channels: list[str]) -> dict[float, float]:
             powers.append(np.abs([spectra, spectra - spectra.mean(axis=0)]) ** 2)
     if not powers or size < opened.rate / 4:
         return {}
-    power, hertz = np.mean(powers, axis=0), np.fft.rfftfreq(size, 1 / opened.rate)
+    # A burst must not outweigh the other excerpts, or its chance peaks would count.
+    levels = np.median(np.mean(powers, axis=(1, 2)), axis=1)
+    weights = 1 / np.maximum(levels, np.median(levels)).clip(1e-300)
+    power = np.average(powers, axis=0, weights=weights)
+    hertz = np.fft.rfftfreq(size, 1 / opened.rate)
     heights = {}
     for mains in MAINS:
         if frequencies := harmonics(mains, opened.rate)[:LOOKED_AT]:

@@ -12,7 +12,7 @@ from eegica_cli.io.recordings.kinds import MAGNETIC
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.messages import collect
 
-SPREAD_CHANNELS, POSTERIOR_CHANNELS = 32, 8
+SPREAD_CHANNELS, POSTERIOR_CHANNELS, CAP_CHANNELS = 32, 8, 64
 ABOVE_THE_EYES = np.array([[-29.0, 84, 3], [29.0, 84, 3]])  # Fp1 and Fp2 in MNI mm
 FARTHEST_FROM_THE_EYES = 90.0  # mm, which takes in Fz
 OCCIPUT = np.array([0.0, -115, 15])
@@ -29,7 +29,7 @@ class Sites:
     frontal: list[int] = field(default_factory=list)
     posterior: list[int] = field(default_factory=list)
     eog: list[str] = field(default_factory=list)  # to find blinks by, if there is no forehead
-    cap: list[str] = field(default_factory=list)  # all cleaned electrodes that have a position
+    cap: list[str] = field(default_factory=list)  # electrodes whose positions are checked
     positions: str | None = None  # --positions
     refusal: str = ""  # why the positions that are given cannot be used
 
@@ -90,7 +90,8 @@ def sites_of(opened: Opened, types: dict[str, str], option: str | None) -> Sites
         forehead = set(nearest[from_eyes.min(axis=0) < FARTHEST_FROM_THE_EYES].tolist())
     by_occiput = np.argsort(np.linalg.norm(places - OCCIPUT, axis=1))
     posterior = by_occiput[places[by_occiput, 1] < BACK][:POSTERIOR_CHANNELS].tolist()
-    chosen = sorted({*_spread(places), *forehead, *posterior})
+    spread = _spread(places)
+    chosen = sorted({*spread[:SPREAD_CHANNELS], *forehead, *posterior})
     return Sites(
         kind,
         [names[at] for at in chosen],
@@ -98,7 +99,7 @@ def sites_of(opened: Opened, types: dict[str, str], option: str | None) -> Sites
         frontal=np.flatnonzero(places[chosen, 1] > FRONT).tolist(),
         posterior=[chosen.index(at) for at in posterior],
         eog=[] if forehead else eog[:4],
-        cap=names if kind == "eeg" else [],
+        cap=[names[at] for at in sorted(spread)] if kind == "eeg" else [],
         positions=option,
     )
 
@@ -128,7 +129,7 @@ def _points(opened: Opened, names: list[str], kind: str, option: str | None) -> 
 def _spread(places: Array) -> list[int]:
     """Return some of the places (n, 3), each as far as can be from those before it."""
     chosen, distances = [], np.full(len(places), np.inf)
-    for _ in range(min(SPREAD_CHANNELS, len(places))):
+    for _ in range(min(CAP_CHANNELS, len(places))):
         chosen.append(int(distances.argmax()))
         distances = np.minimum(distances, np.linalg.norm(places - places[chosen[-1]], axis=1))
     return chosen

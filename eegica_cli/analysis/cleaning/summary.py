@@ -12,7 +12,7 @@ from eegica_cli.settings.common import Selection
 
 
 def write_group_table(context: Context) -> Outcome:
-    """Write the table of every current verdict, whichever recordings were selected.
+    """Write the table of every cleaned file's verdict, whichever recordings were selected.
 
     So a loop over the subjects adds up to the same table as one command for all.
     """

@@ -33,7 +33,7 @@ from eegica_cli.settings.apply import ApplySettings
 FEWEST_BLINKS, FEWEST_WINDOWS, FEWEST_TRIALS = 5, 5, 4
 MOST_BLINK_LEFT, LEAST_ALPHA_KEPT, MOST_RHYTHM_REMOVED = 0.15, 0.9, 0.1
 MOST_ERROR_ADDED, CONFOUND_BELOW = 1.25, 0.01
-SECONDS_FOR_POSITIONS = 60
+EXCERPTS, EXCERPT_WINDOWS = 10, 6  # on which the positions are checked
 BASELINE, LEAST_BASELINE = 0.2, 0.05  # s
 UNITS, MICROVOLTS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}, ("µV", 1e6)
 
@@ -139,11 +139,18 @@ class Judged:
         opened, cap, size = self.opened, self.sites.cap, window_size(self.opened.rate)
         if self.sites.refusal:
             verdict.fault("the electrode positions cannot be used", self.sites.refusal)
-        if not cap or self._meter.size < size:
+        if not cap or self._meter.size < size or not len(self._meter.starts):
             return
-        length = self._meter.size // size * size
-        starts = evenly(self._meter.starts, SECONDS_FOR_POSITIONS).tolist()
-        seconds = [opened.read(cap, start + length, start) for start in starts]
+        length, seconds = self._meter.size // size * size, []
+        starts = self._meter.starts
+        groups = np.array_split(starts, max(1, len(starts) // EXCERPT_WINDOWS))
+        for index in evenly(np.arange(len(groups)), EXCERPTS):
+            # Neighbouring windows are read together, as a read costs more than its samples.
+            group = groups[index]
+            runs = np.split(group, np.flatnonzero(np.diff(group) > 2 * self._meter.size) + 1)
+            for run in runs:
+                data = opened.read(cap, run[-1] + length, run[0])
+                seconds += [data[:, at : at + length] for at in run - run[0]]
         seconds = [
             data - data.mean(axis=1, keepdims=True) for data in seconds if np.isfinite(data).all()
         ]
