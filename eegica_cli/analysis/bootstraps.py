@@ -23,6 +23,7 @@ from eegica_cli.settings.solver import ALGORITHMS, SolverSettings
 
 # By module. Any looser, and weak components stop short, and seem less reliable.
 BOOTSTRAP_TOLERANCES = {"infomax": 2e-4, "picard": 2e-4, "amica": 5e-7}
+DRAW_BYTES = 32  # for each sample, of a bootstrap's draws and weights
 
 Value = TypeVar("Value")
 
@@ -117,7 +118,8 @@ def for_each_bootstrap(
 
     `allowed` is the user's `--memory`, if any.
     """
-    fitting = int(memory.available(allowed) / (2 * request.data.nbytes))
+    of_one = 2 * request.data.nbytes + DRAW_BYTES * request.data.shape[1]
+    fitting = int(memory.available(allowed) / of_one)
     pool, values = ThreadPoolExecutor(max(1, min(threads, fitting))), []
     try:
         for value in pool.map(work, request.numbers):

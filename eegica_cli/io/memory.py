@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 
 from eegica_cli.errors import EegicaError
+from eegica_cli.io import cgroups
 from eegica_cli.io.bids.dataset import Recording
 
 PROCESS_BYTES = 300e6
@@ -33,27 +34,7 @@ def available(allowed: str | None = None) -> float:
         room.append(bytes_of(allowed) - process.memory_info().rss)
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         room.append(limit - process.memory_info().vms)
-    for limit_file in _group_limits():
-        if limit_file.is_file() and (text := limit_file.read_text().strip()).isdigit():
-            room.append(int(text) - process.memory_info().rss)
-    return min(room)
-
-
-def _group_limits() -> list[Path]:
-    """Return the files that may hold a container's or a Slurm job's limit."""
-    top = Path("/sys/fs/cgroup")
-    membership = Path("/proc/self/cgroup")
-    files = [top / "memory.max", top / "memory/memory.limit_in_bytes"]
-    if not membership.exists():
-        return files
-    for line in membership.read_text().splitlines():
-        _, controllers, name = line.split(":", 2)
-        levels = (group := Path(name.lstrip("/")), *group.parents)
-        if not controllers:
-            files += [top / level / "memory.max" for level in levels]
-        elif "memory" in controllers.split(","):
-            files += [top / "memory" / level / "memory.limit_in_bytes" for level in levels]
-    return files
+    return min(*room, cgroups.free_bytes(process.memory_info().rss))
 
 
 def require_room(needed: float, what: object, remedy: str) -> None:

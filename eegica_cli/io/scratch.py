@@ -5,7 +5,10 @@ import shutil
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -13,7 +16,14 @@ from eegica_cli.engines import Array
 from eegica_cli.errors import EegicaError
 
 READ_VALUES = 2**22
-SPARE_BYTES = 200e6  # for the results
+SPARE_BYTES = 200e6  # for the results, if they go to the same disk
+REMEDY = "Give --max-samples, or set TMPDIR to a larger disk."
+
+
+def _discard(file: IO[bytes]) -> None:
+    """Close a scratch file, although a full disk may refuse what is left in its buffer."""
+    with suppress(OSError):
+        file.close()
 
 
 class Scratch:
@@ -30,24 +40,38 @@ class Scratch:
         self.shape = shape
         self.nbytes = 4 * shape[0] * shape[1]
         self._what = what
-        self.folder = Path(
-            os.environ.get("TMPDIR") or next(filter(Path.exists, (output, *output.parents)))
-        )
-        if (free := shutil.disk_usage(self.folder).free) < self.nbytes + SPARE_BYTES:
-            raise EegicaError(
-                f"{what}: does not fit in memory, and its scratch file of {self.nbytes / 1e9:.2g} "
-                f"GB does not fit in {self.folder}, where {free / 1e9:.2g} GB are free. Give "
-                "--max-samples, or set TMPDIR to a larger disk."
-            )
-        self._file = tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
+        output = next(filter(Path.exists, (output, *output.parents)))
+        self.folder = Path(os.environ.get("TMPDIR") or output)
+        with self._naming_folder():
+            shares_disk = self.folder.stat().st_dev == output.stat().st_dev
+            spare = SPARE_BYTES if shares_disk else 0
+            if (free := shutil.disk_usage(self.folder).free) < self.nbytes + spare:
+                results = f", with {spare / 1e9:.2g} GB for the results," if spare else ""
+                raise EegicaError(
+                    f"{what}: does not fit in memory, and its scratch file of "
+                    f"{self.nbytes / 1e9:.3g} GB{results} does not fit in {self.folder}, where "
+                    f"{free / 1e9:.3g} GB are free. {REMEDY}"
+                )
+            self._file = tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
         self._turn = threading.Lock()
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
+
+    @contextmanager
+    def _naming_folder(self) -> Iterator[None]:
+        """Turn a failure of the disk into an error that names it, as it may not be the output's."""
+        try:
+            yield
+        except OSError as error:
+            raise EegicaError(
+                f"{self._what}: does not fit in memory, and its scratch file cannot be written in "
+                f"{self.folder} ({error.strerror}). {REMEDY}"
+            ) from None
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __setitem__(self, index: tuple[slice, slice], values: Array) -> None:
-        with self._turn:
+        with self._turn, self._naming_folder():
             self._file.seek(4 * len(self) * index[1].start)
             self._file.write(np.ascontiguousarray(values.T, np.float32).data)
             self._file.flush()

@@ -93,7 +93,9 @@ def load_fit(path: Path) -> Fit | None:
                 log_likelihood=float(saved["log_likelihood"]),
                 rejected=int(saved["rejected"]),
             )
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+    except MemoryError:
+        raise
+    except Exception:  # zipfile and NumPy have many ways of saying that it is damaged
         return None
 
 
@@ -114,14 +116,14 @@ def read_results(path: Path, store: Store) -> str:
             if size <= LARGEST_MEMBER and (match := RESULT.fullmatch(name)):
                 fits[match[1], int(match[2])] = file.read(LARGEST_MEMBER)
             elif size <= LARGEST_MEMBER and name.rpartition("/")[2] == "job.json":
-                job = str(json.loads(file.read(LARGEST_MEMBER))["id"])
+                job = _job_named(json.loads(file.read(LARGEST_MEMBER))) or job
     except (
         tarfile.TarError,
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
         ValueError,
-        KeyError,
+        RuntimeError,  # it is encrypted, or compressed in a way that Python cannot read
     ) as error:
         raise EegicaError(f"{path}: is not a whole zip or tar ({error}). Fetch it again.") from None
     if not fits or not re.fullmatch(r"\w[\w.-]*", job):
@@ -135,6 +137,11 @@ def read_results(path: Path, store: Store) -> str:
         with replacing(fit_path(store, key, number)) as temporary:
             temporary.write_bytes(content)
     return job
+
+
+def _job_named(content: object) -> str:
+    """Return the id in a `job.json`, or nothing if that is another program's file of this name."""
+    return str(content.get("id", "")) if isinstance(content, dict) else ""
 
 
 def _members(path: Path) -> Iterator[tuple[str, int, IO[bytes]]]:

@@ -126,7 +126,7 @@ def run(tasks: Sequence[Task], jobs: int, allowed: str | None = None) -> Iterato
 
 @contextmanager
 def _interrupt_held() -> Iterator[None]:
-    """Hold back Ctrl-C during the block.
+    """Hold back Ctrl-C and SIGTERM during the block.
 
     A worker that starts in it inherits the hold, and so cannot be interrupted while it imports.
     """
@@ -134,7 +134,7 @@ def _interrupt_held() -> Iterator[None]:
         yield
         return
     resource_tracker.ensure_running()  # or the first worker starts it, which lifts the hold
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
     try:
         yield
     finally:
@@ -154,6 +154,8 @@ def _cause(text: str) -> str:
 def _start(parent: int) -> None:
     """Set up a new worker, which ignores Ctrl-C and ends when the process `parent` does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops us
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
     os.dup2(2, 1)  # standard output is for the summary alone
     gc.set_threshold(100_000)  # importing makes many objects and no garbage

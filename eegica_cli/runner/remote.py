@@ -18,7 +18,7 @@ from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.runner.portable import Request
 from eegica_cli.settings.commands import COMMANDS
 from eegica_cli.settings.common import Placement
-from eegica_cli.settings.declare import plain
+from eegica_cli.settings.declare import Options, key_of, plain
 from eegica_cli.settings.relica import CollectSettings
 
 
@@ -69,14 +69,42 @@ def _job_file(context: Context, job: str) -> Path:
     return context.store.private("jobs", f"{job}.json")
 
 
-def _save_job(context: Context, job: str, **fields: object) -> None:
-    """Remember a job with its command, input and options, so that `collect` can finish it."""
+def _options_of(context: Context) -> Options:
+    """Return the options that were given, as a job's file holds them: without where it runs."""
     declared = COMMANDS[context.command].declarations()
-    options = {
+    return {
         name: plain(declared[name].parse(value))
         for name, value in context.options.items()
         if name not in (*Placement.declarations(), "jobs", "output")
     }
+
+
+def _require_same_options(context: Context, job: str) -> None:
+    """Refuse to share tasks with a queued job that has other options.
+
+    Its results would be of those, and a second job would race it for the same files.
+    """
+    then, now = read_json(_job_file(context, job))["Options"], _options_of(context)
+    ignored = {"subject", "session", "desc", "overwrite", "dry_run"}  # no task's result changes
+    if now.get("pool") != "tasks":
+        ignored.add("task")
+    changes = []
+    for name, declaration in COMMANDS[context.command].declarations().items():
+        was, value = (options.get(name, plain(declaration.default)) for options in (then, now))
+        if name not in ignored and was != value:
+            changes.append(f"{key_of(name)} was {was}, is now {value}")
+    if changes:
+        tasks = read_json(_job_file(context, job))["Tasks"]
+        arrays = " ".join(dict.fromkeys(slurm.array_of(task["Id"]) for task in tasks))
+        raise EegicaError(
+            f"Job {job} is still making some of these results, with other options "
+            f"({'; '.join(changes)}). Wait until it has ended, or stop it with: scancel {arrays}"
+        )
+
+
+def _save_job(context: Context, job: str, **fields: object) -> None:
+    """Remember a job with its command, input and options, so that `collect` can finish it."""
+    options = _options_of(context)
     record = {"Command": context.command, "Input": context.dataset.path, "Options": options}
     replace_text(
         _job_file(context, job), json_text(record | {"Declarative": context.declarative, **fields})
@@ -120,6 +148,8 @@ def _submit_to_slurm(context: Context, placement: Placement, parts: list[Task]) 
     jobs = [
         waiting[name] for part in parts if (name := f"{context.command} {part.name}") in waiting
     ]
+    for job in dict.fromkeys(jobs):
+        _require_same_options(context, job)
     parts = [part for part in parts if f"{context.command} {part.name}" not in waiting]
     logs = context.store.private("jobs", "logs")
     submitted: list[Json] = []

@@ -39,3 +39,12 @@ def test_a_held_task_says_what_it_waits_for(collect):
     for row in ("PENDING JobHeldUser", "PENDING launch failed requeued held", "SPECIAL_EXIT None"):
         assert "scontrol release 91" in collect(row)["message"]
     assert "scontrol" not in collect("PENDING Resources")["message"]
+
+
+def test_other_options_are_not_attached_to_a_queued_job(collect, planted):
+    collect("PENDING Resources")
+    again = ["ica", planted.root, "--on slurm --subject 01 --highpass 1 --memory 1G --overwrite"]
+    assert outcomes(*again)[0]["job"] == "91"
+    for option, change in (("--lowpass 30", "lowpass was 0.0, is"), ("--seed 1", "seed was 0, is")):
+        said = " ".join(eegica(*again, option, status=1).output.split())
+        assert change in said and "scancel 91" in said

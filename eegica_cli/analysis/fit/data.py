@@ -31,6 +31,7 @@ from eegica_cli.settings.solver import ALGORITHMS
 
 # Samples for each of the k² weights of a fit: too few, the usual rule, and more than is of use.
 SCARCE_PER_WEIGHT, SAMPLES_PER_WEIGHT, AMPLE_PER_WEIGHT = 10, 30, 100
+FEWEST_PER_WEIGHT = 3  # of each of several models
 AMPLE_SAMPLES, BRIEF_SECONDS = 1_000_000, 60
 DRIFTLESS_FROM = 1.0  # Hz, of a high-pass that the header says was applied
 WORKING_BYTES, SMALL_BYTES = 400e6, 1e6  # a fit's other arrays; and what is never worth a file
@@ -157,6 +158,7 @@ def prepare(pool: Pool, settings: IcaSettings, root: Path | None = None) -> Prep
     _warn_of_pooled_losses(prepared)
     _warn_of_identical(prepared)
     _check_rank(prepared)
+    _check_models(prepared)
     _comment_on_length(prepared)
     types = prepared.choice.types
     with collect(alone=True):
@@ -220,6 +222,20 @@ def _check_rank(prepared: Prepared) -> None:
         )
     if rank < len(prepared.derivation):
         note(why)
+
+
+def _check_models(prepared: Prepared) -> None:
+    """Refuse more of AMICA's models than the samples can determine, before a long fit of noise."""
+    models, weights = prepared.settings.models, prepared.count**2
+    if prepared.settings.algorithm != "amica" or models == 1:
+        return
+    if prepared.samples < models * FEWEST_PER_WEIGHT * weights:
+        raise EegicaError(
+            f"{prepared.signals.name}: {prepared.samples:,} samples cannot support {models} models "
+            f"of {prepared.count} components. Each would have {prepared.samples // models:,} for "
+            f"its {weights:,} weights, and wants {SAMPLES_PER_WEIGHT * weights:,} (30·k²). Pool "
+            "more data, or give fewer --models or --components."
+        )
 
 
 def _comment_on_length(prepared: Prepared) -> None:

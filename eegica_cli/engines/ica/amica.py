@@ -8,6 +8,7 @@ an Infomax solution.
 
 from collections import deque
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from eegica_cli.engines.ica.lbfgs import (
     pairwise_inverse,
     two_loops,
 )
-from eegica_cli.engines.ica.mixture import MixtureLikelihood, Pass, joint_log_likelihood, posterior
+from eegica_cli.engines.ica.mixture import MixtureLikelihood, Pass, joint_log_likelihood
 from eegica_cli.engines.ica.problem import Fit, Models, Problem
 from eegica_cli.engines.threads import Mapper, mapping
 from eegica_cli.errors import EegicaError
@@ -47,7 +48,7 @@ def fit(problem: Problem, settings: SolverSettings) -> Fit:
     unmixing, centres = _start(problem, settings.models)
     data, weights = problem.data, problem.weights
     if weights is not None:
-        data, weights = np.asarray(data).T[weights > 0].T, weights[weights > 0]
+        data, weights = _drawn(data, np.flatnonzero(weights)), weights[weights > 0]
     with mapping(problem.threads) as mapper:
         likelihood = MixtureLikelihood(data, weights, centres, mapper)
         search = _Search(likelihood, unmixing, settings)
@@ -61,16 +62,38 @@ def fit(problem: Problem, settings: SolverSettings) -> Fit:
             search.rescale()
         gain = search.run(settings.stop_at, settings.iteration_limit)
         models = search.models()
-        exact = posterior(joint_log_likelihood(models, data, mapper))[1]
+        log_likelihood = likelihood.exact(models)
     return Fit(
         models.unmixing[0],
         search.iterations,
         gain < settings.stop_at,
         gain,
         models,
-        float(np.average(exact, weights=likelihood.weights)) / len(data),
-        int((likelihood.weights == 0).sum()),
+        log_likelihood / len(data),
+        likelihood.rejected,
     )
+
+
+def _drawn(data: Array, places: Array) -> Array:
+    """Return the samples (k, places) that a bootstrap has drawn: a copy, if they are in memory."""
+    if isinstance(data, np.ndarray):
+        return data.T[places].T
+    return cast(Array, _Picked(data, places))
+
+
+class _Picked:
+    """Stands in for some samples of data that hands out only ranges, such as a scratch file."""
+
+    def __init__(self, data: Array, places: Array) -> None:
+        self._data, self._places = data, places
+        self.shape = len(data), len(places)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: tuple[slice, slice]) -> Array:
+        picks = self._places[index[1]]
+        return self._data[index[0], picks[0] : picks[-1] + 1].T[picks - picks[0]].T
 
 
 def _start(problem: Problem, count: int) -> tuple[Array, Array]:
@@ -149,7 +172,7 @@ class _Search:
 
     def _histograms(self, point: Pass) -> Array:
         """Return a pass's histograms (models · k, cells), or refuse if a model has run empty."""
-        if self.count > 1 and point.shares.min() * self.likelihood.weights.sum() <= 2 * self.k:
+        if self.count > 1 and point.shares.min() * self.likelihood.total <= 2 * self.k:
             raise EegicaError(
                 f"The data do not support {self.count} models: one is left with next to no "
                 "samples. Ask for fewer --models."
@@ -169,10 +192,7 @@ class _Search:
 
     def reject(self) -> None:
         """Give weight 0 to samples whose log-likelihood is over 3 SD below the mean."""
-        weights = self.likelihood.weights
-        values = self.likelihood.of_samples(self.unmixing, self._tables(), self.priors)
-        values -= np.average(values, weights=weights)
-        weights[values < -REJECT_BELOW * np.sqrt(np.average(values**2, weights=weights))] = 0
+        self.likelihood.reject(self.unmixing, self._tables(), self.priors, REJECT_BELOW)
 
     def run(self, tolerance: float, iterations: int) -> float:
         """Improve W and the densities in turn, for at most `iterations`, and return the last gain.

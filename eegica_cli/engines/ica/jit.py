@@ -13,8 +13,15 @@ def kernel(signature: str) -> Callable[[Kernel], Kernel]:
     def compile_(function: Kernel) -> Kernel:
         options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
         try:
-            return numba.njit(signature, cache=True, **options)(function)
+            cached = numba.njit(cache=True, **options)(function)
+            try:
+                cached.compile(signature)
+            except Exception:  # numba unpickles a damaged cache, which can raise anything
+                cached.recompile()  # this empties it
+                cached.compile(signature)
+            cached.disable_compile()
         except (RuntimeError, OSError):  # there is nowhere to keep it
             return numba.njit(signature, **options)(function)
+        return cached
 
     return compile_

@@ -56,7 +56,11 @@ class MixtureLikelihood:
         self.data = data
         self.centres = centres
         self._map = mapper
-        self.weights = np.ones(data.shape[1], "f4") if weights is None else weights.astype("f4")
+        # How often each sample counts. Whole numbers, in as few bytes as will hold them.
+        weights = np.broadcast_to(1, data.shape[1]) if weights is None else weights
+        self._weights = weights.astype(np.min_scalar_type(weights.max()))
+        self.total = float(weights.sum())
+        self.rejected = 0  # samples
         self._chunks = [slice(at, at + CHUNK) for at in range(0, data.shape[1], CHUNK)]
         self._kernels = kernels()
 
@@ -75,7 +79,7 @@ class MixtureLikelihood:
             products = np.zeros((2, count, k, k + 1))
             moments = np.zeros((count, k, bins.CELLS, 4), "f4")
             loss = np.zeros(1)
-            data, weights = self.data[:, chunk], self.weights[chunk]
+            data, weights = self.data[:, chunk], self._weights[chunk].astype("f4")
             for start in range(0, len(weights), BLOCK):
                 block, weight = data[:, start : start + BLOCK], weights[start : start + BLOCK]
                 sources = unmixing32 @ block
@@ -99,8 +103,7 @@ class MixtureLikelihood:
         for parts in self._map(chunk_sums, self._chunks):
             for total, part in zip(sums, parts):
                 total += part
-        weight = self.weights.sum(dtype=float)
-        (first, second), moments, (loss,) = (total / weight for total in sums)
+        (first, second), moments, (loss,) = (total / self.total for total in sums)
         histograms = bins.histogram(moments)
         if count == 1:
             loss = np.vdot(histograms, tables) + offsets[0]
@@ -108,13 +111,36 @@ class MixtureLikelihood:
         gradient = about_centres @ unmixing.swapaxes(1, 2) * (1 - np.eye(k))
         return Pass(float(loss), gradient, second[..., :k] if curvature else None, histograms)
 
-    def of_samples(self, unmixing: Array, tables: Array, priors: Array) -> Array:
-        """Return each sample's log-likelihood (samples,), with −log p read from `tables`."""
+    def reject(self, unmixing: Array, tables: Array, priors: Array, below: float) -> None:
+        """Give weight 0 to samples whose log-likelihood is over `below` SD under the mean.
+
+        It takes two passes, so that no array has a number for every sample.
+        """
         unmixing32, *others = self._prepared(unmixing, tables, priors)
-        costs = self._map(
-            lambda chunk: self._costs(unmixing32 @ self.data[:, chunk], *others), self._chunks
-        )
-        return np.concatenate([np.logaddexp.reduce(-chunk_costs) for chunk_costs in costs])
+
+        def of_samples(chunk: slice) -> Array:
+            return np.logaddexp.reduce(-self._costs(unmixing32 @ self.data[:, chunk], *others))
+
+        def powers(chunk: slice) -> Array:
+            values = of_samples(chunk)
+            return np.array([values, values**2]) @ self._weights[chunk]
+
+        mean, square = sum(self._map(powers, self._chunks), np.zeros(2)) / self.total
+        least = mean - below * np.sqrt(max(square - mean**2, 0))
+        for chunk, values in zip(self._chunks, self._map(of_samples, self._chunks)):
+            weights = self._weights[chunk]
+            self.rejected += int(np.count_nonzero(weights[values < least]))
+            weights[values < least] = 0
+        self.total = float(self._weights.sum())
+
+    def exact(self, models: Models) -> float:
+        """Return the weighted mean log-likelihood of a sample, by the exact densities."""
+
+        def of_chunk(chunk: slice) -> Array:
+            values = posterior(joint_log_likelihood(models, self.data[:, chunk]))[1]
+            return values @ self._weights[chunk]
+
+        return float(sum(self._map(of_chunk, self._chunks))) / self.total
 
     def _prepared(self, unmixing: Array, tables: Array, priors: Array) -> tuple[Array, ...]:
         """Return what the loops take: W and W c in float32, the splines, and −log(γ |det W|)."""
