@@ -9,7 +9,7 @@ from eegica_cli.engines import Array, Samples
 from eegica_cli.engines.spans import Span
 
 REACH = 5  # seconds to either side, of the running median
-NEGLIGIBLE = 0.5  # of a channel's standard deviation within a second
+NEGLIGIBLE = 1.0  # times a channel's standard deviation within a second
 BLOCK_SECONDS = 16
 
 
