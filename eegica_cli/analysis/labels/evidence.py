@@ -17,6 +17,7 @@ from eegica_cli.engines.labels.eyes import forehead_rows
 from eegica_cli.errors import EegicaError
 from eegica_cli.io.heads import positions, template
 from eegica_cli.io.recordings.contacts import split_contacts
+from eegica_cli.io.recordings.kinds import INTRACRANIAL
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.io.recordings.signals import load_signals
 from eegica_cli.io.scratch import Scratch
@@ -64,7 +65,9 @@ def gather(decomposition: Decomposition, option: str | None, broadband: bool = F
         for name, kind in runs[0].types.items()
         if all(name in run.types and name not in run.bads for run in runs)
     }
-    cap, why_no_cap = _cap(runs[0], option)
+    cap, why_no_cap = None, "it is a fit of intracranial contacts."
+    if decomposition.modality not in INTRACRANIAL:
+        cap, why_no_cap = _cap(runs[0], option)
     places = cap.mni if cap else {}
     guides = _guides(sound, places)
     recipes = [weights for group in guides.values() for weights in group.values()]
