@@ -109,6 +109,8 @@ class Target:
         """Read the decomposition, or raise an error with a remedy if it is missing or stale."""
         if step := self.failed_step(context):
             raise EegicaError(f"is left out, as its `{step}` step has failed.")
+        with suppress(EegicaError):  # at first without the remedy, which looks at every run
+            return Decomposition.read(context.store, self.path, "")
         return Decomposition.read(context.store, self.path, self.remedy(context))
 
 

@@ -43,6 +43,17 @@ def main(entry: str = "eegica") -> None:
             stream.reconfigure(errors="spelt-out")
     # Importing SciPy and MNE makes many objects and no garbage; collecting costs a tenth of a run.
     gc.set_threshold(100_000)
+    stopped_by = signal.SIGINT
+
+    def stop_as_by_ctrl_c(number: int, frame: object) -> None:
+        nonlocal stopped_by
+        stopped_by = signal.SIGTERM
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # `timeout` sends it twice
+        raise KeyboardInterrupt
+
+    # As from `kill` or a scheduler. Workers are then ended, and the user is told how to resume.
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, stop_as_by_ctrl_c)
     try:
         from eegica_cli.cli import commands
 
@@ -51,10 +62,11 @@ def main(entry: str = "eegica") -> None:
         if getattr(stop, "code", INTERRUPTED) == INTERRUPTED:
             # A shell leaves its loop only if we die of the signal. Nor are threads waited for.
             sys.stderr.flush()
+            gc.collect()  # frees the workers' semaphores, which would be reported as leaked
             if os.name == "nt":  # where the signal would give status 3
                 os._exit(INTERRUPTED)
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
-            signal.raise_signal(signal.SIGINT)
+            signal.signal(stopped_by, signal.SIG_DFL)
+            signal.raise_signal(stopped_by)
         raise
     finally:
         gc.freeze()

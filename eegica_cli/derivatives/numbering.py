@@ -4,7 +4,6 @@ A new fit numbers them anew. The maps of the old one are kept for a while, so th
 likeliest match can be named.
 """
 
-import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -76,7 +75,7 @@ class Numbering:
 
 def kept_maps(store: Store, fit: str) -> Maps | None:
     """Return the cached maps of an earlier fit, or None if they are gone or damaged."""
-    unreadable = suppress(OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile)
+    unreadable = suppress(Exception)  # zipfile and NumPy have many ways of saying that
     with unreadable, np.load(store.private("numberings", f"{fit}.npz")) as saved:
         return Maps(**saved)
     return None

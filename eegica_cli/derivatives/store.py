@@ -13,7 +13,7 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -54,6 +54,7 @@ EDITABLE = (
 )
 OUTPUT = "output:"  # before the name of an input that lies in the output folder, and moves with it
 ABANDONED_AFTER = 7 * 24 * 3600  # s, for what another machine has staged
+_found_current: set[object] = set()  # by stores that are `checking_once`
 Seen = dict[Any, Any]  # what a series of calls of `staleness` has worked out so far
 
 
@@ -70,6 +71,15 @@ class Store:
 
     root: Path
     dataset: Dataset
+    token: uuid.UUID | None = None  # of `checking_once`
+
+    def checking_once(self) -> "Store":
+        """Return a store in which a result that was found current stays so, in each process.
+
+        It is for a step with a task for each run. Checking a decomposition looks at all its runs,
+        so the time would grow with their square.
+        """
+        return replace(self, token=uuid.uuid4())
 
     def private(self, *parts: str) -> Path:
         """Return a path in the folder for caches, locks and jobs. Deleting that loses no result."""
@@ -215,8 +225,12 @@ class Store:
         if path not in seen:
             record = self.record(path)
             seen[path] = ""  # meanwhile, so that results which rest on each other end the search
-            with ledger.unnoted():
-                seen[path] = self._staleness(path, record, seen)
+            known = self.token, path, record and record.fingerprint
+            if known not in _found_current:
+                with ledger.unnoted():
+                    seen[path] = self._staleness(path, record, seen)
+            if self.token and not seen[path]:
+                _found_current.add(known)
         return seen[path]
 
     def _staleness(self, path: Path, record: Record | None, seen: Seen) -> str:

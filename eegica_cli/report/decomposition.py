@@ -16,7 +16,7 @@ SHOWN = RECORDS | {"score": "score.json"}
 
 def decomposition_page(context: Context, decomposition: Decomposition) -> Outcome:
     """Write a decomposition's page, unless all that it shows is unchanged."""
-    store, page = context.store, decomposition.file("report.html")
+    store, page = context.store.checking_once(), decomposition.file("report.html")
     paths = {
         step: path
         for step, suffix in SHOWN.items()

@@ -68,6 +68,7 @@ def apply(context: Context, settings: ApplySettings) -> list[Outcome]:
         )
     if settings.exclude and len(numbered) > 1:
         warn("--exclude takes the same numbers from every decomposition, whatever they are there.")
+    context = replace(context, store=context.store.checking_once())
     tasks = [
         context.task(
             recording.base,

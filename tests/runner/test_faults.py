@@ -131,7 +131,7 @@ def test_a_full_disk_loses_nothing(planted):
     assert results(planted.output, "sub*.*") == before
 
 
-@pytest.mark.parametrize("victim", ["worker", "interrupt", "parent"])
+@pytest.mark.parametrize("victim", ["worker", "interrupt", "terminate", "parent"])
 def test_stopping(eight, victim):
     process = start(
         "relica run",
@@ -148,10 +148,13 @@ def test_stopping(eight, victim):
         assert "most likely for lack of memory" in process.communicate()[1]
         assert (process.returncode, len(list(eight.output.rglob("*_reliability.tsv")))) == (1, 2)
         return
-    os.killpg(process.pid, signal.SIGINT) if victim == "interrupt" else process.kill()
+    sent = {"interrupt": signal.SIGINT, "terminate": signal.SIGTERM}.get(victim, signal.SIGKILL)
+    (os.killpg if victim == "interrupt" else os.kill)(process.pid, sent)
     said = process.communicate(timeout=60)[1]  # the workers hold this pipe while they live
     assert not list(eight.output.rglob("*_reliability.tsv"))
-    assert victim == "parent" or (process.returncode == -signal.SIGINT and "Traceback" not in said)
+    assert process.returncode == -sent
+    if victim != "parent":
+        assert "resumes" in said and "Traceback" not in said and "Warning" not in said
 
 
 def test_an_interrupt_ends_a_shell_loop_even_while_workers_start(eight):

@@ -14,6 +14,7 @@ import pytest
 
 from eegica_cli import runner
 from eegica_cli.analysis.fit import amica_models
+from eegica_cli.derivatives import inputs
 from eegica_cli.engines.ica import solve_numbered
 from eegica_cli.engines.ica.problem import Fit
 from eegica_cli.errors import EegicaError
@@ -159,3 +160,20 @@ def test_results_with_a_foreign_job_file_are_refused(planted, tmp_path, content)
         archive.writestr("job.json", content)
     said = eegica("collect", planted.root, "--file", tmp_path / "results.zip", status=1).output
     assert "holds no results" in " ".join(said.split())
+
+
+@pytest.mark.parametrize("choice", ["--exclude 0", "--exclude-from label"])
+def test_apply_checks_each_run_as_often_among_many_as_among_few(planted, monkeypatch, choice):
+    looks, digest = [], inputs.sidecars_digest
+    monkeypatch.setattr(inputs, "sidecars_digest", lambda *run: looks.append(run) or digest(*run))
+    for_each_run = []
+    for subject, runs in (("01", 2), ("02", 6)):
+        for run in range(runs):
+            planted.write(planted.signal(1500), f"sub-{subject}_task-t_run-{run}")
+        eegica("ica", planted.root, "--subject", subject)
+        if "label" in choice:
+            eegica("label", planted.root, "--subject", subject)
+        looks.clear()
+        eegica("apply", planted.root, "--subject", subject, choice)
+        for_each_run.append(sum(f"sub-{subject}" in run.base for run, _ in looks) / runs)
+    assert 0 < for_each_run[1] <= for_each_run[0]

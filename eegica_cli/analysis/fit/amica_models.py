@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from eegica_cli.engines.ica.whitening import project
 from eegica_cli.engines.removal import Weight
 from eegica_cli.engines.spans import spans_of
 from eegica_cli.errors import EegicaError, listing
+from eegica_cli.io.recordings.filtered import Stretch
 from eegica_cli.io.recordings.recording import Opened
 from eegica_cli.io.recordings.signals import Run, Signals
 from eegica_cli.messages import warn
@@ -67,17 +69,34 @@ def _by_second(
 
     rate, factor = run.opened.rate, prepared.signals.factor
     length = int((run.data.shape[1] - 1) / rate) + 1
-    joint, times = [np.empty((len(models.shares), 0))], [np.empty(0)]
+    shares, variation = np.full((len(models.shares), length), np.nan), np.zeros(2)
+    step = max(1, int(BLOCK * factor / rate))
+    for second in range(0, length, step):  # a block at a time, so that memory does not grow
+        count = min(step, length - second)
+        parts = _parts_between(run, ceil(second * rate), ceil((second + count) * rate), factor)
+        if not parts:
+            continue
+        white = project(parts, whitener, prepared.mean)
+        probabilities = posterior(joint_log_likelihood(models, white))[0]
+        samples = np.concatenate([np.asarray(part.samples) for part in parts])
+        seconds = ((samples / rate).astype(int) - second).clip(0, count - 1)
+        shares[:, second : second + count] = local_shares(
+            probabilities, models.shares, seconds, count
+        )
+        excess, sizes = probabilities - models.shares[:, None], np.bincount(seconds)
+        between = sum((np.bincount(seconds, row) ** 2 / sizes.clip(1)).sum() for row in excess)
+        variation += between, (excess**2).sum()
+    return shares, variation.tolist()
+
+
+def _parts_between(run: Run, low: int, high: int, step: int) -> list[Stretch]:
+    """Return every `step`th sample of each of a run's clean spans, from `low` up to `high`."""
+    parts = []
     for first, last in run.spans:
-        for start in range(first, last, BLOCK * factor):
-            stop = min(start + BLOCK * factor, last)
-            white = project([run.data[:, start:stop:factor]], whitener, prepared.mean)
-            joint.append(joint_log_likelihood(models, white))
-            times.append(np.arange(start, stop, factor) / rate)
-    probabilities, seconds = posterior(np.hstack(joint))[0], np.concatenate(times).astype(int)
-    excess, sizes = probabilities - models.shares[:, None], np.bincount(seconds)
-    between = sum((np.bincount(seconds, row) ** 2 / sizes.clip(1)).sum() for row in excess)
-    return local_shares(probabilities, models.shares, seconds, length), [between, (excess**2).sum()]
+        start = first + step * ceil(max(low - first, 0) / step)
+        if start < min(last, high):
+            parts.append(run.data.part(start, min(last, high), step))
+    return parts
 
 
 def _winners(probabilities: Array) -> Array:

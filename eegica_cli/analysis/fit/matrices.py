@@ -48,8 +48,11 @@ class Solution:
                 "data. Check the order of the channels (--channels), --highpass and --reference."
             )
         whitener = given.unmixing * unit
-        white = project(prepared.stretches, whitener, prepared.mean)
-        likelihood = posterior(joint_log_likelihood(given.models, white))[1].mean() / len(white)
+        total = 0.0
+        for chunk in chunks(prepared.stretches):
+            white = project([chunk], whitener, prepared.mean)
+            total += posterior(joint_log_likelihood(given.models, white))[1].sum()
+        likelihood = total / prepared.lengths.sum() / len(whitener)
         fit = Fit(given.models.unmixing[0], models=given.models, log_likelihood=likelihood)
         return cls(prepared, whitener, given.mixing / unit, fit)
 

@@ -43,20 +43,40 @@ def entries(folder: Path) -> list[Path]:
     return [folder / name for name in sorted(names, key=natural) if not name.startswith(".")]
 
 
-def _file_names(folder: Path) -> Sequence[str]:
-    """List a folder's names that have an extension, from a cache while it is unchanged.
+Named = tuple[str, int, set[tuple[str, str]]]  # a name, how many entities it has, and those
 
-    So the root is not listed anew for each of a thousand subjects.
+
+def _sidecars_in(folder: Path, suffix: str, extension: str, apart: tuple[str, ...]) -> list[Named]:
+    """List a folder's sidecars of one kind, from a cache while the folder is unchanged.
+
+    So the root is not listed anew for each of a thousand subjects, nor is each run's name parsed
+    again for each other run. The entities `apart` are not counted.
     """
     changed = folder.stat().st_mtime_ns
     # Two changes within one tick of the file system's clock have the same time.
     settled = time.time_ns() - changed > (0.05e9 if changed % 10**9 else 2e9)
-    return (_listed if settled else _listed.__wrapped__)(folder, changed)
+    names = (_listed if settled else _listed.__wrapped__)(folder, changed)
+    return _of_kind(names, suffix, extension, apart)
 
 
 @lru_cache(maxsize=64)
-def _listed(folder: Path, changed: int) -> Sequence[str]:
-    return [name for name in os.listdir(folder) if name.find(".") > 0]
+def _listed(folder: Path, changed: int) -> frozenset[str]:
+    return frozenset(name for name in os.listdir(folder) if name.find(".") > 0)
+
+
+@lru_cache(maxsize=256)
+def _of_kind(
+    names: frozenset[str], suffix: str, extension: str, apart: tuple[str, ...]
+) -> list[Named]:
+    named = []
+    for name in names:
+        if name.lower().endswith(suffix + extension):
+            entities, kind, _ = parse_name(name)
+            for key in ("space", "split", *apart):
+                entities.pop(key, None)
+            if kind.lower() == suffix:
+                named.append((name, len(entities), _comparable(entities)))
+    return named
 
 
 def merged(files: Iterable[Path]) -> Json:
@@ -164,13 +184,9 @@ class Recording:
         levels = [self.root / level for level in (*reversed(self.folder.parents), self.folder)]
         applying, in_name = [], _comparable(parse_name(self.path.name)[0])
         for depth, level in enumerate(levels):
-            for name in _file_names(level):
-                if name.lower().endswith(suffix + extension):
-                    entities, kind, _ = parse_name(name)
-                    for key in ("space", "split", *apart):
-                        entities.pop(key, None)
-                    if kind.lower() == suffix and _comparable(entities) <= in_name:
-                        applying.append((depth, len(entities), name, level / name))
+            for name, count, entities in _sidecars_in(level, suffix, extension, tuple(apart)):
+                if entities <= in_name:
+                    applying.append((depth, count, name, level / name))
         return [path for *_, path in sorted(applying)]
 
     def sidecar(self, suffix: str, extension: str = ".tsv") -> Path | None:

@@ -6,7 +6,6 @@ The default head is the same for everyone, so its solution is shipped: see `tool
 from __future__ import annotations
 
 import os
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -73,7 +72,8 @@ def _cached(kind: str, key: Sequence[object], build: Callable[[], Arrays]) -> Ar
     path = folder / f"{kind}-{digest(MODEL_VERSION, mne.__version__, *key)}.npz"
 
     def stored() -> Arrays | None:
-        with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as saved:
+        # zipfile and NumPy have many ways of saying that a file is damaged.
+        with suppress(Exception), path.open("rb") as file, np.load(file) as saved:
             return dict(saved)
         return None
 
