@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,10 +25,14 @@ from eegica_cli.io.text import Table, is_missing, read_json, read_table
 from eegica_cli.messages import note, warn
 
 KIND = "component"
+# What the user can decide of a component. An open one is left to the detectors.
+TO_REMOVE, TO_KEEP, OPEN = DECISIONS = ("remove", "keep", "open")
+LOOKED_AT = "review"  # the kind of decision that a person has gone through all components
 REVIEWED, KEPT = "marked in review", "kept in review"
 CIAC, CIAC_REASON = "ciac", "cochlear implant artifact (CIAC)"
 # As the description of a component that is good anyway, this protects it from the detectors.
 KEEP = re.compile(r"(?i)ke(ep|pt)\b")
+OUR_WORDS = re.compile(rf"^({REVIEWED}|{KEPT}|{re.escape(CIAC_REASON)})(; |$)")
 
 
 def reasons(table: Table) -> dict[int, str]:
@@ -65,15 +69,70 @@ def kept_by_user(path: Path, among: Iterable[int]) -> list[int]:
     return kept
 
 
-def write_marks(decomposition: Decomposition, marks: Mapping[int, str | None]) -> None:
-    """Mark components for the user: bad for their reason, or good where that is None.
+def decisions_of(path: Path) -> list[str]:
+    """Return for each component what the user has decided: TO_REMOVE, TO_KEEP or OPEN.
 
-    One that already has that status keeps its row, and all other cells stay as they are.
+    `path` is the decomposition's record. A mark of CIAC's is no decision of the user's.
     """
-    log = _noticed(decomposition.path, decomposition.record)
+    with ledger.unnoted():
+        facts = _record(path).facts(DecompositionFacts)
+    bad = reasons(read_components(path, facts))
+    decisions = [OPEN] * facts.components
+    for component in kept_by_user(path, range(facts.components)):
+        decisions[component] = TO_KEEP
+    for component, reason in bad.items():
+        if reason != CIAC_REASON:
+            decisions[component] = TO_REMOVE
+    return decisions
+
+
+def decide(decomposition: Decomposition, wanted: Mapping[int, str]) -> None:
+    """Write the user's decisions on some components to the table and the log.
+
+    A component that is already so decided keeps its row, and all other cells stay as they are.
+    """
+    path, fit = decomposition.path, decomposition.facts.components_fingerprint
+    log, before = _noticed(path, decomposition.record), decisions_of(path)
+    changes = {at: decision for at, decision in wanted.items() if decision != before[at]}
+    by_user = log.standing(fit, KIND, USER)
+    for component in changes:
+        if str(component) in by_user:
+            log.decisions.append(Decision(fit, KIND, str(component), WITHDRAWN, USER))
+    # The log comes first, or a mark that is taken back would read as a decision to keep.
     log.save()
-    _rewrite(decomposition.table(), marks)
-    _noticed(decomposition.path, decomposition.record).save()
+    if changes:
+        table = decomposition.table()
+        by_ciac = set(map(int, log.standing(fit, KIND, CIAC)))
+        with replacing(table.path) as temporary:
+            write_tsv(temporary, _with_decisions(table, changes, by_ciac, "good"))
+        _noticed(path, decomposition.record).save()
+
+
+def bad_by_ciac(decomposition: Decomposition) -> list[int]:
+    """Return the components that CIAC has marked, also where the user has overruled it."""
+    fit = decomposition.facts.components_fingerprint
+    log, bad = _noticed(decomposition.path, decomposition.record), reasons(decomposition.table())
+    by_user = log.standing(fit, KIND, USER)
+    marked = log.standing(fit, KIND, CIAC)
+    return sorted(int(number) for number in marked if number in by_user or int(number) in bad)
+
+
+def is_reviewed(path: Path) -> bool:
+    """Say whether the user has finished reviewing this very fit. `path` is its record."""
+    with ledger.unnoted():
+        fit = _record(path).facts(DecompositionFacts).components_fingerprint
+    log = Log.beside(path)
+    ledger.note_file(log.path)
+    return bool(log.standing(fit, LOOKED_AT))
+
+
+def set_reviewed(decomposition: Decomposition, reviewed: bool) -> None:
+    """Log that the user has finished reviewing a decomposition, or take that back."""
+    if reviewed != is_reviewed(decomposition.path):
+        fit, log = decomposition.facts.components_fingerprint, Log.beside(decomposition.path)
+        verdict = "reviewed" if reviewed else WITHDRAWN
+        log.decisions.append(Decision(fit, LOOKED_AT, "components", verdict, USER))
+        log.save()
 
 
 def awaits_ciac(decomposition: Decomposition, selected: list[int]) -> bool:
@@ -139,30 +198,54 @@ def retire_marks(path: Path, record: Record | None) -> None:
     warn(f"The edited table is of the earlier components. It is kept as {set_aside(table).name}.")
 
 
-def keep(decomposition: Decomposition, component: int) -> None:
-    """Protect a component that the table has as good from the detectors, for the user."""
-    _rewrite(decomposition.table(), {}, {component: KEPT})
-    _noticed(decomposition.path, decomposition.record).save()
+def lines_for_saving(decomposition: Decomposition) -> tuple[str, list[tuple[int, dict[str, str]]]]:
+    """Return the table's header line, and each row's component with the lines that it can have.
 
-
-def lines_for_saving(
-    table: Table, removed: Set[int] = frozenset()
-) -> tuple[str, list[tuple[int, str, str]]]:
-    """Return the table's header line, and each row's component with its line as good and as bad.
-
-    The components that `apply` has `removed` without a mark are kept by the first line, and left
-    to the detectors by the second.
+    There is a line for each decision, and the present one as "unchanged". A page that has no
+    server puts its table together from these. As it cannot write the log, it says `n/a` to take
+    a decision back.
     """
-    components, versions = table.integers("component"), []
-    others = [component for component in components if component not in removed]
-    as_good = _changed(table, dict.fromkeys(others), dict.fromkeys(removed, KEPT))
+    table, by_ciac = decomposition.table(), bad_by_ciac(decomposition)
+    components = table.integers("component")
+    versions = {"unchanged": table.as_headed({})} | {
+        decision: _with_decisions(table, dict.fromkeys(components, decision), by_ciac, "n/a")
+        for decision in DECISIONS
+    }
+    lines = {}
     with tempfile.TemporaryDirectory() as folder:
-        for columns in (as_good, _changed(table, dict.fromkeys(others, REVIEWED))):
+        for name, columns in versions.items():
             path = Path(folder, "table.tsv")
             write_tsv(path, columns)
-            versions.append(path.read_text("utf-8").split("\n"))
-    good, bad = versions
-    return good[0], list(zip(components, good[1:], bad[1:]))
+            lines[name] = path.read_text("utf-8").split("\n")
+    return lines[OPEN][0], [
+        (component, {name: lines[name][row] for name in versions})
+        for row, component in enumerate(components, 1)
+    ]
+
+
+def _with_decisions(
+    table: Table, decisions: Mapping[int, str], by_ciac: Container[int], open_status: str
+) -> dict[str, list[str]]:
+    """Return the table's columns with these decisions. A person's own remarks stay in them."""
+    status, why = list(table["status"]), list(table["status_description"])
+    rows = zip(table.integers("component"), table.labels("status_description"))
+    for row, (component, description) in enumerate(rows):
+        if component not in decisions:
+            continue
+        remark = OUR_WORDS.sub("", description)
+        asks_to_keep = bool(KEEP.match(remark))
+        if decisions[component] == TO_REMOVE:
+            status[row] = "bad"
+            why[row] = f"{REVIEWED}; {remark}" if asks_to_keep else remark or REVIEWED
+        elif decisions[component] == TO_KEEP:
+            status[row] = "good"
+            why[row] = remark if asks_to_keep else f"{KEPT}; {remark}".removesuffix("; ")
+        elif component in by_ciac:
+            status[row], why[row] = "bad", CIAC_REASON
+        else:
+            status[row] = open_status
+            why[row] = remark if remark and not asks_to_keep else "n/a"
+    return table.as_headed({"status": status, "status_description": why})
 
 
 def _record(path: Path) -> Record:

@@ -85,6 +85,11 @@ def spectra_and_sizes(signals: Signals, unmixing: Array) -> tuple[Array, Array, 
     return frequencies, np.asarray(power), np.sqrt(energy / counts)
 
 
+def short_name(channel: str) -> str:
+    """Return a channel's name without what all of a clinical file's have: `EEG C3-REF` is `C3`."""
+    return re.sub(r"^EEG |-(LE|REF|Ref)$", "", channel)
+
+
 def sample(signals: Signals) -> Array:
     """Return about a block of clean samples (channels, samples), from all through the recording."""
     stretches = _stretches(signals)
@@ -138,7 +143,7 @@ def excerpts(signals: Signals, unmixing: Array, mixing: Array) -> Json:
         "courses": charts.courses(np.vstack([sources, size * axes.T @ rest])),
         "basis": [charts.short(row) for row in basis.T],  # in each type's typical amplitude
         "scale": float(scales[0]) if len(set(scales)) == 1 else None,
-        "channels": [re.sub(r"^EEG |-(LE|REF|Ref)$", "", name) for name in signals.channels],
+        "channels": [short_name(name) for name in signals.channels],
         "rate": signals.rate / step,
         "pieces": pieces,
         "events": events,

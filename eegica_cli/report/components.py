@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,6 @@ from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.samples import undecimated, unit_of
 from eegica_cli.analysis.targets import decomposition_line
 from eegica_cli.derivatives import faults, marks
-from eegica_cli.derivatives.cleaned import removed_components
 from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.dipoles import DIPOLAR_BELOW, read_dipoles, source_names
 from eegica_cli.derivatives.labels import LabelTable
@@ -28,6 +27,7 @@ from eegica_cli.io.recordings.signals import Signals
 from eegica_cli.io.text import Json, read_table
 from eegica_cli.messages import collect, warn
 from eegica_cli.report import activity
+from eegica_cli.report.marking import Marking
 from eegica_cli.report.sections import sections_of
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.ciac import CiacSettings
@@ -58,7 +58,9 @@ class Component:
     order: dict[str, float] = field(default_factory=dict)  # what it can be sorted by, least first
 
 
-def content_of(context: Context, decomposition: Decomposition, records: dict[str, Record]) -> Json:
+def content_of(
+    context: Context, decomposition: Decomposition, records: dict[str, Record], marking: Marking
+) -> Json:
     """Return all that the template of a decomposition's page needs.
 
     `records` holds the current results that belong to the decomposition, by their step.
@@ -97,22 +99,23 @@ def content_of(context: Context, decomposition: Decomposition, records: dict[str
     if (learnt := read_densities(decomposition.path)) is not None:
         sources = decomposition.unmixing @ activity.sample(signals)
         _add_densities(components, learnt, sources, unit, scale)
-    reasons = marks.reasons(table)
-    for index, reason in reasons.items():
-        if reason and reason != marks.REVIEWED:
+    for index, reason in marks.reasons(table).items():
+        if reason and reason not in (marks.REVIEWED, marks.CIAC_REASON):
             components[index].facts.append(("Marked in the table as", reason))
-    removed = removed_components(context.store, decomposition)
-    for index in removed:
+    for index, reason in marking.suggested.items():
+        others = [fact for fact in components[index].facts if fact != ("Why", reason)]
+        components[index].facts = [("Suggested for removal", reason), *others]
+    for index in marking.removed or []:
         components[index].chips.append(("removed by apply", "odd"))
     excerpts = activity.excerpts(signals, unmixing, decomposition.mixing / scale)
-    header, rows = marks.lines_for_saving(table, set(removed) - set(reasons))
+    header, rows = marks.lines_for_saving(decomposition)
     sensors = np.zeros((0, 2)) if layout.points is None else layout.points
     return {
         "title": _title(decomposition),
         "facts": _facts(decomposition, whole),
         "records": records,
         "components": components,
-        "marked": {*reasons, *removed},
+        "marking": asdict(marking),
         "sensors": sensors[np.hypot(*sensors.T) <= REACH].round(2),
         "trials": f"{count(trials.count, 'trial')}, and their mean"
         if trials.means is not None
@@ -136,6 +139,7 @@ def content_of(context: Context, decomposition: Decomposition, records: dict[str
         "sections": sections_of(decomposition, records),
         "command": _command(context, decomposition, "apply"),
         "review": _command(context, decomposition, "review"),
+        "report": _command(context, decomposition, "report"),
     }
 
 

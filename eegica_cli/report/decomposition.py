@@ -2,16 +2,36 @@
 
 from pathlib import Path
 
+from eegica_cli.derivatives import faults
 from eegica_cli.derivatives.cleaned import cleaned_with
 from eegica_cli.derivatives.decomposition import Decomposition
+from eegica_cli.derivatives.models import models_record
 from eegica_cli.derivatives.names import RECORDS
 from eegica_cli.derivatives.record import Facts
+from eegica_cli.derivatives.store import Store
+from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.messages import collect
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.viz import pages
 
 SHOWN = RECORDS | {"score": "score.json"}
+
+
+def earlier_warnings(store: Store, path: Path, recordings: list[Recording]) -> list[str]:
+    """Return the warnings of what came before the decomposition with this record.
+
+    That is `preprocess`, if the fit used it, and the fit that several AMICA models share.
+    """
+    warnings = []
+    if store.read(path).settings.get("preprocess"):
+        for recording in recordings:
+            if scan := store.record(faults.record_path(store.root, recording)):
+                whose = f"{recording.base}: " if len(recordings) > 1 else ""
+                warnings += [whose + text for text in scan.warnings]
+    if (models := models_record(path)) and (shared := store.record(models)):
+        warnings += shared.warnings
+    return warnings
 
 
 def decomposition_page(context: Context, decomposition: Decomposition) -> Outcome:
@@ -33,13 +53,16 @@ def decomposition_page(context: Context, decomposition: Decomposition) -> Outcom
     def make(stage: Path) -> Facts:
         from eegica_cli.report.cleaning import cleanings_of, repeating
         from eegica_cli.report.components import content_of
+        from eegica_cli.report.marking import Marking
 
         with collect() as said:
-            content = content_of(context, decomposition, records)
+            marking = Marking.of(decomposition, records, cleaned)
+            content = content_of(context, decomposition, records, marking)
         warnings = [
-            f"The results of {step} are stale ({why}), and are not shown."
+            f"The results of {step} are stale ({why}), and are not shown. Run it again."
             for step, why in stale.items()
         ]
+        warnings += earlier_warnings(store, decomposition.path, decomposition.recordings)
         for record in (*records.values(), *current.values()):
             warnings += record.warnings
         content["table"]["again"] = repeating(next(iter(cleaned.values()), None))

@@ -13,6 +13,7 @@ from eegica_cli.derivatives.record import Record
 from eegica_cli.errors import listing
 from eegica_cli.io.heads.template import plain_name
 from eegica_cli.io.text import Json
+from eegica_cli.report.activity import short_name
 from eegica_cli.settings.ciac import CiacSettings
 from eegica_cli.viz import charts
 from eegica_cli.viz.pages import count, duration, number
@@ -46,7 +47,7 @@ def _marked(decomposition: Decomposition) -> Section:
         sizes = np.log10(np.fmax.reduceat(overview.amplitude, starts, axis=1).clip(1e-3))
         times = np.array([0, overview.step * len(overview.score)])
         chart = charts.image(sizes[::-1], times, [], "log₁₀", limit=1.3) | {
-            "names": [name if name in bad else "" for name in overview.channels[::-1].tolist()],
+            "names": [short_name(name) if name in bad else "" for name in overview.channels[::-1]],
             "spans": [(onset, onset + length) for onset, length, *_ in spans],
         }
         lost = f"{count(len(spans), 'bad span')} ({duration(sum(span[1] for span in spans))})"

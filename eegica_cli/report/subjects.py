@@ -8,6 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from eegica_cli.analysis.targets import Target
+from eegica_cli.derivatives import marks
 from eegica_cli.derivatives.ciac import CiacFacts
 from eegica_cli.derivatives.cleaned import CHECK, GOOD, RecordingFacts, cleaned_records
 from eegica_cli.derivatives.decomposition import DecompositionFacts
@@ -18,13 +19,17 @@ from eegica_cli.derivatives.quality import QualityTable, has_verdict
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.reliability import RELIABLE_FROM, ReliabilityFacts, ReliabilityTable
 from eegica_cli.derivatives.selection import CHOOSING_STEPS
+from eegica_cli.errors import EegicaError
 from eegica_cli.io.text import Json
+from eegica_cli.report.decomposition import earlier_warnings
 from eegica_cli.runner.context import Context
 
 ODD_BEYOND = 3.5  # robust standard deviations from the median
 FEWEST_TO_COMPARE, FEWEST_DIPOLAR = 4, 3
 DIPOLAR = "dipolar, in brain"
 OF_THE_VERDICT = ("removed", "blink left, %", "alpha kept, %", "verdict")  # it has its own limits
+OF_THE_REVIEW = ("reviewed", "marked", "kept")
+FIRST = ("verdict", *OF_THE_REVIEW)
 
 
 @dataclass
@@ -49,7 +54,7 @@ def link_to(context: Context, record: Path) -> str | None:
 def subject_tables(context: Context, chosen: list[Target], records: dict[Path, Record]) -> Json:
     """Return a table for each name of decomposition: its columns, and each subject's fits.
 
-    The decomposition that the group analyses use comes first.
+    The decomposition that the group analyses use comes first, and so do the subjects to check.
     """
     by_desc = defaultdict(list)
     for target in chosen:
@@ -62,18 +67,47 @@ def subject_tables(context: Context, chosen: list[Target], records: dict[Path, R
     }
     tables = {}
     for desc in sorted(by_desc, key=lambda desc: (desc not in grouped, desc != "infomax")):
+        by_desc[desc] = in_review_order(context, by_desc[desc])
         entities = [target.pool.entities for target in by_desc[desc]]
         keys = {key: None for of_fit in entities for key in of_fit if key != "sub"}
         varied = [key for key in keys if len({of_fit.get(key) for of_fit in entities}) > 1]
         fits = [_fit(context, target, varied, records) for target in by_desc[desc]]
         columns = list(dict.fromkeys(name for fit in fits for name in fit.numbers))
-        for name in (name for name in columns if name not in OF_THE_VERDICT):
+        columns.sort(key=lambda name: FIRST.index(name) if name in FIRST else len(FIRST))
+        for name in (name for name in columns if name not in OF_THE_VERDICT + OF_THE_REVIEW):
             _mark_odd([fit for fit in fits if name in fit.numbers], name)
         rows = defaultdict(list)
         for fit in fits:
             rows[fit.subject].append(fit)
         tables[desc] = {"columns": columns, "rows": rows, "several": bool(varied)}
     return tables
+
+
+def in_review_order(context: Context, chosen: list[Target]) -> list[Target]:
+    """Sort decompositions by name, and then put the subjects first whose cleaning is to check.
+
+    A verdict counts also once a new mark has made it stale, so the order lasts through a review.
+    """
+    to_check = {
+        (target.desc, target.pool.entities.get("sub"))
+        for target in chosen
+        for record in _cleaned(context, target).values()
+        if record.facts(RecordingFacts).to_check
+    }
+
+    def place(target: Target) -> tuple[str, bool]:
+        return target.desc, (target.desc, target.pool.entities.get("sub")) not in to_check
+
+    return sorted(chosen, key=place)
+
+
+def _cleaned(context: Context, target: Target) -> dict[Path, Record]:
+    """Return the records of the recordings that a decomposition has cleaned, current or not."""
+    return {
+        path: context.store.read(path)
+        for recording in target.pool.recordings
+        for path in cleaned_records(context.store, recording, target.stem)
+    }
 
 
 def _fit(context: Context, target: Target, varied: list[str], records: dict[Path, Record]) -> Fit:
@@ -89,9 +123,10 @@ def _fit(context: Context, target: Target, varied: list[str], records: dict[Path
         for step, suffix in RECORDS.items()
         if (path := sibling(target.path, suffix)) in records
     }
-    fit.warnings = list(
-        dict.fromkeys(text for record in by_step.values() for text in record.warnings)
-    )
+    fit.warnings = earlier_warnings(context.store, target.path, target.pool.recordings)
+    fit.warnings += [text for record in by_step.values() for text in record.warnings]
+    fit.warnings = list(dict.fromkeys(fit.warnings))
+    _add_review(fit, target.path)
     facts = by_step["ica"].facts(DecompositionFacts)
     if facts.converged is False:
         fit.flags.append("not converged")
@@ -121,15 +156,28 @@ def _fit(context: Context, target: Target, varied: list[str], records: dict[Path
         numbers["implant components"] = len(by_step["ciac"].facts(CiacFacts).selected)
         if by_step["ciac"].warnings:
             fit.flags.append("CIAC warns")
-    cleaned = {
-        path: records[path]
-        for recording in target.pool.recordings
-        for path in cleaned_records(context.store, recording, target.stem)
-        if path in records
-    }
-    if cleaned:
-        _add_cleaning(fit, target.desc, cleaned)
+    cleaned = _cleaned(context, target)
+    if current := {path: record for path, record in cleaned.items() if path in records}:
+        _add_cleaning(fit, target.desc, current)
+    if len(current) < len(cleaned):
+        fit.numbers["verdict"] = "stale"
+        fit.flags.append("run apply again")
     return fit
+
+
+def _add_review(fit: Fit, path: Path) -> None:
+    """Add whether a decomposition is reviewed, and how many components the user marked or kept."""
+    reviewed, marked, kept = OF_THE_REVIEW
+    try:
+        fit.numbers[reviewed] = "yes" if marks.is_reviewed(path) else "no"
+        decisions = marks.decisions_of(path)
+    except EegicaError as error:  # one spoilt table must not cost the study its page
+        fit.flags.append("its marks cannot be read")
+        fit.warnings.append(str(error))
+        return
+    fit.numbers[marked] = decisions.count(marks.TO_REMOVE)
+    if marks.TO_KEEP in decisions:
+        fit.numbers[kept] = decisions.count(marks.TO_KEEP)
 
 
 def _add_cleaning(fit: Fit, desc: str, cleaned: dict[Path, Record]) -> None:

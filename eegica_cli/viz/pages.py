@@ -18,7 +18,7 @@ from eegica_cli.io.text import Json
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-DESIGN = 3  # pages of another design are written again
+DESIGN = 4  # pages of another design are written again
 
 
 def number(value: float | None, form: str = "") -> str:

@@ -89,10 +89,27 @@ def test_saved_marks_are_the_table_with_all_else_kept(blinking, visit):
     assert Path(download.value.path()).read_text("utf-8").splitlines() == expected
 
 
+def test_a_page_from_the_disk_says_that_it_is_older_than_the_marks_it_saved(blinking, visit):
+    page = visit(page_of(blinking))
+    assert page.inner_text("#saved") == "as when this page was written"
+    for key in "xx":  # a slip, which must not come to mean "keep"
+        page.keyboard.press(key)
+    page.uncheck("[type=checkbox][value='4']")
+    page.check("[type=checkbox][value='2']")
+    with page.expect_download() as download:
+        page.click("#save")
+    saved = table(Path(download.value.path()))
+    assert list(saved["status"][::-1]) == ["good", "good", "bad", "good", "good", "good"]
+    assert list(saved["status_description"][[5, 1]]) == ["n/a", f"kept in review; {HOSTILE}"]
+    page.reload()
+    assert "other marks from this page (2)" in page.inner_text("#older:visible")
+
+
 def test_the_signals_are_the_recording_before_and_after_removal(blinking, visit):
     page = visit(page_of(blinking))
     before = page.locator("#channels").screenshot()
     page.keyboard.press("x")
+    settle(page)
     assert page.locator("#channels").screenshot() != before
     page.keyboard.press(".")
     assert page.inner_text("#when").endswith("from 10.0 s")

@@ -1,98 +1,24 @@
 """The review's web server. It listens on loopback only, and answers only below a secret path.
 
-It serves nothing but the report's pages, and writes nothing but the components tables.
+It serves nothing but the report's pages, and writes nothing but the user's decisions.
 """
 
 import json
 import os
 import secrets
-import threading
 from contextlib import suppress
-from dataclasses import replace
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from pathlib import Path
 from socketserver import ThreadingTCPServer
 from urllib.parse import quote, unquote
 
-from eegica_cli.analysis.targets import Target, every_target
-from eegica_cli.derivatives import marks
-from eegica_cli.derivatives.cleaned import removed_components
-from eegica_cli.derivatives.decomposition import Decomposition
-from eegica_cli.derivatives.names import sibling
-from eegica_cli.errors import EegicaError
+from eegica_cli.derivatives.marks import DECISIONS
 from eegica_cli.io.text import Json
-from eegica_cli.report.decomposition import decomposition_page
-from eegica_cli.report.study import of_everyone, study_page
-from eegica_cli.runner.context import Context, explain
+from eegica_cli.runner.context import explain
+from eegica_cli.steps.review.session import Review
 
 HOST = "127.0.0.1"
-LONGEST_REQUEST = 1000  # bytes
-PLACEHOLDER = '<script id="review" type="application/json">{}</script>'
-
-
-class Review:
-    """The pages that may be asked for, and what has been done on them."""
-
-    def __init__(self, context: Context) -> None:
-        # The study's page links to every subject, whichever were selected.
-        self.context = replace(of_everyone(context) if context.dataset.root else context, threads=1)
-        self.targets = {self.page_of(target): target for target in every_target(self.context)}
-        self.lock = threading.Lock()
-        self.changed: dict[Path, list[int]] = {}  # by table, its bad components
-        self.reasons: dict[tuple[Path, int], str] = {}  # to put back if a mark is undone
-
-    def page_of(self, target: Target) -> str:
-        """Return the name of a decomposition's page, which is its path within the output folder."""
-        return self.context.store.name(sibling(target.path, "report.html"))
-
-    def has(self, name: str) -> bool:
-        """Tell whether `name` is one of the pages that may be served."""
-        return name in self.targets or (name == "report.html" and bool(self.context.dataset.root))
-
-    def page(self, name: str) -> str:
-        """Bring a page up to date, and return its HTML with the present marks, ready for review."""
-        bad: list[int] = []
-        with self.lock:
-            if name not in self.targets:
-                study_page(self.context)  # a mark may have made a group result stale
-            else:
-                decomposition = self.targets[name].read(self.context)
-                decomposition_page(self.context, decomposition)
-                bad = self._ticked(decomposition)
-        page = (self.context.store.root / name).read_text("utf-8")
-        state = json.dumps({"bad": bad})
-        return page.replace(PLACEHOLDER.format("null"), PLACEHOLDER.format(state), 1)
-
-    def mark(self, name: str, fit: str, component: int, bad: bool) -> list[int]:
-        """Mark a component of page `name` as bad or good, and return all that are bad now.
-
-        `fit` is the fingerprint of the decomposition that the page shows; any other fit is refused.
-        Only one row changes, so that edits made elsewhere are kept.
-        """
-        target = self.targets[name]
-        with self.lock, self.context.store.lock(target.path):
-            decomposition = target.read(self.context)
-            if fit != decomposition.facts.components_fingerprint:
-                raise EegicaError("the decomposition has been fitted again. Reload this page.")
-            decomposition.check_components([component], "the mark")
-            table = decomposition.table()
-            if reason := marks.reasons(table).get(component):
-                self.reasons[table.path, component] = reason
-            reason = self.reasons.get((table.path, component), marks.REVIEWED)
-            if not bad and component in set(self._ticked(decomposition)).difference(
-                marks.reasons(table)
-            ):
-                marks.keep(decomposition, component)
-            else:
-                marks.write_marks(decomposition, {component: reason if bad else None})
-            self.changed[table.path] = sorted(marks.reasons(decomposition.table()))
-            return self._ticked(decomposition)
-
-    def _ticked(self, decomposition: Decomposition) -> list[int]:
-        """Return the components that are marked bad, or that `apply` removes for a detector."""
-        removed = removed_components(self.context.store, decomposition)
-        return sorted({*marks.reasons(decomposition.table()), *removed})
+LONGEST_REQUEST = 50_000  # bytes, enough for a decision on each of 2,000 components
 
 
 class Server(ThreadingTCPServer):
@@ -111,6 +37,14 @@ class Server(ThreadingTCPServer):
         return f"http://{HOST}:{self.server_address[1]}/{self.token}/{quote(page)}"
 
 
+def _are_changes(changes: Json) -> bool:
+    """Say whether each entry is a component with its decision, or `reviewed` with a truth value."""
+    return all(
+        isinstance(value, bool) if key == "reviewed" else key.isdecimal() and value in DECISIONS
+        for key, value in changes.items()
+    )
+
+
 class _Handler(BaseHTTPRequestHandler):
     """Answers one request of the browser."""
 
@@ -126,23 +60,31 @@ class _Handler(BaseHTTPRequestHandler):
                 self._reply(HTTPStatus.CONFLICT, explain(error))
 
     def do_POST(self) -> None:
-        """Save a mark or end the review, as a page asks."""
+        """Save decisions, tell how the review stands, or end it, as a page asks."""
         if not (name := self._page()):
             return
-        match self._request():
-            case {"finish": True}:
-                self._reply(HTTPStatus.OK, "{}", "application/json")
-                self.server.shutdown()
-            case {"fit": str(fit), "component": int(at), "bad": bool(bad)} if (
-                at >= 0 and name in self.server.review.targets
-            ):
-                try:
-                    now = {"bad": self.server.review.mark(name, fit, at, bad)}
-                    self._reply(HTTPStatus.OK, json.dumps(now), "application/json")
-                except Exception as error:
-                    self._reply(HTTPStatus.CONFLICT, explain(error))
-            case _:
-                self._reply(HTTPStatus.BAD_REQUEST, "This is no request of a page.")
+        review = self.server.review
+        try:
+            match self._request():
+                case {"finish": True}:
+                    self._answer({})
+                    self.server.shutdown()
+                case {"look": True}:
+                    self._answer(review.look(name))
+                case {"fit": str(fit), "changes": dict(changes)} if (
+                    name in review.targets and _are_changes(changes)
+                ):
+                    reviewed = changes.pop("reviewed", None)
+                    decisions = {int(number): decision for number, decision in changes.items()}
+                    self._answer(review.save(name, fit, decisions, reviewed))
+                case _:
+                    self._reply(HTTPStatus.BAD_REQUEST, "This is no request of a page.")
+        except Exception as error:
+            self._reply(HTTPStatus.CONFLICT, explain(error))
+
+    def _answer(self, content: Json) -> None:
+        """Send JSON, which says that all was done as asked."""
+        self._reply(HTTPStatus.OK, json.dumps(content), "application/json")
 
     def _page(self) -> str | None:
         """Return the name of the requested page, or send a refusal and return None."""

@@ -20,9 +20,22 @@ function diverging(value) {
 
 function ticks(low, high, most) {
   const rough = (high - low) / Math.max(1, most), unit = 10 ** Math.floor(Math.log10(rough));
-  const step = unit * [1, 2, 5, 10].find(each => each * unit >= rough), found = [];
-  for (let at = Math.ceil(low / step - 1e-9); at * step <= high + step * 1e-9; at++) found.push(at * step);
-  return found;
+  const step = unit * [1, 2, 5, 10].find(digit => digit * unit >= rough), places = [];
+  for (let at = Math.ceil(low / step - 1e-9); at * step <= high + step * 1e-9; at++) places.push(at * step);
+  return places;
+}
+
+// The greatest of 1, 2, 5, 10, 20 and so on, or of their tenths, that is no more than `value`; 0 if there is none.
+function roundDown(value) {
+  if (!(value > 0 && value < Infinity)) return 0;
+  const unit = 10 ** Math.floor(Math.log10(value));
+  return unit * ([5, 2].find(digit => digit * unit <= value) ?? 1);
+}
+
+// The width in pixels of the longest of these names.
+function roomFor(names, canvas) {
+  const pen = Object.assign(canvas.getContext("2d"), {font: FONT});
+  return Math.ceil(Math.max(0, ...names.map(name => pen.measureText(name).width)));
 }
 
 // A canvas's context in CSS pixels, with a few strokes of shorthand.
@@ -80,7 +93,7 @@ function penOf(canvas) {
 function xAxis(pen, low, high, left, right, bottom, label) {
   const X = x => left + (right - left) * (x - low) / (high - low || 1);
   const room = pen.text(label, right, bottom + 10, "right");
-  for (const x of high > low ? ticks(low, high, (right - left) / 42) : [low]) {
+  for (const x of high > low ? ticks(low, high, (right - left) / 36) : [low]) {
     pen.path([[X(x), bottom], [X(x), bottom + 3]], MUTED);
     if (X(x) < right - room - 14) pen.text(printed(x), X(x), bottom + 10, "center");
   }
@@ -141,7 +154,7 @@ function drawLines(pen, chart) {
 
 function drawImage(pen, chart) {
   const values = bytesOf(chart.bytes), columns = chart.columns, rows = values.length / columns;
-  const left = 44, right = pen.width - 48, top = 6, bottom = pen.height - (chart.bare ? 2 : 17);
+  const left = Math.max(44, roomFor(chart.names ?? [], pen.canvas) + 4), right = pen.width - 48, top = 6, bottom = pen.height - (chart.bare ? 2 : 17);
   const wide = (right - left) / columns, high = (bottom - top) / rows;
   const colourAt = (column, row) => diverging(values[row * columns + column] / 127);
   pen.pixels(columns, rows, colourAt, left, top, right - left, bottom - top, Boolean(chart.frequencies));
@@ -163,7 +176,7 @@ function drawImage(pen, chart) {
     if (count * high > 9) pen.text(name, left - 4, y - count * high / 2, "right", chart.colours?.[at] ?? MUTED, left - 4);
     y -= count * high;
   }
-  chart.names?.forEach((name, row) => pen.text(name, left - 3, bottom - (row + 0.5) * high, "right", ALERT, left - 3));
+  chart.names?.forEach((name, row) => pen.text(name, left - 3, bottom - (row + 0.5) * high, "right", ALERT));
   for (const span of chart.spans ?? []) {
     const [from, to] = span.map(time => left + (right - left) * clamp((time - first) / (last - first), 0, 1));
     pen.box(from, 0, Math.max(1.5, to - from), top - 1, INK);
@@ -251,13 +264,13 @@ async function drawBrain(pen, chart) {
     for (const region of chart.regions) {
       const side = scale * chart.spacing;
       pen.beginPath();
-      for (const at of region.at) pen.rect(...place(at).map(each => each - side / 2), side, side);
+      for (const at of region.at) pen.rect(...place(at).map(pixel => pixel - side / 2), side, side);
       pen.fillStyle = region.colour + "70";
       pen.fill();
     }
     for (const dot of chart.dots) {
       const [x, y] = place(dot.at);
-      if (dot.to) pen.path([[x, y], place(dot.at.map((each, axis) => each + 22 * dot.to[axis]))], INK, 1.6);
+      if (dot.to) pen.path([[x, y], place(dot.at.map((mm, axis) => mm + 22 * dot.to[axis]))], INK, 1.6);
       pen.disc(x, y, dot.radius, dot.colour, "#fff");
       if (dot.name) pen.text(dot.name, x, y + 0.5, "center", "#fff");
     }
@@ -280,7 +293,7 @@ function drawPoints(pen, chart) {
 
 const KINDS = {lines: drawLines, image: drawImage, scalp: drawScalp, bars: drawBars, brain: drawBrain, points: drawPoints};
 function draw(canvas) {
-  if (!canvas.clientWidth) return;  // hidden: it is drawn once it has a size
+  if (!canvas.clientWidth || !canvas.clientHeight) return;  // hidden: it is drawn once it has a size
   let chart = JSON.parse(canvas.dataset.chart);
   for (const id of chart.like ?? []) chart = {...JSON.parse(document.getElementById(id).dataset.chart), ...chart};
   KINDS[chart.kind](penOf(canvas), chart);

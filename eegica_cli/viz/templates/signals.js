@@ -1,8 +1,8 @@
 // The chosen component's time course, and the channels before and after the marked ones are removed.
 class Signals {
   static SECONDS = 10;
-  static LEFT = 54;
   static FEW = 8;
+  static LEAST_GAP = 12;  // pixels between channels, so that their names can be read
 
   constructor(data) {
     Object.assign(this, data, {first: 0, chosen: 0, marked: []});
@@ -15,13 +15,14 @@ class Signals {
     const [overview, course, channels, which] = ["overview", "course", "channels", "which"].map(id => document.getElementById(id));
     this.canvases = {overview, course, channels};
     this.which = which;
+    this.left = Math.max(54, roomFor(this.channels, course) + 10);
     which.addEventListener("change", () => this.draw());
-    const along = canvas => canvas.clientWidth - Signals.LEFT;
+    const along = canvas => canvas.clientWidth - this.left;
     for (const canvas of [overview, course, channels]) {
       let grabbed = null;
       const follow = event => {
         if (!grabbed) return;
-        if (canvas === overview) this.jump((event.offsetX - Signals.LEFT) / along(canvas));
+        if (canvas === overview) this.jump((event.offsetX - this.left) / along(canvas));
         else this.scrollTo(grabbed.first + (grabbed.x - event.clientX) / along(canvas) * this.span);
       };
       canvas.addEventListener("pointerdown", event => {
@@ -38,7 +39,8 @@ class Signals {
         this.scrollTo(this.first + sideways / along(canvas) * this.span);
       }, {passive: false});
     }
-    new ResizeObserver(() => this.draw()).observe(course);
+    const resized = new ResizeObserver(() => this.draw());
+    for (const canvas of [course, channels]) resized.observe(canvas);
   }
 
   show(chosen, marked) {
@@ -87,7 +89,7 @@ class Signals {
   }
 
   draw() {
-    const {LEFT} = Signals, end = this.first + this.span;
+    const LEFT = this.left, end = this.first + this.span;
     const inView = this.pieces.filter(piece => piece.at < end && piece.stop > this.first)
       .map(piece => ({...piece, from: Math.max(piece.at, this.first), to: Math.min(piece.stop, end)}));
     const width = this.canvases.course.clientWidth, X = sample => LEFT + (width - LEFT) * (sample - this.first) / this.span;
@@ -109,7 +111,8 @@ class Signals {
       }
     };
     const scaleBar = (pen, room, perUnit, middle) => {
-      const size = ticks(0, room / perUnit, 2.4)[1];
+      const size = roundDown(room / perUnit);
+      if (!size) return;  // a flat trace has no scale
       pen.path([[LEFT - 4, middle - size * perUnit / 2], [LEFT - 4, middle + size * perUnit / 2]], INK, 1.5);
       pen.text(`${printed(size)} ${this.unit}`, LEFT - 8, middle, "right");
     };
@@ -127,7 +130,7 @@ class Signals {
 
     pen = penOf(this.canvases.course);
     const course = this.rows[this.chosen].subarray(this.first, end), middle = (pen.height - 4) / 2;
-    const reach = course.reduce((most, value) => Math.max(most, Math.abs(value)), 3 * this.spreads[this.chosen]);
+    const reach = course.reduce((most, value) => Math.max(most, Math.abs(value)), 3 * this.spreads[this.chosen]) || 1;
     rule(pen, pen.height - 14);
     let free = 0;
     for (const [sample, label] of this.events.filter(([sample]) => sample >= this.first && sample < end)) {
@@ -135,19 +138,30 @@ class Signals {
       if (X(sample) > free) free = X(sample) + 6 + pen.text(label, X(sample) + 3, 7, "left", "#a85a0e", 90);
     }
     trace(pen, course, value => middle - value / reach * (middle - 11), ACCENT, 1);
-    scaleBar(pen, 2 * (middle - 11), (middle - 11) / reach, middle);
+    scaleBar(pen, 1.6 * (middle - 11), (middle - 11) / reach, middle);
 
-    const shown = this.channelsShown(), gap = 21;
-    this.canvases.channels.style.height = `${(shown.length + 1.8) * gap}px`;
+    const shown = this.channelsShown(), rows = shown.length + 2;
+    this.canvases.channels.style.minHeight = `${rows * Signals.LEAST_GAP}px`;
     pen = penOf(this.canvases.channels);
     rule(pen, pen.height);
-    const kept = [...this.rows.keys()].filter(row => !this.marked.includes(row)), perUnit = gap / 9;
-    shown.forEach((channel, at) => {
-      const level = (at + 1.1) * gap, Y = value => level - value * perUnit, after = this.mixed(channel, kept);
-      if (this.marked.length) trace(pen, this.mixed(channel, this.marked).map((value, at) => value + after[at]), Y, "#e58b87", 1);
-      trace(pen, after, Y, INK, 0.7);
-      pen.text(this.channels[channel], LEFT - 8, level, "right", MUTED, LEFT - 8);
+    const gap = pen.height / rows, kept = [...this.rows.keys()].filter(row => !this.marked.includes(row));
+    const traces = shown.map((channel, at) => {
+      const after = this.mixed(channel, kept), before = this.mixed(channel, this.marked).map((value, sample) => value + after[sample]);
+      return {channel, level: (at + 1.5) * gap, before, after};
     });
-    if (this.scale) scaleBar(pen, 1.4 * gap, perUnit / this.scale, pen.height - 13);
+    // The usual scale, or a smaller one if a trace would leave the canvas.
+    let perUnit = gap / 9;
+    for (const {level, before, after} of traces) {
+      for (const values of [before, after]) {
+        for (const value of values) perUnit = Math.min(perUnit, (value > 0 ? level - 2 : pen.height - level - 2) / Math.abs(value));
+      }
+    }
+    for (const {channel, level, before, after} of traces) {
+      const Y = value => level - value * perUnit;
+      if (this.marked.length) trace(pen, before, Y, "#e58b87", 1);
+      trace(pen, after, Y, INK, 0.7);
+      pen.text(this.channels[channel], LEFT - 8, level, "right");
+    }
+    if (this.scale) scaleBar(pen, 1.2 * gap, perUnit / this.scale, pen.height - 0.6 * gap);
   }
 }
