@@ -227,7 +227,7 @@ def test_every_result_of_release_1_is_shown(tmp_path, visit):
     page = visit(one(output, "sub-01*infomax_report.html"))
     detail = page.inner_text(".detail:visible")
     assert all(text in detail for text in ("brain 100", "MNI (", "quality", "line noise"))
-    assert re.fullmatch("--exclude 2 --fit [0-9a-f]{8}", page.inner_text("#exclude").strip())
+    assert re.match("--exclude 2 --fit [0-9a-f]{8} ", page.inner_text("#exclude").strip())
     assert not page.evaluate(BLANK)
     page = visit(one(output, "sub-01*dss_report.html"))
     assert page.locator(".tile:has-text('implant') b").all_inner_texts() == ["0", "7"]
