@@ -54,6 +54,11 @@ def baseline(unmixing: Array, covariance: Array) -> Array:
     """
     if len(unmixing) == len(covariance):
         return np.eye(len(covariance))
+    return principal_filters(unmixing, covariance)
+
+
+def principal_filters(unmixing: Array, covariance: Array) -> Array:
+    """Return the filters (k, channels) of the principal components of what `unmixing` spans."""
     span = np.linalg.qr(unmixing.T)[0].T
     return np.linalg.eigh(span @ covariance @ span.T)[1].T @ span
 
