@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from eegica_cli.settings.commands import COMMANDS
-from eegica_cli.settings.common import Common, Placement
+from eegica_cli.settings.common import Common, Numbered, Placement
 from eegica_cli.settings.declare import Declaration, Settings, key_of
 
 INTRODUCTION = """# Option reference
@@ -43,7 +43,11 @@ def _table(declarations: Mapping[str, Declaration]) -> str:
 
 def page() -> str:
     """Return the Markdown of `docs/options.md`: the shared options, and then each command's."""
-    titles: dict[type[Settings], str] = {Common: "Common options", Placement: "Cluster options"}
+    titles: dict[type[Settings], str] = {
+        Common: "Common options",
+        Placement: "Cluster options",
+        Numbered: "Option for numbers",
+    }
     parts = [INTRODUCTION]
     parts += [f"## {title}\n\n{_table(group.declarations())}" for group, title in titles.items()]
     for command in COMMANDS.values():

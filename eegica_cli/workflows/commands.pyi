@@ -5,7 +5,7 @@ from typing import Literal
 
 from eegica_cli.runner.outcomes import Summary
 
-__all__ = ['preprocess', 'ica', 'dipoles', 'label', 'plot', 'relica_run', 'relica_load', 'relica_plot', 'score', 'ciac', 'apply', 'study_precluster', 'study_cluster', 'study_corrmap', 'study_edit', 'study_stats', 'study_plot', 'mpa_project', 'mpa_domains', 'mpa_compare', 'mpa_subjects', 'mpa_trials', 'mpa_plot', 'report', 'init', 'review', 'run', 'status', 'collect', 'simulate', 'demo']
+__all__ = ['preprocess', 'ica', 'dipoles', 'label', 'plot', 'relica_run', 'relica_load', 'relica_plot', 'score', 'ciac', 'apply', 'study_precluster', 'study_cluster', 'study_corrmap', 'study_edit', 'study_stats', 'study_export', 'study_plot', 'mpa_project', 'mpa_domains', 'mpa_compare', 'mpa_export', 'mpa_subjects', 'mpa_trials', 'mpa_plot', 'report', 'clean', 'init', 'review', 'run', 'status', 'collect', 'simulate', 'demo']
 
 def preprocess(
     path: str | PathLike[str] | None = None,
@@ -79,7 +79,7 @@ def ica(
     stream: str | None = None,
     highpass: float | None = None,
     lowpass: float | None = None,
-    notch: float | None = None,
+    notch: float | str | None = None,
     reference: Literal['none', 'average'] | None = None,
     keep_bad: bool | None = None,
     modality: Literal['eeg', 'meg', 'grad', 'seeg', 'ecog', 'dbs', 'emg', 'ieeg'] | None = None,
@@ -259,7 +259,7 @@ def label(
     """Tell eye, heart and muscle components from brain.
 
     positions: Electrode positions: an MNE montage's name, or a file.
-    method: ICLabel, or MNE's detectors of eye, heart and muscle components. [iclabel]
+    method: auto weighs all the evidence and spares the brain. The others are ICLabel alone, and the detectors of eye, heart and muscle components. [iclabel]
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -286,6 +286,7 @@ def plot(
     events: str | Iterable[str] | None = None,
     epoch: str | Iterable[float | str] | None = None,
     max_rv: float | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -311,6 +312,7 @@ def plot(
     events: Events of the trial image; else 2 s pieces.
     epoch: Extent of a trial.
     max_rv: Draw the dipoles below this residual variance. [0.15]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -540,6 +542,7 @@ def ciac(
     channel: str | None = None,
     plots: Literal['save', 'show', 'none'] | None = None,
     format: Literal['tiff', 'png', 'pdf', 'svg'] | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -580,6 +583,7 @@ def ciac(
     channel: Channel drawn in red. [Cz]
     plots: What to do with figures. [save]
     format: Format of figures. [tiff]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -605,6 +609,10 @@ def apply(
     format: Literal['auto', 'brainvision', 'set', 'fif', 'edf', 'bdf'] | None = None,
     interpolate: bool | None = None,
     positions: str | PathLike[str] | None = None,
+    line: Literal['off', 'auto', '50', '60'] | None = None,
+    events: str | Iterable[str] | None = None,
+    erp_window: str | Iterable[float | str] | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -629,6 +637,10 @@ def apply(
     format: File format. auto: FIF for MEG and epochs, BDF for EMG, else BrainVision. EEGLAB's set also holds the components and their dipoles. [auto]
     interpolate: Restore bad EEG and MEG channels from the cleaned ones.
     positions: Electrode positions: an MNE montage's name, or a file.
+    line: Remove line noise and its harmonics. auto: where the spectrum has a peak at 50 or 60 Hz. [off]
+    events: Conditions whose ERP the verdict measures; else the commonest.
+    erp_window: Where the verdict takes the ERP's mean amplitude. [0.3 0.5 s]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -663,6 +675,7 @@ def study_precluster(
     measure: str | Iterable[str] | None = None,
     final_dims: int | None = None,
     parent: str | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -696,6 +709,7 @@ def study_precluster(
     measure: Keys: dims, weight, norm, fmin, fmax, tmin, tmax, form. Else dipoles:weight=10, spectrum and, with trials, erp and ersp.
     final_dims: Reduce the whole array by a second PCA.
     parent: Take only this cluster's members, to cluster them again.
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -773,6 +787,7 @@ def study_corrmap(
     template: str | None = None,
     threshold: float | str | None = None,
     max_components: int | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -796,6 +811,7 @@ def study_corrmap(
     template: The template component: 01:4. [required]
     threshold: Least absolute correlation. [auto]
     max_components: Most components from one dataset. [2]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -823,6 +839,7 @@ def study_edit(
     undo: bool | None = None,
     cluster: int | None = None,
     member: str | Iterable[str] | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -849,6 +866,7 @@ def study_edit(
     undo: Take back the last edit.
     cluster: The cluster that the edit concerns.
     member: The components that it concerns.
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -868,6 +886,7 @@ def study_stats(
     *,
     name: str | None = None,
     tag: str | None = None,
+    mean: bool | None = None,
     conditions: str | Iterable[str] | None = None,
     group_by: str | None = None,
     groups: str | Iterable[str] | None = None,
@@ -875,9 +894,12 @@ def study_stats(
     correction: Literal['fdr', 'cluster', 'none'] | None = None,
     permutations: int | None = None,
     alpha: float | None = None,
-    measure: str | None = None,
+    sources: Literal['members', 'filters'] | None = None,
     cluster: int | str | Iterable[int | str] | None = None,
+    channels: str | Iterable[str] | None = None,
+    measure: str | None = None,
     unit: Literal['subject', 'component', 'trial'] | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -896,6 +918,7 @@ def study_stats(
 
     name: Name of the group analysis. [main]
     tag: End of the files' names, to keep several results.
+    mean: Take the mean over the measure's range.
     conditions: Conditions to compare; else all.
     group_by: Groups; else those of the analysis.
     groups: Groups to compare; else all.
@@ -903,9 +926,63 @@ def study_stats(
     correction: For multiple tests. [fdr]
     permutations: Number of permutations. [2000]
     alpha: Level of significance. [0.05]
+    sources: Take a cluster's own components, or estimate its source in every session by a filter. [members]
+    cluster: Clusters to take; else all.
+    channels: Take these channels in place of the clusters, for comparison.
     measure: The measure to test. [required]
-    cluster: Clusters to test; else all.
     unit: What counts as one observation. [subject]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
+    subject: Subjects to take: 01 or sub-01.
+    session: Sessions to take.
+    task: Tasks to take.
+    run: Runs to take.
+    bids_filter_file: JSON file of entities to take.
+    output: Folder of results; else derivatives/eegica, or a lone file's folder.
+    desc: Name of the decomposition. `apply` and `mpa project` take several.
+    jobs: Cores to use; else all.
+    seed: Seed of every random draw. [0]
+    overwrite: Replace results made with other settings.
+    dry_run: Say what would be done, and write nothing.
+    """
+
+def study_export(
+    path: str | PathLike[str] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    tag: str | None = None,
+    mean: bool | None = None,
+    unit: Literal['subject', 'trial'] | None = None,
+    sources: Literal['members', 'filters'] | None = None,
+    cluster: int | str | Iterable[int | str] | None = None,
+    channels: str | Iterable[str] | None = None,
+    measure: str | None = None,
+    fit: str | Iterable[str] | None = None,
+    subject: str | Iterable[str] | None = None,
+    session: str | Iterable[str] | None = None,
+    task: str | Iterable[str] | None = None,
+    run: str | Iterable[str] | None = None,
+    bids_filter_file: str | PathLike[str] | None = None,
+    output: str | PathLike[str] | None = None,
+    desc: str | Iterable[str] | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    overwrite: bool | None = None,
+    dry_run: bool | None = None,
+    config: str | PathLike[str] | None = None,
+    input: str | PathLike[str] | None = None,
+) -> Summary:
+    """Write each subject's values for R, JASP or pandas.
+
+    name: Name of the group analysis. [main]
+    tag: End of the files' names, to keep several results.
+    mean: Take the mean over the measure's range.
+    unit: A row for each subject, session and condition, or for each trial. [subject]
+    sources: Take a cluster's own components, or estimate its source in every session by a filter. [members]
+    cluster: Clusters to take; else all.
+    channels: Take these channels in place of the clusters, for comparison.
+    measure: The measure to write. [required]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -926,12 +1003,16 @@ def study_plot(
     name: str | None = None,
     format: Literal['png', 'pdf', 'svg', 'tiff'] | None = None,
     show: bool | None = None,
+    sources: Literal['members', 'filters'] | None = None,
+    type: Literal['clusters', 'envelope'] | None = None,
     cluster: int | str | Iterable[int | str] | None = None,
+    channels: str | Iterable[str] | None = None,
     member: str | None = None,
     measure: str | Iterable[str] | None = None,
     layout: Literal['overlay', 'side'] | None = None,
     lowpass: float | None = None,
     limit: float | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -951,12 +1032,16 @@ def study_plot(
     name: Name of the group analysis. [main]
     format: File format of figures. [png]
     show: Also open each figure in a window.
+    sources: Take a cluster's own components, or estimate its source in every session by a filter. [members]
+    type: A sheet for each cluster, or the clusters' shares of the ERP at the scalp. [clusters]
     cluster: Clusters to draw; else all.
+    channels: Draw these channels in place of the clusters, for comparison.
     member: Draw this component alone.
     measure: Panels to draw, with ranges; else all that the design allows.
     layout: Curves of conditions and groups. [overlay]
     lowpass: Display filter of ERPs; 0 is off. [0 Hz]
     limit: Limit of ERP (µV), ERSP (dB) and ITC scales.
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -997,6 +1082,7 @@ def mpa_project(
     p: float | None = None,
     fdr: float | None = None,
     min_subjects: float | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -1036,6 +1122,7 @@ def mpa_project(
     p: Threshold of a voxel's p-value. [0.01]
     fdr: False discovery rate, in place of --p.
     min_subjects: Least effective number of subjects behind a significant voxel. [0]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -1108,6 +1195,7 @@ def mpa_compare(
     domain: int | None = None,
     roi: str | PathLike[str] | None = None,
     sphere: str | Iterable[float | str] | None = None,
+    mean: bool | None = None,
     conditions: str | Iterable[str] | None = None,
     group_by: str | None = None,
     groups: str | Iterable[str] | None = None,
@@ -1116,6 +1204,7 @@ def mpa_compare(
     permutations: int | None = None,
     alpha: float | None = None,
     voxels: bool | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -1138,6 +1227,7 @@ def mpa_compare(
     domain: A domain.
     roi: A NIfTI mask in MNI space.
     sphere: A sphere in MNI space.
+    mean: Take the mean over the measure's range.
     conditions: Conditions to compare; else all.
     group_by: Groups; else those of the analysis.
     groups: Groups to compare; else all.
@@ -1146,6 +1236,58 @@ def mpa_compare(
     permutations: Number of permutations. [2000]
     alpha: Level of significance. [0.05]
     voxels: Test at every voxel, and not in each domain.
+    fit: The fit that the numbers were chosen on. On any other they are refused.
+    subject: Subjects to take: 01 or sub-01.
+    session: Sessions to take.
+    task: Tasks to take.
+    run: Runs to take.
+    bids_filter_file: JSON file of entities to take.
+    output: Folder of results; else derivatives/eegica, or a lone file's folder.
+    desc: Name of the decomposition. `apply` and `mpa project` take several.
+    jobs: Cores to use; else all.
+    seed: Seed of every random draw. [0]
+    overwrite: Replace results made with other settings.
+    dry_run: Say what would be done, and write nothing.
+    """
+
+def mpa_export(
+    path: str | PathLike[str] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    measure: str | None = None,
+    tag: str | None = None,
+    domain: int | None = None,
+    roi: str | PathLike[str] | None = None,
+    sphere: str | Iterable[float | str] | None = None,
+    mean: bool | None = None,
+    unit: Literal['subject', 'trial'] | None = None,
+    fit: str | Iterable[str] | None = None,
+    subject: str | Iterable[str] | None = None,
+    session: str | Iterable[str] | None = None,
+    task: str | Iterable[str] | None = None,
+    run: str | Iterable[str] | None = None,
+    bids_filter_file: str | PathLike[str] | None = None,
+    output: str | PathLike[str] | None = None,
+    desc: str | Iterable[str] | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    overwrite: bool | None = None,
+    dry_run: bool | None = None,
+    config: str | PathLike[str] | None = None,
+    input: str | PathLike[str] | None = None,
+) -> Summary:
+    """Write a region's values for R, JASP or pandas.
+
+    name: Name of the group analysis. [main]
+    measure: Which projection, if there are several.
+    tag: End of the files' names, to keep several results.
+    domain: A domain.
+    roi: A NIfTI mask in MNI space.
+    sphere: A sphere in MNI space.
+    mean: Take the mean over the measure's range.
+    unit: A row for each subject, session and condition, or for each trial. [subject]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -1171,6 +1313,7 @@ def mpa_subjects(
     sphere: str | Iterable[float | str] | None = None,
     by: Literal['measure', 'density'] | None = None,
     permutations: int | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -1195,6 +1338,7 @@ def mpa_subjects(
     sphere: A sphere in MNI space.
     by: What sessions are compared by. [measure]
     permutations: Number of permutations. [10000]
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -1218,6 +1362,7 @@ def mpa_trials(
     domain: int | None = None,
     roi: str | PathLike[str] | None = None,
     sphere: str | Iterable[float | str] | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -1240,6 +1385,7 @@ def mpa_trials(
     domain: A domain.
     roi: A NIfTI mask in MNI space.
     sphere: A sphere in MNI space.
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -1263,6 +1409,7 @@ def mpa_plot(
     show: bool | None = None,
     type: str | Iterable[str] | None = None,
     domain: int | str | Iterable[int | str] | None = None,
+    fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -1285,6 +1432,7 @@ def mpa_plot(
     show: Also open each figure in a window.
     type: What to draw; else all that has been computed.
     domain: Domains to draw in detail; else all.
+    fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -1318,6 +1466,55 @@ def report(
 ) -> Summary:
     """Write HTML pages of all that has been computed.
 
+    subject: Subjects to take: 01 or sub-01.
+    session: Sessions to take.
+    task: Tasks to take.
+    run: Runs to take.
+    bids_filter_file: JSON file of entities to take.
+    output: Folder of results; else derivatives/eegica, or a lone file's folder.
+    desc: Name of the decomposition. `apply` and `mpa project` take several.
+    jobs: Cores to use; else all.
+    seed: Seed of every random draw. [0]
+    overwrite: Replace results made with other settings.
+    dry_run: Say what would be done, and write nothing.
+    """
+
+def clean(
+    path: str | PathLike[str] | None = None,
+    /,
+    *,
+    positions: str | PathLike[str] | None = None,
+    line: Literal['off', 'auto', '50', '60'] | None = None,
+    modality: Literal['eeg', 'seeg', 'ecog', 'dbs'] | None = None,
+    pool: Literal['none', 'runs', 'tasks'] | None = None,
+    max_reject: float | None = None,
+    events: str | Iterable[str] | None = None,
+    erp_window: str | Iterable[float | str] | None = None,
+    stream: str | None = None,
+    subject: str | Iterable[str] | None = None,
+    session: str | Iterable[str] | None = None,
+    task: str | Iterable[str] | None = None,
+    run: str | Iterable[str] | None = None,
+    bids_filter_file: str | PathLike[str] | None = None,
+    output: str | PathLike[str] | None = None,
+    desc: str | Iterable[str] | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    overwrite: bool | None = None,
+    dry_run: bool | None = None,
+    config: str | PathLike[str] | None = None,
+    input: str | PathLike[str] | None = None,
+) -> Summary:
+    """Clean raw recordings, and say for each whether that worked.
+
+    positions: Electrode positions: an MNE montage's name, or a file.
+    line: Line noise to remove. auto: where there is a peak. [auto]
+    modality: Clean these electrodes, or take untyped ones as such; else the recording's main type.
+    pool: What shares one decomposition; else runs.
+    max_reject: Largest share of the time, or of the channels, that may be bad; else 0.25.
+    events: Conditions whose ERP the verdict measures; else the commonest.
+    erp_window: Where the verdict takes the ERP's mean amplitude; else 0.3 0.5.
+    stream: Stream of an XDF file; else its one EEG stream.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
@@ -1422,6 +1619,7 @@ def run(
     input: str | PathLike[str] | None = None,
     on: Literal['local', 'slurm', 'nsg'] | None = None,
     level: Literal['participant', 'group'] | None = None,
+    memory: str | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
     task: str | Iterable[str] | None = None,
@@ -1439,6 +1637,7 @@ def run(
     input: The dataset, in place of the file's.
     on: Where ica and relica run.
     level: Run only the steps of this level.
+    memory: Memory for the steps to stay within: 8G.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
     task: Tasks to take.
