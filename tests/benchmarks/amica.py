@@ -106,7 +106,7 @@ def _peers(folder):
     show(
         f"times as fast to {best}'s log-likelihood after {theirs:.0f} s",
         theirs / seconds,
-        50,
+        100,
         note=f"{seconds:.2f} s, {iterations} iterations",
     )
 
