@@ -46,14 +46,17 @@ class Guided(click.Command):
     command: Command
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """Write the command's example, and then its options under their headings."""
+        """Write the command's example, the options that most users need, and then the others."""
         headings = guide.headings(self.command) | {"config": "Running"}
         sections = defaultdict(list)
         declared = self.command.declarations()
-        for parameter in self.get_params(ctx):
+        parameters = {parameter.name or "": parameter for parameter in self.get_params(ctx)}
+        usual = guide.most_used(self.command)
+        headings |= dict.fromkeys(usual, guide.USUAL)
+        for name in dict.fromkeys([*usual, *parameters]):
+            parameter = parameters[name]
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
                 # AnyWave's spellings, and the opposite of a switch that is off, only distract.
-                name = parameter.name or ""
                 hidden = r", --\w+_\w+"
                 if name in declared and declared[name].default is False:
                     hidden += r"| / --no-\S+"
@@ -62,7 +65,7 @@ class Guided(click.Command):
         with formatter.section("Example"):
             line = f"eegica {self.command.name} {self.command.example}"
             formatter.write(f"{'':{formatter.current_indent}}{line}\n")
-        for heading in (guide.OWN, *guide.HEADINGS.values(), guide.DISPLAY):
+        for heading in (guide.USUAL, guide.OWN, *guide.HEADINGS.values(), guide.DISPLAY):
             if sections[heading]:
                 with formatter.section(heading):
                     formatter.write_dl(sections[heading])

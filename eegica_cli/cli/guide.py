@@ -6,7 +6,7 @@ from eegica_cli.io import shell
 from eegica_cli.settings import anywave
 from eegica_cli.settings.commands import COMMANDS, Command
 from eegica_cli.settings.common import Common, Figures, Placement, Selection
-from eegica_cli.settings.declare import Options, Settings, key_of
+from eegica_cli.settings.declare import Options, Settings, key_of, name_of
 from eegica_cli.settings.design import Design
 from eegica_cli.settings.ica import DataSettings, IcaSettings
 from eegica_cli.settings.measures import Testing
@@ -24,8 +24,51 @@ HEADINGS: dict[type[Settings], str] = {
     Placement: "On a cluster",
     Common: "Running",
 }
-OWN, DISPLAY = "Options", "Messages"
+USUAL, OWN, DISPLAY = "Most used", "Other options", "Messages"
+# What most users of a command need. The options of its example count too.
+MOST_USED = {
+    "preprocess": "subject threshold max-reject",
+    "ica": "subject highpass notch reference preprocess algorithm desc",
+    "dipoles": "subject positions",
+    "label": "subject method positions",
+    "plot": "subject type component",
+    "relica run": "subject bootstraps jobs on",
+    "relica load": "subject job file",
+    "relica plot": "subject type",
+    "score": "subject desc",
+    "ciac": "method events stimulus-duration subject",
+    "apply": "subject exclude-from exclude line interpolate format",
+    "study precluster": "measure conditions epoch group-by max-rv name",
+    "study cluster": "clusters method name",
+    "study corrmap": "template threshold",
+    "study edit": "cluster rename merge member reassign undo",
+    "study stats": "measure conditions group-by cluster",
+    "study export": "measure mean cluster",
+    "study plot": "cluster type measure format",
+    "mpa project": "measure conditions epoch group-by name",
+    "mpa domains": "measure max-correlation",
+    "mpa compare": "measure domain roi sphere conditions group-by",
+    "mpa export": "measure domain roi sphere mean",
+    "mpa subjects": "measure domain",
+    "mpa trials": "measure domain",
+    "mpa plot": "measure domain type format",
+    "report": "subject",
+    "clean": "subject positions line output jobs",
+    "init": "task file",
+    "review": "subject port browser",
+    "run": "dry-run subject jobs on",
+    "status": "subject",
+    "collect": "job file",
+    "simulate": "subjects channels duration",
+}
 CARRIED = ("subject", "session", "task", "run", "desc", "name", "output")
+
+
+def most_used(command: Command) -> list[str]:
+    """Return the names of the few options that `--help` shows first, in their order."""
+    in_example = [word for word in command.example.split() if word.startswith("--")]
+    keys = [*MOST_USED.get(command.name, "").split(), *in_example]
+    return list(dict.fromkeys(map(name_of, keys)))
 
 
 def headings(command: Command) -> dict[str, str]:
