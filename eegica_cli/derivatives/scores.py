@@ -15,6 +15,8 @@ class ScoreFacts(Facts):
 
     data: str  # fingerprint of the samples that were scored
     baseline: float  # bits: the summed entropy before unmixing, which tells subspaces apart
+    # The `mir`, `pmi` and, with dipoles, `dipolar` of the same samples' principal components.
+    pca: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

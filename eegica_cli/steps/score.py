@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import optional_dipoles
+from eegica_cli.analysis.dipoles import dipole_settings, head_of, optional_dipoles
 from eegica_cli.analysis.figures import Drawn, write_figures
 from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.samples import signals_of
@@ -24,13 +24,14 @@ from eegica_cli.derivatives.scores import (
     ScoreTable,
 )
 from eegica_cli.engines import Array
+from eegica_cli.engines.dipoles.fit import fit_dipoles
 from eegica_cli.engines.ica import information
 from eegica_cli.engines.ica.whitening import moments
 from eegica_cli.errors import listing
 from eegica_cli.io.bids.dataset import Recording
 from eegica_cli.io.files import digest
 from eegica_cli.io.memory import bytes_in_memory
-from eegica_cli.messages import note, warn
+from eegica_cli.messages import collect, note, warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.common import Figures
@@ -69,10 +70,17 @@ def _score(context: Context, decomposition: Decomposition) -> Outcome:
         stretches, unmixing = signals.stretches(decomposition.settings), decomposition.unmixing
         mean, covariance = moments(stretches)
         lengths = [stretch.shape[1] for stretch in stretches]
-        before, after = (
+        principal = information.principal_filters(unmixing, covariance)
+        before, after, after_pca = (
             information.summed_entropy(stretches, matrix, mean)
-            for matrix in (information.baseline(unmixing, covariance), unmixing)
+            for matrix in (information.baseline(unmixing, covariance), unmixing, principal)
         )
+        pca = {
+            "mir": before - after_pca,
+            "pmi": information.pairwise_information(stretches, principal, mean),
+        }
+        if dipoles:
+            pca |= _dipolarity(context, decomposition, covariance @ principal.T)
         row = {
             "desc": decomposition.desc,
             "algorithm": decomposition.facts.algorithm,
@@ -90,6 +98,7 @@ def _score(context: Context, decomposition: Decomposition) -> Outcome:
             + (f"; {row['dipolar']:.0%} of the components are dipolar" if dipoles else ""),
             data=digest(decomposition.channels, lengths, len(decomposition)),
             baseline=before,
+            pca={name: value for name, value in pca.items() if np.isfinite(value)},
         )
 
     results = [decomposition.path]
@@ -98,6 +107,20 @@ def _score(context: Context, decomposition: Decomposition) -> Outcome:
     if not stale:
         results.append(relica)
     return context.produce(Plan(decomposition.file("score.json"), "score", {}, results), make)
+
+
+def _dipolarity(context: Context, decomposition: Decomposition, maps: Array) -> dict[str, float]:
+    """Return as `dipolar` the share of these maps that are so, in a decomposition's head.
+
+    There is none if its own dipoles were taken from DIPFIT, whose head we do not have.
+    """
+    settings = dipole_settings(context, decomposition)
+    if settings.keep_dipfit:
+        return {}
+    with collect(alone=True):  # `dipoles` has said all there is to say of the head
+        head, rows, _ = head_of(decomposition, settings)
+    fitted = fit_dipoles(head, maps[rows] / np.linalg.norm(maps[rows], axis=0), settings.bilateral)
+    return {"dipolar": float(np.mean(fitted.rv < DIPOLAR_BELOW))}
 
 
 def _compare(context: Context, scored: list[Target], settings: Figures) -> Outcome:
@@ -132,7 +155,8 @@ def _compare(context: Context, scored: list[Target], settings: Figures) -> Outco
     def draw() -> Drawn:
         from eegica_cli.viz import scores
 
-        yield "scores", scores.comparison(ComparisonTable.read(path))
+        pca = [context.store.facts(record, ScoreFacts).pca or {} for record in records]
+        yield "scores", scores.comparison(ComparisonTable.read(path), pca)
 
     with context.in_turn("scores"):
         outcome = context.produce(Plan(path, "score", {}, records, replaceable=True), make)

@@ -1,25 +1,28 @@
-"""CIAC's scores, and the response before and after cleaning."""
+"""CIAC's scores, its evidence on each candidate, and the response before and after cleaning."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from eegica_cli.derivatives.ciac import CiacTable
 from eegica_cli.engines import Array
-from eegica_cli.engines.ciac import EDGE
-from eegica_cli.engines.ciac.subspace import REPEATS_FROM
+from eegica_cli.engines.ciac import EDGE, rules
+from eegica_cli.engines.ciac.subspace import AUDITORY, REPEATS_FROM, SMOOTH
+from eegica_cli.engines.scalp import Layout
 from eegica_cli.io.heads.template import plain_name
 from eegica_cli.messages import warn
 from eegica_cli.settings.ciac import CiacSettings
-from eegica_cli.viz import style
+from eegica_cli.viz import maps, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_OFFSETS = 4  # more would shade the whole response
+PER_PAGE, FEWEST_SHOWN = 6, 4  # candidates
 
 
 def scores(table: CiacTable, settings: CiacSettings, title: str) -> Figure:
@@ -48,6 +51,85 @@ def scores(table: CiacTable, settings: CiacSettings, title: str) -> Figure:
         panel.set(ylabel=label, xlim=(-1, len(values)), ymargin=0.15)
     axes[-1].set_xlabel("component")
     return figure
+
+
+def candidates(table: CiacTable) -> list[int]:
+    """Return the components whose evidence is worth a look, the selected ones first.
+
+    They are all that came as far as the last test. If those are few, the next by their ratio are
+    added for comparison.
+    """
+    tested = [reason in (SMOOTH, AUDITORY) or "ratio" in reason for reason in table.reason]
+    wanted = table.selected | np.array(tested)
+    order = np.lexsort((-table.ratio, ~wanted, ~table.selected))
+    return order[: max(wanted.sum(), FEWEST_SHOWN)].tolist()
+
+
+def evidence(
+    table: CiacTable,
+    layout: Layout,
+    mixing: Array,
+    times: Array,
+    erps: Array,
+    settings: CiacSettings,
+    title: str,
+    durations: Sequence[float],
+) -> Iterator[Figure]:
+    """Yield pages with a column for each candidate: its map, its ERP, and the ERP's slope.
+
+    This is figure 1 of Viola et al. (2012). `mixing` is (channels, components), `erps` is
+    (components, times) in µV, and `times` and the sounds' `durations` are in seconds.
+    """
+    durations = [settings.stimulus_duration] if settings.stimulus_duration else durations
+    windows = [rules.windows(times, duration, settings) for duration in durations or [0]]
+    edges = windows[0].onset
+    if len(windows) <= MOST_OFFSETS:
+        edges = np.any([edges, *(window.offset for window in windows)], axis=0)
+    in_response = np.any([window.response for window in windows], axis=0)
+    shading = (
+        (edges, "0.5", "the sound's onset and offset"),
+        (in_response, style.ACCENT, "the auditory response"),
+    )
+    shown, ms = candidates(table), 1000 * times
+    for first in range(0, len(shown), PER_PAGE):
+        page = shown[first : first + PER_PAGE]
+        heading = f"{title}: CIAC's evidence, selected components in red"
+        figure = style.figure(max(7, 2.3 * len(page)), 6.4, heading)
+        grid = figure.subplots(3, len(page), squeeze=False)
+        for component, (of_map, of_erp, of_slope) in zip(page, grid.T):
+            colour = style.ALERT if table.selected[component] else style.INK
+            name = f"component {component}"
+            if np.isfinite(table.rv[component]):
+                name += f", rv {table.rv[component]:.0%}"
+            maps.draw_map(of_map, layout, mixing[:, component], name)
+            of_map.set_title(fill(of_map.get_title(), 28), color=colour)
+            of_erp.plot(ms, erps[component], color=colour, linewidth=0.9)
+            of_erp.set_title(fill(table.reason[component], 34), fontsize=8)
+            of_slope.plot(ms, np.gradient(erps[component], ms), color=colour, linewidth=0.9)
+            of_slope.set(title=f"ratio {table.ratio[component]:.1f}", xlabel="ms")
+            for mask, shade, label in shading:
+                of_slope.fill_between(
+                    ms,
+                    0,
+                    1,
+                    mask,
+                    color=shade,
+                    alpha=0.2,
+                    linewidth=0,
+                    label=label,
+                    transform=of_slope.get_xaxis_transform(),
+                )
+            for panel in (of_erp, of_slope):
+                panel.margins(x=0)
+        grid[1, 0].set_ylabel("ERP (µV)")
+        grid[2, 0].set_ylabel("its slope (µV/ms)")
+        figure.legend(
+            *grid[2, 0].get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=2,
+            title="The ratio is the RMS slope at the steeper edge over that in the response",
+        )
+        yield figure
 
 
 def response(

@@ -112,8 +112,15 @@ def produce(
         noun = "component" if len(chosen) == 1 else "components"
         title = f"{stem}: {len(chosen) or 'no'} implant {noun}"
         yield "ciacMaps", maps.sheet(layout, decomposition.mixing[:, chosen], titles, title)
-        yield "ciacScores", figures.scores(CiacTable.read(plan.path), settings, stem)
-        averages = grand_average([plan.path])
+        table, averages = CiacTable.read(plan.path), grand_average([plan.path])
+        yield "ciacScores", figures.scores(table, settings, stem)
+        times, _, (before, _) = averages
+        erps = decomposition.unmixing @ before
+        pages = figures.evidence(
+            table, layout, decomposition.mixing, times, erps, settings, stem, facts.durations
+        )
+        for number, page in enumerate(pages, 1):
+            yield f"ciacEvidence{number}", page
         yield "ciacResponse", figures.response(*averages, settings, stem, facts.durations)
 
     outcome = context.produce(plan, make)
