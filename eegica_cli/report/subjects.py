@@ -157,6 +157,8 @@ def _fit(context: Context, target: Target, varied: list[str], records: dict[Path
         if by_step["ciac"].warnings:
             fit.flags.append("CIAC warns")
     cleaned = _cleaned(context, target)
+    if cleaned:
+        fit.numbers.pop("labelled artifact", None)  # what was removed says more
     if current := {path: record for path, record in cleaned.items() if path in records}:
         _add_cleaning(fit, target.desc, current)
     if len(current) < len(cleaned):
@@ -184,7 +186,6 @@ def _add_cleaning(fit: Fit, desc: str, cleaned: dict[Path, Record]) -> None:
     """Add what `apply` removed and its verdict. Of several runs, the worst figures count."""
     removed, blink_left, alpha_kept, verdict = OF_THE_VERDICT
     facts = [record.facts(RecordingFacts) for record in cleaned.values()]
-    fit.numbers.pop("labelled artifact", None)  # what was removed says more
     fit.numbers[removed] = len({number for run in facts for number in run.removed_from(desc)})
     fit.warnings += [text for record in cleaned.values() for text in record.warnings]
     fit.warnings = list(dict.fromkeys(fit.warnings))

@@ -353,7 +353,7 @@ def test_suggestions_are_accepted_by_a_key_and_a_slip_protects_no_blink(tmp_path
     assert page.evaluate("marked()") == [blink] and served.bad() == []  # as `apply` would now do
     press(page, "k")
     page.click("#finish")
-    (note,) = served.ended.get(timeout=60).outcomes[-1].notes
+    _, note = served.ended.get(timeout=60).outcomes[-1].notes
     eegica(shlex.split(note.partition(": eegica ")[2]))
     assert record(subject.output, "*clean_eeg.json")["ExcludedComponents"] == []
 

@@ -58,9 +58,9 @@ def review(context: Context, settings: ReviewSettings) -> list[Outcome]:
         status = "done" if anything_saved else "skipped"
         return [*failed, Outcome("review", status, f"{progress}; no mark was changed")]
     outcomes = [_outcome(decomposition) for decomposition in changed.values()]
-    closing = Outcome("review", "done", progress)
+    closing = Outcome("review", "done", "ended", notes=[f"{progress}."])
     lines = dict.fromkeys(_cleaning_line(context, fit) for fit in changed.values())
-    closing.notes = [f"To clean with these marks: {line}" for line in lines]
+    closing.notes += [f"To clean with these marks: {line}" for line in lines]
     if findings := made_stale_by_marks(context.store, list(changed)):
         commands = "\n".join(renewing_commands(context, findings))
         closing.warnings.append(f"{FINDINGS_ARE_STALE}\n{commands}")
