@@ -53,6 +53,13 @@ class Origin:
     converged: bool
     header: mne.Info  # of the recording, with the channels that were not fitted
     places: Array  # `_places` of the ICA when it was made, to tell if it has been given others
+    unmixing: Array  # its `unmixing_matrix_` then, to tell if MNE has fitted it anew
+
+
+def _origin_of(ica: mne.preprocessing.ICA) -> Origin | None:
+    """Return what an ICA remembers of its fit, or None if `fit_ica` did not make that fit."""
+    origin: Origin | None = getattr(ica, "_eegica", None)
+    return origin if origin and np.array_equal(origin.unmixing, ica.unmixing_matrix_) else None
 
 
 def fit_unsaved(
@@ -83,7 +90,14 @@ def fit_unsaved(
     ica = mne_ica(info, unmixing, mixing, power, settings.algorithm)
     ica.n_samples_, ica.n_iter_ = prepared.samples, fit.iterations
     ica.current_fit = "epochs" if signals.epoched else "raw"
-    ica._eegica = Origin(settings, prepared.choice.modality, fit.converged, header, _places(ica))
+    ica._eegica = Origin(
+        settings,
+        prepared.choice.modality,
+        fit.converged,
+        header,
+        _places(ica),
+        ica.unmixing_matrix_.copy(),
+    )
     return ica
 
 
@@ -128,7 +142,7 @@ def relica_unsaved(
 ) -> ReliabilityTable:
     """Fit bootstraps of the recordings that `ica` was fitted on, and rate its components."""
     unmixing, mixing = _matrices(ica)
-    origin: Origin | None = getattr(ica, "_eegica", None)
+    origin = _origin_of(ica)
     fitted = origin.settings if origin else _settings_of(ica, recordings[0].contents.raw.info)
     solver = bootstrap_solver(fitted, settings)
     require_room_to_compare(settings, len(unmixing), "ica")
@@ -208,7 +222,7 @@ def _places(ica: mne.preprocessing.ICA) -> Array:
 
 def _head(ica: mne.preprocessing.ICA, settings: DipoleSettings) -> tuple[Head, list[int]]:
     """Return the head model of an ICA's sensors, and the rows of its maps that it models."""
-    origin: Origin | None = getattr(ica, "_eegica", None)
+    origin = _origin_of(ica)
     header = ica.info
     if origin and np.array_equal(_places(ica), origin.places, equal_nan=True):
         header = origin.header if set(ica.ch_names) <= set(origin.header.ch_names) else header

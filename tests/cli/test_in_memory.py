@@ -188,6 +188,13 @@ def test_an_ica_of_mne_is_rated_on_its_own_data(raw):
         eegica_cli.relica(raw.crop(0, 40), ica, bootstraps=3)
 
 
+def test_an_ica_that_mne_has_fitted_anew_forgets_our_settings(raw):
+    ica = eegica_cli.fit_ica(raw.filter(1, None), highpass=0, max_samples=4000)
+    ica.fit_params, ica.method = {"ortho": True, "extended": True}, "picard"
+    # Our draw would halve the samples, which is warned of.
+    assert eegica_cli.relica(raw, ica.fit(raw), bootstraps=2)["quality"].min() > 0.9
+
+
 def test_messages_name_keywords(raw):
     with pytest.warns(
         EegicaWarning, match="Raise `max_iter`, or ask for fewer `components`"
