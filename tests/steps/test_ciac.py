@@ -98,7 +98,7 @@ def test_from_raw_to_cleaned(users):
     assert list(table(planted.output / "sub-01", "*_components.tsv")["status"] == "bad") == list(
         chosen
     )
-    assert len(list(planted.output.rglob("*.tiff"))) == 10
+    assert len(list(planted.output.rglob("*.tiff"))) == 13
     eegica("apply", planted.root, "--exclude-from ciac")
     for subject, (data, starts) in truth.items():
         raw, clean = (

@@ -81,7 +81,7 @@ def test_the_response_is_recovered(tmp_path, artifacts, durations, change, maps)
 def test_nothing_is_taken_without_an_implant(tmp_path):
     planted, clean, _ = plant(tmp_path, ())
     assert not outcomes("ciac", tmp_path, AUTO, "--plots save --format png")[0]["warnings"]
-    assert len(list(planted.output.rglob("*.png"))) == 4
+    assert len(list(planted.output.rglob("*.png"))) == 5
     eegica("apply", tmp_path, "--exclude-from ciac")
     np.testing.assert_allclose(cleaned(planted), clean, atol=1e-10)
 
