@@ -63,6 +63,7 @@ def _page(context: Context) -> Outcome:
 
     def make(stage: Path) -> Facts:
         from eegica_cli.report.findings import analyses
+        from eegica_cli.report.renewal import RENEW, renewing_commands
         from eegica_cli.report.subjects import subject_tables
         from eegica_cli.viz import charts, methods
 
@@ -71,6 +72,8 @@ def _page(context: Context) -> Outcome:
         if stale:
             names = listing((path.stem for path in stale), 3)
             left_out = f"Left out as stale: {names}. The table of files, at the end, says why."
+            if commands := renewing_commands(context, [path for path in of_group if path in stale]):
+                left_out += f" {RENEW} {' && '.join(commands)}"
             warnings.insert(0, left_out)
         located = any(analysis.located for analysis in described)
         content = {
