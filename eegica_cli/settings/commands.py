@@ -393,7 +393,6 @@ _TABLE = [
         "Mark components in the browser.",
         several=True,
         example="ds --subject 01",
-        then="apply --exclude-from table",
     ),
     Command(
         "run",
