@@ -22,8 +22,9 @@ gc.set_threshold(100_000)  # as the command does; collecting would take a tenth 
 
 # The files that take longest. One that started last would keep the other workers waiting.
 SLOWEST = """
-cli/test_demo runner/test_kills steps/test_dipoles runner/test_faults steps/test_pipeline
-cli/test_manual steps/test_study releases/test_stored
+runner/test_kills steps/test_dipoles cli/test_demo steps/test_pipeline cli/test_manual
+runner/test_faults steps/test_study derivatives/test_inputs steps/test_init steps/test_shares
+report/test_pages
 """.split()  # noqa: SIM905
 
 

@@ -27,7 +27,9 @@ def test_workers_are_kept_and_one_that_is_killed_meanwhile_is_replaced():
             assert worker_ids() == first
         killed, spared = first
         psutil.Process(killed).kill()
-        while psutil.pid_exists(killed):  # until its pool has noticed
+        deadline = time.monotonic() + 60
+        while not any(pool._flags.broken for pool in local._kept.get()):  # it has not noticed yet
+            assert time.monotonic() < deadline
             time.sleep(0.01)
         later = worker_ids()
         assert later & first == {spared}
