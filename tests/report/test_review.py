@@ -173,8 +173,8 @@ def test_every_component_is_marked_in_every_time_window(served, visit):
             press(page, ">")
         press(page, "< < < .")
     assert served.bad() == [0, 1, 2, 3]
-    page.evaluate("""for (let step = 0; step < 25; step++) {
-        signals.spreads[0] *= 1.1; signals.scale *= 1.1;
+    page.evaluate("""for (let step = 0; step < 80; step++) {
+        signals.spreads[0] *= 1.03; signals.scale *= 1.03;
         signals.rows[0][2500] = 9 * signals.spreads[0];
         signals.draw();
     }""")
