@@ -6,7 +6,6 @@ from typing import Self
 
 from eegica_cli.derivatives.bids import recording_stems
 from eegica_cli.derivatives.decomposition import Decomposition
-from eegica_cli.derivatives.marks import kept_by_user
 from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.derivatives.store import Store
 from eegica_cli.errors import listing, numbered
@@ -124,13 +123,3 @@ def cleaned_with(store: Store, decomposition: Decomposition) -> dict[Path, Recor
         for path, record in records.items()
         if record.inputs.results.get(name) == fingerprint
     }
-
-
-def removed_components(store: Store, decomposition: Decomposition) -> list[int]:
-    """Return the components that `apply` has removed, but for those that the user now keeps."""
-    removed = {
-        component
-        for record in cleaned_with(store, decomposition).values()
-        for component in record.facts(RecordingFacts).removed_from(decomposition.desc)
-    }
-    return sorted(removed.difference(kept_by_user(decomposition.path, removed))) if removed else []

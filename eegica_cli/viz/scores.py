@@ -40,8 +40,8 @@ def comparison(table: ComparisonTable, pca: list[dict[str, float]]) -> Figure:
         located = np.isfinite(table.dipolar[rows]).all(axis=1)
         rows, measure = (rows[located], "dipolar") if located.any() else (rows, "pmi")
         # Scores of earlier releases have no PCA.
-        baselines = [
-            next((pca[at] for at in session if measure in pca[at]), {}) for session in rows
+        baselines: list[dict[str, float]] = [
+            next((pca[at] for at in session if measure in pca[at]), {}) for session in rows.tolist()
         ]
         if all(baselines):
             views.append((names, rows, measure, baselines))
