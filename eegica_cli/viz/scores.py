@@ -29,14 +29,14 @@ def comparison(table: ComparisonTable, pca: list[dict[str, float]]) -> Figure:
     """
     sets = defaultdict(list)
     for number in np.unique(table.comparison):
-        rows = np.flatnonzero(table.comparison == number)
-        rows = rows[np.argsort(table.desc[rows])]
-        sets[tuple(table.desc[rows])].append(rows)
+        session = np.flatnonzero(table.comparison == number)
+        session = session[np.argsort(table.desc[session])]
+        sets[tuple(table.desc[session])].append(session)
     shown = [names for names in sets if len(names) > 1] or list(sets)
     shown = sorted(shown, key=lambda names: -len(sets[names]))[:MOST_PANELS]
     views = []
     for names in shown:
-        rows = np.array(sets[names])
+        rows: Array = np.array(sets[names])
         located = np.isfinite(table.dipolar[rows]).all(axis=1)
         rows, measure = (rows[located], "dipolar") if located.any() else (rows, "pmi")
         # Scores of earlier releases have no PCA.
