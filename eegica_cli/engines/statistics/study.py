@@ -24,9 +24,13 @@ class SharedSigns:
     def _signs(self) -> Array:
         return sign_changes(len(self.units), self.count, np.random.default_rng(self.seed))
 
+    def of(self, units: Array) -> Array:
+        """Return the signs (relabellings, units) of these units, the true ones first."""
+        return self._signs[:, np.searchsorted(self.units, units)]
+
     def labels(self, comparison: Comparison) -> Array:
         """Return a comparison's labels (relabellings, observations), the true ones first."""
-        return comparison.membership * self._signs[:, np.searchsorted(self.units, comparison.units)]
+        return comparison.membership * self.of(comparison.units)
 
 
 @dataclass(frozen=True)
