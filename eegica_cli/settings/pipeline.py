@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from eegica_cli.errors import UsageError
 from eegica_cli.settings.declare import Settings, setting
-from eegica_cli.settings.kinds import SIZE, SWITCH, choice, integer, number, path, seconds
+from eegica_cli.settings.kinds import SIZE, SWITCH, choice, integer, list_of, number, path, seconds
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,18 @@ class SimulateSettings(Settings):
     artifacts: bool = setting(
         False, SWITCH, "Add bursts, pops, bad channels and line noise.", added=True
     )
+    effects: tuple[str, ...] = setting(
+        (),
+        list_of(choice("session", "age", "response-time")),
+        "Also plant effects of these. They add columns to participants.tsv or events.tsv.",
+        added=True,
+    )
     seed: int = setting(0, integer(0, 2**32 - 1), "Seed of every random draw.")
 
     def check(self) -> None:
-        """Refuse a run that is too large to simulate in memory."""
+        """Refuse an effect of one session, and a run that is too large to simulate in memory."""
+        if "session" in self.effects and self.sessions < 2:
+            raise UsageError("--effects session needs --sessions 2 or more.")
         if self.duration * self.rate * self.channels > 5e8:
             raise UsageError("A run of this size would not fit in memory. Lower --duration.")
 

@@ -15,7 +15,7 @@ from eegica_cli.io.bids.events import Event
 from eegica_cli.io.heads import template
 from eegica_cli.io.tables import by_column, write_json, write_tsv
 from eegica_cli.settings.pipeline import SimulateSettings
-from eegica_cli.simulate import artifacts, implant
+from eegica_cli.simulate import artifacts, effects, implant
 from eegica_cli.simulate.fields import Scalp
 
 # The first 19 are the 10-20 system, and the first 32 a usual cap.
@@ -80,14 +80,14 @@ def _noise(rng: np.random.Generator, count: int, samples: int, amplitude: Array)
 def _course(
     source: Source,
     pitch: float,
-    patient: bool,
+    gains: Array,
     events: list[Event],
     times: Array,
     rng: np.random.Generator,
 ) -> Array:
     """Draw a source's time course: a rhythm in bursts, which the events change, and a wave.
 
-    `pitch` multiplies its frequency, which differs between subjects.
+    `pitch` multiplies its frequency, which differs between subjects, and `gains` each event's wave.
     """
     hertz = np.fft.rfftfreq(len(times), times[1])
     peak = np.exp(-0.5 * ((hertz - pitch * source.frequency) / (0.12 * source.frequency)) ** 2)
@@ -95,16 +95,15 @@ def _course(
     floor = 0.4 * _noise(rng, 1, len(times), 1 / np.sqrt(hertz + 1))[0]
     bursts = np.exp(0.5 * _noise(rng, 1, len(times), np.exp(-hertz / 1.5))[0])  # so, not Gaussian
     decibels, evoked = np.zeros((2, len(times)))
-    for event in events:
+    for event, gain in zip(events, gains):
         near = slice(*np.searchsorted(times, [event.onset, event.onset + 1.5]))
         lags = times[near] - event.onset
         decibels[near] = source.change[event.label == "right"] * np.interp(
             lags, [0.05, 0.2, 1.2, 1.45], [0, 1, 1, 0]
         )
         evoked[near] = source.evoked[1] * np.exp(-0.5 * ((lags - source.evoked[0]) / 0.04) ** 2)
-    return (rhythm * 10 ** (decibels / 20) + floor) * bursts + evoked * (
-        source.patient_gain if patient else 1
-    )
+        evoked[near] *= gain
+    return (rhythm * 10 ** (decibels / 20) + floor) * bursts + evoked
 
 
 def _background(scalp: Scalp, times: Array, rng: np.random.Generator) -> Array:
@@ -131,7 +130,8 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
     times = np.arange(round(settings.duration * settings.rate)) / settings.rate
     for number in range(1, settings.subjects + 1):
         subject, group = f"{number:02d}", GROUPS[(number - 1) % settings.groups]
-        participants.append({"participant_id": f"sub-{subject}", "group": group})
+        person = effects.Person.drawn(settings.effects, settings.seed, number)
+        participants.append({"participant_id": f"sub-{subject}", "group": group} | person.columns)
         rng = np.random.default_rng([settings.seed, number])
         pitch, planted = rng.uniform(0.88, 1.12), []
         for source in SOURCES:
@@ -147,9 +147,12 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
                 / settings.rate
             )
             events = [Event(start, 1.2, str(label)) for start, label in zip(starts, labels)]
-            courses = [
-                _course(source, pitch, group == GROUPS[1], events, times, rng) for source in SOURCES
-            ]
+            events, courses = person.responding(events), []
+            for source in SOURCES:
+                gains = person.gains(source.name, session, events)
+                if group == GROUPS[1]:
+                    gains *= source.patient_gain
+                courses.append(_course(source, pitch, gains, events, times, rng))
             data = np.column_stack(planted) @ courses + _background(scalp, times, rng)
             if settings.implant:
                 tones = implant.onsets(len(times), settings.rate, SOUND, rng)
@@ -176,8 +179,10 @@ def write_study(root: Path, settings: SimulateSettings) -> None:
             write_run(root.joinpath(*levels, "eeg", name), data, settings.rate, channels, events)
     write_description(root, TASK, settings.rate)
     write_tsv(root / "participants.tsv", by_column(participants))
-    write_json(root / "participants.json", {"group": {"Description": "Simulated group"}})
+    described = {"group": {"Description": "Simulated group"}}
+    write_json(root / "participants.json", described | effects.of_participants(settings.effects))
     (root / TRUTH).parent.mkdir()
+    effects.describe(root, TASK, settings.effects)
     Truth.of_rows(truth).write(root / TRUTH)
     if faulty:
         names = ("recording", "onset", "duration", "kind", "channel")
@@ -192,7 +197,9 @@ def write_run(
     types = dict.fromkeys(channels, "eeg")
     export.write_brainvision(Path(f"{stem}_eeg.vhdr"), data, rate, types)
     export.write_channels(Path(f"{stem}_channels.tsv"), types, set())
-    export.write_events(Path(f"{stem}_events.tsv"), sorted(events, key=lambda event: event.onset))
+    headings = {name: name for event in events for name, _ in event.cells}
+    in_order = sorted(events, key=lambda event: event.onset)
+    export.write_events(Path(f"{stem}_events.tsv"), in_order, headings)
 
 
 def write_description(root: Path, task: str, rate: float) -> None:
