@@ -1,5 +1,7 @@
 """The components of a group analysis, and their storage."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -12,8 +14,12 @@ from eegica_cli.derivatives.record import Facts
 from eegica_cli.engines import Array, scalp
 from eegica_cli.errors import UsageError, listing
 from eegica_cli.io.bids.dataset import Dataset, parse_name
+from eegica_cli.io.text import column_key
 from eegica_cli.messages import warn
 from eegica_cli.settings.declare import Options
+from eegica_cli.settings.formulas import NUMBER
+
+MOST_GROUPS = 6  # that a column of numbers is likely to mean
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,16 @@ class Courses:
         known = dataset.participants(column) if column else {}
         if column and (unknown := sorted(set(self.subjects) - set(known))):
             warn(f"participants.tsv gives no {column} of {listing(unknown)}, who are in no group.")
+        if known and all(re.fullmatch(NUMBER, cell) for cell in known.values()):
+            spellings = {float(cell): cell for cell in sorted(known.values(), key=len)[::-1]}
+            known = {subject: spellings[float(cell)] for subject, cell in known.items()}
+            sizes = Counter(known.values())
+            if len(sizes) > 2 and (len(sizes) > MOST_GROUPS or 2 * len(sizes) > len(known)):
+                warn(
+                    f"--group-by {column} makes a group of each of its {len(sizes)} values, but it "
+                    "looks continuous. For its slope, test it as a covariate: --model "
+                    f'"condition * {column_key(column or "")}".'
+                )
         return np.array([known.get(subject, "") for subject in self.subjects], str)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -13,7 +13,7 @@ from eegica_cli.derivatives.names import SUFFIX, sibling
 from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.derivatives.tables import Columns, column
 from eegica_cli.engines import Array
-from eegica_cli.errors import counted, listing
+from eegica_cli.errors import counted, listing, plural
 from eegica_cli.io.text import Json, read_json, read_table
 from eegica_cli.settings.measures import (
     ACTIVITY_MEASURE,
@@ -30,6 +30,70 @@ MOST_RANGES = 4  # that are named of one test
 Extent = dict[str, tuple[float, float]]  # the first and last `frequency` and `time`
 
 
+VARIES = {
+    "between": "between subjects",
+    "within": "within subjects",
+    "trials": "from trial to trial",
+}
+
+
+@dataclass(frozen=True)
+class VariableFacts:
+    """How one column of a model was understood."""
+
+    name: str
+    varies: str  # one of `VARIES`
+    levels: list[str]  # none, if it is a covariate
+    centre: float | None  # of a covariate
+    file: str  # that it is a column of, if any
+
+    def text(self) -> str:
+        """Say what kind of variable it is: "left, right; within subjects"."""
+        kind = listing(self.levels) if self.levels else f"a covariate, centred at {self.centre:.4g}"
+        return f"{kind}; {VARIES[self.varies]}"
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    """The design that a model was understood to be."""
+
+    formula: str
+    terms: list[str]
+    variables: list[VariableFacts]
+    cells: list[str]  # each with its numbers of subjects and trials
+    single_trials: bool  # subjects were fitted on those, and not on the means of cells
+
+    @classmethod
+    def stored(cls, facts: "TestFacts") -> "ModelFacts | None":
+        """Return the model in a record of tests, if they have one."""
+        if not facts.model:
+            return None
+        variables = [VariableFacts(**variable) for variable in facts.model["variables"]]
+        return replace(cls(**facts.model), variables=variables)
+
+    @property
+    def trial_covariates(self) -> list[str]:
+        """The covariates that vary from trial to trial."""
+        of_trials = [variable for variable in self.variables if variable.varies == "trials"]
+        return [variable.name for variable in of_trials if not variable.levels]
+
+    def words(self) -> str:
+        """Name its terms for a sentence: "condition (left, right; within subjects) and …"."""
+        parts = [f"{variable.name} ({variable.text()})" for variable in self.variables]
+        if crossed := [term.replace(":", " × ") for term in self.terms if ":" in term]:
+            parts.append(f"the {plural(len(crossed), 'interaction')} {listing(crossed, 99)}")
+        return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+    def text(self) -> str:
+        """Lay it out for the terminal, a line for each variable and each cell."""
+        lines = [f"The design of {self.formula}"]
+        for variable in self.variables:
+            origin = f" ({variable.file})" if variable.file else ""
+            lines.append(f"{variable.name}{origin}: {variable.text()}")
+        lines += [f"terms: {', '.join(self.terms)}", "cells:"]
+        return "\n  ".join(lines + [f"  {cell}" for cell in self.cells])
+
+
 @dataclass(frozen=True)
 class TestFacts(Facts):
     """What the record of a command's tests says."""
@@ -40,6 +104,7 @@ class TestFacts(Facts):
     equalised: bool = False  # levels were subsampled to like numbers of trials
     extent: Extent | None = None  # of the points that were tested, or averaged
     filters: list[Json] | None = None  # how well each session's filter isolates each cluster's map
+    model: Json | None = None  # the fields of `ModelFacts`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +124,8 @@ class TestTable(Columns):
     difference: Array = column(
         "First level less second, where there are two. For ITC, of phase consistency"
     )
+    estimate: Array | None = column("A model's term: its difference, or its slope")
+    standard_error: Array | None = column("Of the estimate; HC3 if subjects have regressors")
     statistic: Array = column("t for two levels, else F")
     p: Array = column("p-value, not corrected")
     p_corrected: Array = column("p-value, corrected over the points of this test")
@@ -174,6 +241,7 @@ class TestSummary:
     def compared(self) -> str:
         """What it compares: "left vs right", with the level that it is confined to."""
         text = self.levels if self.effect in ("condition", "group") else self.effect
+        text = self.details.get("compared", text)
         return f"{text}, within {self.within}" if self.within else text
 
     @property
@@ -191,7 +259,8 @@ class TestSummary:
         row = {name: self.as_row()[name] for name in (self.kind, "effect", "levels", "within")}
         row["n"] = self.n[0] if self.n[0] == self.n[1] else f"{self.n[0]} to {self.n[1]}"
         if self.details.get("mean"):
-            for name in ("difference", "statistic", "p"):
+            size = "estimate" if "compared" in self.details else "difference"
+            for name in (size, "statistic", "p"):
                 value = self.details.get(name)
                 row[name] = "n/a" if value is None else f"{value:.3g}"
         else:

@@ -1,7 +1,7 @@
 """The figures of a clustering, for `study plot` and the report."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,12 +13,13 @@ from eegica_cli.analysis.group.paths import result_path
 from eegica_cli.analysis.group.shares import ScalpErp
 from eegica_cli.analysis.group.sources import Place, Sources, channel_sources, cluster_sources
 from eegica_cli.derivatives.clustering import Analysis
-from eegica_cli.derivatives.tests import tested_as
+from eegica_cli.derivatives.tests import TestFacts, tested_as
 from eegica_cli.engines import Array, measures
 from eegica_cli.engines.study.shares import share
-from eegica_cli.io.bids.dataset import parse_name
+from eegica_cli.io.bids.dataset import entries, parse_name
 from eegica_cli.messages import note
 from eegica_cli.report.panels import panel_of, tested_points
+from eegica_cli.report.terms import term_figures
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.measures import ACTIVITY, QUANTITIES, Measure
 from eegica_cli.settings.study import StudyPlotSettings
@@ -41,6 +42,18 @@ def current_stats(
         else:
             current[name] = path
     return current
+
+
+def current_models(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> list[Path]:
+    """List the current tests of models in the places that are drawn, with or without a tag."""
+    at, paths = "channels" if settings.channels else "", []
+    untagged = tuple(result_path(analysis.path, name, at, "stats").stem for name in ACTIVITY)
+    for path in entries(analysis.path.parent):
+        if path.suffix == ".json" and path.name.startswith(untagged):
+            record = context.store.record(path)
+            if record and record.facts(TestFacts).model and not context.store.staleness(path):
+                paths.append(path)
+    return paths
 
 
 def sources_as_tested(context: Context, analysis: Analysis) -> str:
@@ -155,6 +168,18 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
             heading = f"{members.names[0]} (cluster {cluster})"
         side = settings.layout == "side"
         yield suffix, group.overview(portrait, panels[cluster], heading, side, settings.limit)
+    if not settings.member:
+        yield from _of_models(context, analysis, settings, shown)
+
+
+def _of_models(
+    context: Context, analysis: Analysis, settings: StudyPlotSettings, places: Iterable[Place]
+) -> Drawn:
+    """Draw the terms of each current model of a measure that is asked for, in these places."""
+    names = [measure.name for measure in settings.measure] or ACTIVITY
+    for path in current_models(context, analysis, settings):
+        if parse_name(path.name)[0]["measure"] in names:
+            yield from term_figures(path, context.store.read(path), places)
 
 
 def channel_figures(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> Drawn:
@@ -169,6 +194,7 @@ def channel_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
             no_portrait, panels, heading, settings.layout == "side", settings.limit
         )
         yield "channel-" + re.sub(r"\W+", "+", str(channel)).strip("+"), figure
+    yield from _of_models(context, analysis, settings, rows)
 
 
 def envelope_figure(analysis: Analysis, erp: ScalpErp, settings: StudyPlotSettings) -> Drawn:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from eegica_cli.derivatives.sketches import read_sketches
 from eegica_cli.derivatives.store import Store
 from eegica_cli.derivatives.tests import (
     AXES,
+    ModelFacts,
     TestFacts,
     TestSummary,
     circularity,
@@ -22,6 +24,7 @@ from eegica_cli.engines.spans import spans_of
 from eegica_cli.errors import listing, plural
 from eegica_cli.io.heads.atlas import Anatomy
 from eegica_cli.io.text import Json
+from eegica_cli.report.terms import Drawing, drawing_of
 from eegica_cli.settings.measures import Testing
 from eegica_cli.viz import charts
 from eegica_cli.viz.pages import count, mni
@@ -54,6 +57,7 @@ class Effect:
     both_signs: bool = False  # the finding is positive at some points, and negative at others
     caption: str = ""
     chart: Json | None = None
+    drawing: Drawing | None = None  # of a model's term: the subjects' values behind it
 
     @property
     def named(self) -> str:
@@ -108,7 +112,10 @@ def read_effects(store: Store, path: Path, spacing: float = 0) -> Tests:
         shared = settings.relabels and "p_study" in facts.tests[0]
         how = "shared relabellings" if shared else "Holm's method"
         correction = f"corrected over all {len(summaries)} tests by {how}"
-    effects = []
+    effects, sketches = (
+        [],
+        {(sketch.place, sketch.effect): sketch for sketch in read_sketches(path)},
+    )
     for test in summaries:
         place, details = f"{kind} {test.place}", test.details
         if kind == "region":
@@ -127,7 +134,7 @@ def read_effects(store: Store, path: Path, spacing: float = 0) -> Tests:
                 uncorrected=test.uncorrected,
                 circular=bool(circular),
                 contrast=details.get("contrast") or test.levels.replace(" vs ", " − "),
-                difference=_estimate(details, "difference"),
+                difference=_estimate(details, "estimate") or _estimate(details, "difference"),
                 unit=details.get("unit") or measure.quantity.unit or "",
                 size=_estimate(details, "effect size"),
                 size_name=details.get("effect size name") or "",
@@ -135,11 +142,17 @@ def read_effects(store: Store, path: Path, spacing: float = 0) -> Tests:
                 tested=extent_text(facts.extent or {}),
             )
         )
+        if not test.within and (sketch := sketches.get((str(test.place), test.effect))):
+            effects[-1].drawing = drawing_of(sketch)
     if not summaries[0].details.get("mean") and any(effect.significant for effect in effects):
         for effect, columns in zip(effects, read_points(path, record)):
             if effect.significant:
                 _illustrate(effect, columns, settings.alpha, spacing)
     level = f"At p ≤ {settings.alpha:g}, {correction}."
+    if model := ModelFacts.stored(facts):
+        level += f" The model has {model.words()}."
+    if record.settings.get("where"):
+        level += f" Only data with {record.settings['where']} were taken."
     if sources == "filters":
         level += " Each cluster's source is estimated in every session by a spatial filter."
     return Tests(effects, _sentences(effects), level, circular)
@@ -194,7 +207,11 @@ def _illustrate(effect: Effect, columns: dict[str, Array], alpha: float, spacing
         effect.caption = "Significant voxels"
         effect.chart = charts.brain(voxels.mean(axis=0), (), [(voxels, charts.ALERT)], spacing)
         return
-    values, unit, effect.caption = columns["difference"], effect.unit, effect.contrast
+    values, unit, effect.caption = (
+        columns.get("estimate", columns["difference"]),
+        effect.unit,
+        effect.contrast,
+    )
     effect.both_signs = bool(values[mask].min() < 0 < values[mask].max())
     if np.isnan(values).any():
         values, unit, effect.caption = columns["statistic"], "F", "The test's statistic"

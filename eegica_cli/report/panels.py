@@ -36,6 +36,10 @@ def tested_points(
     tested = Testing.stored(record.settings)
     whole = not tested.groups and set(tested.conditions) in (set(), set(design.conditions))
     same_groups = column_key(tested.group_by or "") in ("", column_key(design.group_by or ""))
+    if tested.where or record.facts(TestFacts).model:
+        if tested.where:
+            note(f"{path.name} is of selected data, and all are drawn. Its tests are not marked.")
+        return {}  # a model's terms have figures of their own
     if not (whole and same_groups):
         note(f"{path.name} compares other levels than those drawn. Those tests are not marked.")
     by_place: dict[str, dict[str, Points]] = defaultdict(dict)

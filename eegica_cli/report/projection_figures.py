@@ -19,6 +19,7 @@ from eegica_cli.io.bids.dataset import entries
 from eegica_cli.io.text import read_table
 from eegica_cli.messages import note
 from eegica_cli.report.panels import Points, panel_of, tested_points
+from eegica_cli.report.terms import term_figures
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.measures import Measure
 from eegica_cli.settings.mpa import MpaPlotSettings
@@ -96,6 +97,10 @@ def projection_figures(
                 projection, domain, labels == domain, exemplars[domain], panels[domain]
             )
             yield f"domain-{domain}", figure
+    if "domain" in kinds:
+        for path in current_results(context, projection, "compare"):
+            regions = [f"domain {domain}" for domain in settings.domain]
+            yield from term_figures(path, context.store.read(path), regions)
     if "subjects" not in kinds:
         return
     for path in current_results(context, projection, "subjects"):

@@ -33,8 +33,8 @@ class Named(Settings):
 class Design(EventNaming, Named):
     """Which trials a group analysis measures, and which components it takes."""
 
-    conditions: tuple[str, ...] = setting((), NAMES, "Event types, or tasks, to compare.")
-    events: tuple[str, ...] = setting((), NAMES, "If conditions are tasks: the trials' events.")
+    conditions: tuple[str, ...] = setting((), NAMES, "Event types, tasks or sessions to compare.")
+    events: tuple[str, ...] = setting((), NAMES, "For tasks or sessions: the trials' events.")
     epoch: tuple[float, float] | None = setting(None, WINDOW, "Extent of a trial.", "s")
     cycles: tuple[float, float] = setting(
         (3.0, 0.5),

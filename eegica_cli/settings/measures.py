@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from eegica_cli.errors import UsageError, listing, nearest
 from eegica_cli.settings.declare import Settings, setting
 from eegica_cli.settings.design import Named
+from eegica_cli.settings.formulas import FORMULA, WHERE
 from eegica_cli.settings.kinds import (
     LABEL,
     NAMES,
@@ -265,7 +266,16 @@ class Averaged(Settings):
 
 
 @dataclass(frozen=True)
-class Exporting(Averaged, Tagged, Named):
+class Selecting(Settings):
+    """Which trials and subjects are taken."""
+
+    where: str | None = setting(
+        None, WHERE, 'Take only such trials or subjects: "correct == 1 and age < 60".', added=True
+    )
+
+
+@dataclass(frozen=True)
+class Exporting(Selecting, Averaged, Tagged, Named):
     """Which rows a table of values has."""
 
     unit: str = setting(
@@ -276,10 +286,15 @@ class Exporting(Averaged, Tagged, Named):
 
 
 @dataclass(frozen=True)
-class Testing(Averaged, Tagged, Named):
+class Testing(Selecting, Averaged, Tagged, Named):
     """Which levels a test compares, and how it finds and corrects its p-values."""
 
-    conditions: tuple[str, ...] = setting((), NAMES, "Conditions to compare; else all.")
+    model: str | None = setting(
+        None, FORMULA, 'Test the terms of a model: "condition * session + age".', added=True
+    )
+    conditions: tuple[str, ...] = setting(
+        (), NAMES, "Conditions, or sessions, to compare; else all conditions."
+    )
     group_by: str | None = setting(None, text("COLUMN"), "Groups; else those of the analysis.")
     groups: tuple[str, ...] = setting((), NAMES, "Groups to compare; else all.")
     method: str = setting("parametric", choice("parametric", "permutation"), "Kind of test.")

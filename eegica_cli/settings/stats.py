@@ -51,6 +51,10 @@ class StatsSettings(Places, Testing):
         """Refuse a unit of observation that the measure or the places lack."""
         super().check()
         self.measure.require_unit(self.unit)
+        if self.model and self.unit != "subject":
+            raise UsageError(
+                "--model is fitted in each subject, and tested across them. Leave out --unit."
+            )
         if self.unit == "component" and (self.channels or self.sources != "members"):
             raise UsageError("Filters and channels are no components. Leave out --unit component.")
 

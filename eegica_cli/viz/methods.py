@@ -12,7 +12,7 @@ from eegica_cli.derivatives.members import DesignFacts
 from eegica_cli.derivatives.projection import DomainFacts
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.reliability import ReliabilityFacts
-from eegica_cli.derivatives.tests import TestFacts
+from eegica_cli.derivatives.tests import ModelFacts, TestFacts
 from eegica_cli.engines.ciac import PUBLISHED_MAX_RV
 from eegica_cli.errors import listing
 from eegica_cli.settings.apply import ApplySettings
@@ -38,6 +38,10 @@ REFERENCES = {
         "RELICA: a method for estimating the reliability of independent components. NeuroImage "
         "103:391-400."
     ),
+    "Bell and McCaffrey 2002": (
+        "Bias reduction in standard errors for linear regression with multi-stage samples. "
+        "Survey Methodology 28."
+    ),
     "Bell and Sejnowski 1995": (
         "An information-maximization approach to blind separation and blind deconvolution. "
         "Neural Comput 7."
@@ -51,6 +55,9 @@ REFERENCES = {
         "multi-subject inference. NeuroImage 72:287-303."
     ),
     "de Cheveigné and Simon 2008": "Denoising based on spatial filtering. J Neurosci Methods 171.",
+    "Brunner et al. 1997": (
+        "Box-type approximations in nonparametric factorial designs. J Am Stat Assoc 92."
+    ),
     "De Clercq et al. 2006": (
         "Canonical correlation analysis applied to remove muscle artifacts from the "
         "electroencephalogram. IEEE Trans Biomed Eng 53."
@@ -67,6 +74,10 @@ REFERENCES = {
         "Human cortical dynamics during full-body heading changes. Sci Rep 11:18186."
     ),
     "Gramfort et al. 2013": "MEG and EEG data analysis with MNE-Python. Front Neurosci 7.",
+    "Guillaume et al. 2014": (
+        "Fast and accurate modelling of longitudinal and repeated measures neuroimaging data. "
+        "NeuroImage 94."
+    ),
     "Holm 1979": "A simple sequentially rejective multiple test procedure. Scand J Stat 6:65-70.",
     "Hyvärinen 1999": (
         "Fast and robust fixed-point algorithms for independent component analysis. IEEE Trans "
@@ -75,6 +86,10 @@ REFERENCES = {
     "Lee et al. 1999": (
         "Independent component analysis using an extended infomax algorithm for mixed "
         "subgaussian and supergaussian sources. Neural Comput 11."
+    ),
+    "MacKinnon and White 1985": (
+        "Some heteroskedasticity-consistent covariance matrix estimators with improved finite "
+        "sample properties. J Econometrics 29."
     ),
     "Palmer et al. 2008": "Newton method for the ICA mixture model. Proc IEEE ICASSP.",
     "Pion-Tonachini et al. 2019": (
@@ -347,6 +362,10 @@ def _tests(record: Record) -> str:
         f"Effects on {tested} were tested with the {record.settings.get('unit', 'subject')} as "
         f"the unit ({kind}, α = {settings.alpha:g})."
     )
+    if settings.where:
+        text += f" Only data with {settings.where} were taken."
+    if model := ModelFacts.stored(facts):
+        text += f" {_model(model, settings.relabels)}"
     if len(facts.tests) > 1:
         how = "Holm's method (Holm 1979)"
         if settings.relabels and "p_study" in facts.tests[0]:
@@ -363,6 +382,31 @@ def _tests(record: Record) -> str:
         text += " Differences in ITC are given as pairwise phase consistency."
     if facts.circular:
         text += " The test is circular, as the same data defined its regions."
+    return text
+
+
+def _model(model: ModelFacts, relabels: bool) -> str:
+    """Say what a model's terms are, and how its two levels were fitted."""
+    text, ways = (
+        f"The model had {model.words()}.",
+        {variable.varies for variable in model.variables},
+    )
+    if ways != {"between"}:
+        rows = "single trials" if model.single_trials else "the means of its cells"
+        text += (
+            f" Terms within subjects were estimated in each subject by least squares on {rows}, "
+            "and then tested across subjects."
+        )
+    if "between" in ways:
+        text += (
+            " Terms between subjects were regressors, with HC3 standard errors "
+            "(MacKinnon and White 1985) and Satterthwaite's degrees of freedom "
+            "(Bell and McCaffrey 2002)."
+        )
+        if relabels:
+            text += " Signs were changed of the null model's residuals (Guillaume et al. 2014)."
+    if any(len(variable.levels) > 2 for variable in model.variables):
+        text += " Factors of over two levels had an ANOVA-type F (Brunner et al. 1997)."
     return text
 
 

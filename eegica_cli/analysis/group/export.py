@@ -34,7 +34,7 @@ def produce_values(
     """Produce the table of a measure's values in the places of the sources that `of` gives."""
 
     def make(stage: Path) -> ValueFacts:
-        sources = of()
+        sources = of().where(settings.where)
         with collect(alone=True):  # a subject without a group is written like any other
             factors = Factors.of(context, sources, Testing())
         everyone = replace(factors, names=[])

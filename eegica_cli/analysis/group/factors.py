@@ -34,7 +34,10 @@ class Factors:
         """Return the levels that the settings ask for, or else all. They must share no trial."""
         design = sources.design
         groups = sources.courses.groups(context.dataset, settings.group_by or design.group_by)
-        known = {"conditions": list(design.conditions), "groups": sorted(set(groups) - {""})}
+        known = {
+            "conditions": sources.present_among(design.conditions),
+            "groups": sorted(set(groups[sources.present.any(axis=1)]) - {""}),
+        }
         for option, present in known.items():
             if unknown := [level for level in getattr(settings, option) if level not in present]:
                 raise UsageError(
@@ -60,12 +63,18 @@ class Factors:
 
     @property
     def included(self) -> Array:
-        """Whether each time course is of a group that is compared."""
-        return np.isin(self.groups, self.names) if self.names else np.ones(len(self.groups), bool)
+        """Whether each time course is of a group that is compared, and has all conditions."""
+        complete = np.asarray(self.sources.present[:, self.picks].all(axis=1))
+        return complete & np.isin(self.groups, self.names) if self.names else complete
 
     def observed(self, measure: Measure, effect: str) -> Observed:
         """Return the measure of its conditions, with the numbers of trials that suit an effect."""
         sources, picks, rows = self.sources, self.picks, np.flatnonzero(self.included)
+        present = sources.present[:, picks]
+        if emptied := set(sources.courses.sessions[present.any(axis=1) != present.all(axis=1)]):
+            warn(f"--where empties a condition of {listing(sorted(emptied))}, who are left out.")
+        if not rows.size:
+            raise UsageError("--where leaves no session with trials of every condition.")
         records, counts = sources.courses.records[rows], sources.trial_counts
         _, first, owner = np.unique(records, return_index=True, return_inverse=True)
         sessions, sizes = rows[first], counts.copy()

@@ -6,7 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.group.session_measures import Cache, View, measure_session, on_common_axes
+from eegica_cli.analysis.group.session_measures import (
+    Cache,
+    Sorting,
+    View,
+    measure_session,
+    on_common_axes,
+)
 from eegica_cli.analysis.targets import Pool, Target, on_decomposition
 from eegica_cli.derivatives.decomposition import DecompositionFacts
 from eegica_cli.derivatives.members import Courses, DesignFacts, Members
@@ -32,13 +38,17 @@ class Measured:
     design: Design
     band: tuple[float, float]
     views: Mapping[str, View] = field(default_factory=dict)  # by record; else its components
+    compared_sessions: Sequence[str] = ()  # that the design's conditions named
+    sortings: Mapping[str, Sorting] = field(default_factory=dict)  # by record; else by condition
+    present: Mapping[str, Array] = field(default_factory=dict)  # by record: which cells count
     _refiltered: dict[tuple[object, ...], "Measured"] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, context: Context, facts: DesignFacts, courses: Courses) -> "Measured":
         """Return those of a stored analysis, computed again if their cache has been deleted."""
         measured = cls(context, Design.stored(facts.design), (facts.band[0], facts.band[1]))
-        return measured.requiring(courses.records)
+        sessions = facts.design.get("sessions", ())
+        return replace(measured, compared_sessions=sessions).requiring(courses.records)
 
     def requiring(self, records: Iterable[str]) -> "Measured":
         """Return it with these decompositions' measures cached, or raise the first failure."""
@@ -55,13 +65,19 @@ class Measured:
     @property
     def recorded(self) -> Options:
         """Its design, as a record holds it."""
-        return Design.among(self.design.values()).recorded()
+        return Design.among(self.design.values()).recorded() | self.recorded_sessions
+
+    @property
+    def recorded_sessions(self) -> Options:
+        """The sessions that it compares, as a record holds them; nothing if there are none."""
+        return {"sessions": list(self.compared_sessions)} if self.compared_sessions else {}
 
     def cache(self, record: Path | str) -> Cache:
         """Return the cache of the decomposition with this record."""
         path = self.context.store.root / record
-        view = self.views.get(self.context.store.name(path), View())
-        return Cache(self.context, path, self.design, self.band, view)
+        name = self.context.store.name(path)
+        view, sorting = self.views.get(name, View()), self.sortings.get(name)
+        return Cache(self.context, path, self.design, self.band, view, sorting)
 
     def ensure(self, chosen: Sequence[Target]) -> list[Outcome]:
         """Compute what is not cached, and return the failures."""
@@ -127,10 +143,12 @@ class Measured:
 
     def trial_counts(self, courses: Courses) -> Array:
         """Return the number of trials (courses, conditions); all 1 if the design has no trials."""
-        counts = np.ones((len(courses), len(self.design.conditions) or 1), int)
+        widths = [sorting.width for sorting in self.sortings.values()]
+        counts = np.ones((len(courses), max(widths or [len(self.design.conditions), 1])), int)
         if self.has_trials(courses):
             for cache, rows in self.sessions(courses):
-                counts[rows] = np.bincount(*cache.arrays("trial_conditions"))
+                cells = cache.trial_cells()
+                counts[rows, : cells.max() + 1] = np.bincount(cells[cells >= 0])
         return counts
 
     def require_separate(self, courses: Courses, conditions: Sequence[str]) -> None:

@@ -17,12 +17,18 @@ GENTLE_HIGHPASS, HARMLESS_UP_TO = 0.1, 0.3  # Hz, for ERPs
 LEAST_ISOLATION = 0.8
 
 
-def warn_of_measure(factors: Factors, measure: Measure, unit: str = "subject") -> None:
-    """Warn of a baseline, a high-pass or a spatial filter that misleads in these data."""
+def warn_of_measure(
+    factors: Factors, measure: Measure, unit: str = "subject", of_conditions: bool = True
+) -> None:
+    """Warn of a baseline, a high-pass or a spatial filter that misleads in these data.
+
+    Unlike baselines matter only to a test `of_conditions`.
+    """
     _warn_of_isolation(factors.sources)
     # Unless asked otherwise, single trials of an ERSP have a baseline in common.
     pooled = unit == "trial" and measure.quantity.of_wavelets and not measure.baseline
-    if measure.quantity.has_baseline and measure.baseline in (None, "own") and not pooled:
+    has_own = measure.quantity.has_baseline and measure.baseline in (None, "own") and not pooled
+    if has_own and of_conditions:
         _warn_of_baselines(factors, measure)
     if measure.quantity.signed and measure.highpass is None:
         _warn_of_highpass(factors, measure)

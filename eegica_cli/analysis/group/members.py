@@ -42,6 +42,8 @@ class Gathered:
                 f"{measured.context.dataset.path}: a group analysis needs a BIDS dataset."
             )
         failures = measured.ensure(chosen)
+        if of_sessions := _as_sessions(measured, chosen, failures):
+            measured, failures = of_sessions, of_sessions.ensure(chosen)
         usable = [
             target for target in chosen if target.stem not in {failure.name for failure in failures}
         ]
@@ -165,6 +167,30 @@ class Gathered:
         if kept := [row for row in np.flatnonzero(eyes) if not reasons[row]]:
             note(f"{target.stem}: keeps eye components, as asked: {listing(kept)}.")
         return reasons
+
+
+def _as_sessions(
+    measured: Measured, chosen: list[Target], failures: list[Outcome]
+) -> Measured | None:
+    """Return the measures for a design whose conditions are sessions, and neither events nor tasks.
+
+    Each session is then measured by itself, in the trials of `--events` if there are any.
+    """
+    design, failed = measured.design, {failure.name for failure in failures}
+    labels = [name.removeprefix("ses-") for name in design.conditions]
+    if not labels or not set(labels) <= {target.pool.entities.get("ses") for target in chosen}:
+        return None
+    caches = [measured.cache(target.path) for target in chosen if target.stem not in failed]
+    if not caches or not all(cache.facts.unusable for cache in caches):
+        return None
+    if design.epoch and not design.events:
+        raise UsageError(
+            f"--conditions: {listing(labels)} are sessions. Give --events, those that their trials "
+            "are cut around."
+        )
+    note(f"The conditions {listing(labels)} are sessions, which tests will compare.")
+    by_itself = Design.among(design.values() | {"conditions": design.events, "events": ()})
+    return replace(measured, design=by_itself, compared_sessions=labels)
 
 
 def _with_marks(decomposition: Decomposition, reasons: list[str], design: Design) -> list[str]:

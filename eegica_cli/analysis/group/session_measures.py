@@ -57,6 +57,19 @@ class View:
 
 
 @dataclass(frozen=True)
+class Sorting:
+    """The cells that a session's trials are measured in, in place of the design's conditions."""
+
+    cells: Array  # (trials,) each one's, counted from 0 without a gap; −1 leaves it out
+    width: int  # the most cells of any session
+
+    def widened(self, data: Array) -> Array:
+        """Fill data (courses, cells, …) up to the width with its mean, which that leaves as is."""
+        lacking = [(0, 0), (0, self.width - data.shape[1])] + [(0, 0)] * (data.ndim - 2)
+        return np.pad(data, lacking, "mean")
+
+
+@dataclass(frozen=True)
 class Cache:
     """One session's measures for one design."""
 
@@ -65,6 +78,7 @@ class Cache:
     design: Design
     band: tuple[float, float]
     view: View = View()
+    sorting: Sorting | None = None
 
     @property
     def settings(self) -> Options:
@@ -111,12 +125,37 @@ class Cache:
         quantity, baseline = QUANTITIES[name], baseline or Baseline()
         family = "wavelet" if quantity.of_wavelets else name
         data, *scales = self.arrays(name, *(f"{family}_{axis}" for axis in quantity.axes))
-        data = data[components]
+        data = self._of_cells(quantity, components, scales) if self.sorting else data[components]
         if quantity.has_baseline:
             self._check(baseline, scales[-1], quantity)
             relative = baseline.of_power if quantity.of_wavelets else baseline.of_voltage
             data = relative(data, scales[-1]).astype(np.float32)
+        data = self.sorting.widened(data) if self.sorting else data
         return Values(data, **dict(zip(quantity.axes, scales)))
+
+    def trial_cells(self) -> Array:
+        """Return the condition or cell that each trial is measured in, or −1."""
+        return self.sorting.cells if self.sorting else self.arrays("trial_conditions")[0]
+
+    def _of_cells(self, quantity: Quantity, components: Array, scales: list[Array]) -> Array:
+        """Measure the cells of its sorting from their trials, as the conditions were measured."""
+        trials, times, inner = self.arrays("trials", "trial_times", "inner")
+        trials, cells, measured = trials[:, components], self.trial_cells(), []
+        for part in (trials[cells == cell] for cell in range(cells.max() + 1)):
+            if quantity.of_wavelets:
+                power, phase = measures.power_and_phase(
+                    measures.wavelet_transform(
+                        part, times, scales[0], scales[1], self.design.cycles
+                    )
+                )
+                measured.append(np.abs(phase) if quantity.of_phase else power)
+            elif quantity.event_related:
+                measured.append(part[..., inner].mean(axis=0, dtype=float))
+            else:
+                rate = 1 / (times[1] - times[0])
+                power = measures.welch(list(part[..., inner].astype(float)), rate)[1]
+                measured.append(measures.decibels(power))
+        return np.stack(measured, axis=1)
 
     def _check(self, baseline: Baseline, times: Array, quantity: Quantity) -> None:
         """Refuse a baseline that is needed and has no samples, and warn of one that is cut."""
@@ -144,6 +183,8 @@ class Cache:
         table["trial"] = np.array([f"{run} {at}" for run, at in zip(cells[0], cells[2])])
         for name, column in zip(*self.arrays("event_columns", "event_cells")):
             table[f"event_{name}" if name in OUR_COLUMNS else str(name)] = column
+        if self.sorting:
+            return {name: column[self.sorting.cells >= 0] for name, column in table.items()}
         return table
 
     def trials(
@@ -153,10 +194,9 @@ class Cache:
 
         A place is a sum of these time courses, by its row of `weights` (places, components).
         """
-        trials, times, inner, labels = self.arrays(
-            "trials", "trial_times", "inner", "trial_conditions"
-        )
-        trials, baseline = trials[:, components], Baseline.of(measure)
+        trials, times, inner = self.arrays("trials", "trial_times", "inner")
+        labels, baseline = self.trial_cells(), Baseline.of(measure)
+        trials, labels = trials[np.ix_(labels >= 0, components)], labels[labels >= 0]
         if measure.quantity.of_wavelets:
             frequencies, lattice = self.arrays("wavelet_frequencies", "wavelet_times")
 
@@ -186,10 +226,8 @@ class Cache:
 
     def subsampled(self, measure: Measure, components: Array, axes: Values, sizes: Array) -> Array:
         """Return the measure (components, conditions, …) on `axes`, from `sizes` trials each."""
-        trials, times, inner, labels = self.arrays(
-            "trials", "trial_times", "inner", "trial_conditions"
-        )
-        quantity, baseline = measure.quantity, Baseline.of(measure)
+        trials, times, inner = self.arrays("trials", "trial_times", "inner")
+        labels, quantity, baseline = self.trial_cells(), measure.quantity, Baseline.of(measure)
         lattice = self.arrays("wavelet_times")[0] if quantity.of_wavelets else np.zeros(0)
         assert axes.frequencies is not None
         at = lattice if axes.times is None else axes.times
@@ -198,9 +236,10 @@ class Cache:
             counts.Trials(
                 trials[labels == index][:, components], times, inner, self.design.cycles, *wanted
             )
-            for index in range(len(sizes))
+            for index in range(labels.max() + 1)
         ]
-        return counts.subsampled(quantity, conditions, list(sizes), baseline.kind == "common")
+        data = counts.subsampled(quantity, conditions, list(sizes), baseline.kind == "common")
+        return self.sorting.widened(data) if self.sorting else data
 
 
 def band_for(wanted: Sequence[Measure]) -> tuple[float, float]:

@@ -8,10 +8,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from eegica_cli.analysis.group.caps import Cap, cluster_maps, read_caps
+from eegica_cli.analysis.group.columns import measured_where
 from eegica_cli.analysis.group.group_measures import Measured, aligned
 from eegica_cli.analysis.group.paths import decompositions_in
 from eegica_cli.analysis.group.session_measures import View
@@ -65,6 +67,22 @@ class Sources:
         table = {"subject": courses.subjects, "session": courses.entity("ses")}
         table |= {"task": courses.entity("task"), "decomposition": courses.records}
         return table | {"course": np.arange(len(courses))}
+
+    @cached_property
+    def present(self) -> Array:
+        """Whether each time course has any selected data in each condition or cell."""
+        if not (present := self.measured.present):
+            return np.ones((len(self.courses), len(self.design.conditions) or 1), bool)
+        return np.array([present[record] for record in self.courses.records])
+
+    def present_among(self, conditions: Sequence[str]) -> list[str]:
+        """Return those of some conditions that have any selected data."""
+        known = self.design.conditions
+        return [name for name in conditions if self.present[:, known.index(name)].any()]
+
+    def where(self, where: str | None) -> Self:
+        """Return it with only the trials and subjects that `--where` selects."""
+        return replace(self, measured=measured_where(self.measured, self.courses.records, where))
 
     def has(self, name: str) -> bool:
         """Whether every session has the measure of this name."""
@@ -126,12 +144,16 @@ class Sources:
         weights = np.array([self.weights[place] for place in places])
         refiltered = self.measured.behind(measure.highpass, self.courses)
         for cache, rows in refiltered.sessions(self.courses):
-            if not (rows := rows[weights[:, rows].any(axis=0)]).size:
+            rows = rows[weights[:, rows].any(axis=0)]
+            if not self.present[rows].any():
                 continue
             totals = weights[:, rows].sum(axis=1)
             reached = np.flatnonzero(totals)
             shares = (weights * signs)[reached][:, rows] / totals[reached, None]
             trials = cache.trials(measure, self.courses.components[rows], shares, axes)
+            if not self.present[rows[0]].all():
+                selected = np.compress(self.present[rows[0]], self.design.conditions)
+                trials = trials.where(np.isin(trials["condition"], selected))
             cells = {
                 key: self.table[key][rows[0]] for key in ("subject", "session", "decomposition")
             }
@@ -184,7 +206,7 @@ class RegionSources(Sources):
 
     def values(self, measure: Measure) -> Values:
         """Return the measure as it was projected, or likewise with another baseline or filter."""
-        if measure.is_computed_as(self.projection.settings.measure):
+        if measure.is_computed_as(self.projection.settings.measure) and not self.measured.sortings:
             return self.projection.values(measure)
         return self._as_projected(super().values(self._whole(measure)), measure)
 
@@ -196,7 +218,7 @@ class RegionSources(Sources):
 
     def _whole(self, measure: Measure) -> Measure:
         """Return the measure with the whole range of the projection."""
-        projected = self.projection.settings.measure
+        projected = self.projection.settings.measure.with_default_band()
         ends = {end: getattr(projected, end) for end in ("fmin", "fmax", "tmin", "tmax")}
         return replace(measure, **ends)
 
@@ -216,6 +238,16 @@ def study_sources(context: Context, analysis: Analysis, settings: Places) -> Sou
     for cluster in settings.cluster:
         analysis.require(cluster)
     return cluster_sources(context, analysis, settings.sources).only(settings.cluster)
+
+
+def study_sessions(
+    context: Context, analysis: Analysis, settings: Places
+) -> tuple[Measured, list[str]]:
+    """Return the measures and the decompositions behind `study_sources`, without any filter."""
+    measured = Measured.of(context, analysis.facts, analysis.members)
+    if settings.channels or settings.sources == "filters":
+        return measured, list(_usable_caps(context, analysis, measured))
+    return measured, analysis.members.records.tolist()
 
 
 def cluster_sources(context: Context, analysis: Analysis, sources: str = "members") -> Sources:

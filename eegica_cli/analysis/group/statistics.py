@@ -1,8 +1,9 @@
 """The tests of `study stats` and `mpa compare`, from their observations to their table."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from eegica_cli.analysis.group.factors import Factors, Pair
 from eegica_cli.analysis.group.measure_warnings import warn_of_measure
 from eegica_cli.analysis.group.sources import Place, Sources
 from eegica_cli.derivatives.tests import (
+    ModelFacts,
     TestFacts,
     TestSummary,
     TestTable,
@@ -19,7 +21,7 @@ from eegica_cli.derivatives.tests import (
 )
 from eegica_cli.engines import Array
 from eegica_cli.engines.statistics.counts import Observed
-from eegica_cli.engines.statistics.inference import infer, least_p
+from eegica_cli.engines.statistics.inference import Result, infer, least_p
 from eegica_cli.engines.statistics.sizes import effect_size
 from eegica_cli.engines.statistics.study import Evidence, SharedSigns, study_wide
 from eegica_cli.errors import EegicaError, UsageError
@@ -30,6 +32,7 @@ from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.measures import Measure, Testing
 
 FDR_ROOM = 5  # an effect at a fifth of the points needs p this far below alpha
+FEWEST_AT_A_VOXEL = 3  # subjects
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,25 @@ class Tested:
     size: Json  # of its effect
     cautious: Array  # the p that the correction over the study starts from
     evidence: Evidence | None  # of the shared relabellings, if there are any
+
+
+class Tests(Protocol):
+    """What a table of tests needs to know of the family that they are of."""
+
+    @property
+    def sources(self) -> Sources:
+        """What is measured."""
+
+    @property
+    def settings(self) -> Testing:
+        """How it is tested."""
+
+    @property
+    def equalised(self) -> bool:
+        """Whether anything is measured in subsets of its trials."""
+
+    def stage_model(self, stage: Path, path: Path) -> ModelFacts | None:
+        """Write what the terms of a model are drawn from, and return that model."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +88,7 @@ class Family:
         factors = Factors.of(context, sources, settings)
         if not factors.effects:
             raise UsageError(
-                "There is nothing to compare: that needs two conditions, or --group-by."
+                "There is nothing to compare: that needs two conditions, --group-by or --model."
             )
         if settings.mean and settings.correction == "cluster":  # one point has no neighbours
             settings = replace(settings, method="permutation", correction="fdr")
@@ -88,6 +110,15 @@ class Family:
     def equalised(self) -> bool:
         """Whether any level is measured in subsets of its trials."""
         return not all(values.even for values in self.observed.values())
+
+    @property
+    def sources(self) -> Sources:
+        """What is measured."""
+        return self.factors.sources
+
+    def stage_model(self, stage: Path, path: Path) -> ModelFacts | None:
+        """Write nothing, as conditions and groups are compared without a model."""
+        return None
 
     def in_every_place(self) -> list[Tested]:
         """Test each effect in each cluster, region or channel, and correct over all of them."""
@@ -127,13 +158,8 @@ class Family:
             "within": tested.within,
             "n": sum(tested.sizes),
             "difference": reported.difference().ravel(),
-            "statistic": result.statistic.ravel(),
-            "p": result.p.ravel(),
-            "p_corrected": result.corrected.ravel(),
-            "significant": result.corrected.ravel() <= settings.alpha,
         }
-        for name, cells in columns.items():
-            columns[name] = cells if np.ndim(cells) else np.full(result.p.size, cells)
+        columns = columns_of(columns, result, settings.alpha)
         size: Json = {}
         if "xyz" not in where and (effect := effect_size(reported)):
             size = {"contrast": effect.contrast, "effect size name": effect.name}
@@ -142,6 +168,20 @@ class Family:
                 size |= dict(zip((name, f"{name} low", f"{name} high"), estimate))
         evidence = Evidence.of(tested, settings, self.signs) if settings.relabels else None
         return Tested(columns, size, result.cautious.ravel(), evidence)
+
+
+def columns_of(naming: Json, result: Result, alpha: float) -> dict[str, Array]:
+    """Return a test's columns of the table, from its result and the cells that name it."""
+    columns = naming | {
+        "statistic": result.statistic.ravel(),
+        "p": result.p.ravel(),
+        "p_corrected": result.corrected.ravel(),
+        "significant": result.corrected.ravel() <= alpha,
+    }
+    return {
+        name: cells if np.ndim(cells) else np.full(result.p.size, cells)
+        for name, cells in columns.items()
+    }
 
 
 def joined(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
@@ -166,7 +206,7 @@ def produce_tests(
     context: Context,
     plan: Plan,
     measure: Measure,
-    run: Callable[[Path], tuple[Family, list[Tested]]],
+    run: Callable[[Path], tuple[Tests, list[Tested]]],
 ) -> list[Outcome]:
     """Produce the result of the tests that `run` gives, with one row a test to show."""
     circular = ""
@@ -175,7 +215,7 @@ def produce_tests(
 
     def make(stage: Path) -> TestFacts:
         family, tests = run(stage)
-        sources, alpha = family.factors.sources, family.settings.alpha
+        sources, alpha = family.sources, family.settings.alpha
         if circular:
             warn(circular)
         columns = joined([test.columns for test in tests])
@@ -184,6 +224,7 @@ def produce_tests(
         shared = {"circular": bool(circular), "unit": measure.quantity.unit_for(sources.unit)}
         shared["mean"] = family.settings.mean and "xyz" not in columns
         summaries = [TestSummary.of(test.columns, alpha, shared | test.size) for test in tests]
+        model = family.stage_model(stage, plan.path)
         return TestFacts(
             tally(summaries, bool(circular)),
             [summary.as_row() for summary in summaries],
@@ -192,6 +233,7 @@ def produce_tests(
             family.equalised,
             sources.values(measure).extent(),
             sources.isolation_rows(),
+            asdict(model) if model else None,
         )
 
     outcome = context.produce(plan, make)
@@ -199,7 +241,18 @@ def produce_tests(
         return [outcome]
     record = context.store.read(plan.path)
     summaries = read_tests(plan.path, record)
-    outcome.table = [summary.shown() for summary in summaries]
+    interacting = {
+        summary.place
+        for summary in summaries
+        if ":" in summary.effect and summary.significant_points and not summary.within
+    }
+    outcome.table = [  # a model's many simple effects are shown where they explain something
+        summary.shown()
+        for summary in summaries
+        if not (summary.within and record.facts(TestFacts).model)
+        or summary.finding
+        or summary.place in interacting
+    ]
     # An earlier release's summary counts what is significant in one test alone.
     outcome.message = outcome.message.replace(record.summary, tally(summaries, bool(circular)))
     if outcome.status == "skipped" and circular:

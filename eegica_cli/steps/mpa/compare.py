@@ -1,5 +1,6 @@
 """`eegica mpa compare`: conditions and groups in a region, or at every voxel."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,10 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
+from eegica_cli.analysis.group.designs import StudyDesign
 from eegica_cli.analysis.group.factors import Pair
+from eegica_cli.analysis.group.models import ModelFamily, family_of
 from eegica_cli.analysis.group.regions import Regions
 from eegica_cli.analysis.group.sources import RegionSources
-from eegica_cli.analysis.group.statistics import Family, Tested, joined, produce_tests, with_p_study
+from eegica_cli.analysis.group.statistics import (
+    FEWEST_AT_A_VOXEL,
+    Family,
+    Tested,
+    Tests,
+    joined,
+    produce_tests,
+    with_p_study,
+)
 from eegica_cli.derivatives.projection import Projection
 from eegica_cli.engines import Array
 from eegica_cli.engines.statistics.comparisons import Comparison, by_subject
@@ -19,9 +30,8 @@ from eegica_cli.engines.statistics.study import Evidence
 from eegica_cli.io.heads import volumes
 from eegica_cli.runner.context import Context
 from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.measures import Testing
 from eegica_cli.settings.mpa import CompareSettings
-
-FEWEST_AT_A_VOXEL = 3
 
 
 def mpa_compare(context: Context, settings: CompareSettings) -> list[Outcome]:
@@ -32,16 +42,25 @@ def mpa_compare(context: Context, settings: CompareSettings) -> list[Outcome]:
     projection, measure = regions.projection, regions.measure(settings)
     plan = regions.plan(context, "compareVoxels" if settings.voxels else "compare", settings)
 
-    def run(stage: Path) -> tuple[Family, list[Tested]]:
+    def run(stage: Path) -> tuple[Tests, list[Tested]]:
         sources = RegionSources.of(context, projection, regions.weights)
-        family = Family.of(context, sources, measure, settings)
+        family = family_of(context, sources, measure, settings)
         if not settings.voxels:
             return family, family.in_every_place()
         ((name, inside),) = regions.weights.items()
-        pairs = _at_voxels(projection, np.flatnonzero(inside), family)
-        tests = with_p_study(_over_voxels(pairs, name, family), family.settings)
+        at = np.flatnonzero(inside)
+        if isinstance(family, ModelFamily):
+            parts = family.at_voxels(projection.spread[at], projection.voxels[at], name)
+        else:
+            uncorrected = replace(family, settings=replace(family.settings, correction="none"))
+            parts = (
+                uncorrected.test(pair, {"region": name, "xyz": voxels})
+                for voxels, pair in _at_voxels(projection, at, family)
+                if pair[0].is_testable
+            )
+        tests = with_p_study(_over_voxels(parts, family.settings), family.settings)
         for index, columns in enumerate(test.columns for test in tests):
-            effect = columns["effect"][0].title().replace(" ", "")
+            effect = re.sub("[^a-zA-Z0-9]", "", columns["effect"][0].title())[:60]
             volumes.write_volume(
                 stage / f"{plan.path.stem}{effect}{index}.nii.gz",
                 columns["xyz"],
@@ -50,6 +69,9 @@ def mpa_compare(context: Context, settings: CompareSettings) -> list[Outcome]:
             )
         return family, tests
 
+    if context.common.dry_run:
+        sources = RegionSources.of(context, projection, {})
+        StudyDesign.show(sources.measured, sources.courses.records.tolist(), settings)
     return produce_tests(context, plan, measure, run)
 
 
@@ -59,7 +81,7 @@ def _at_voxels(
     """Yield comparisons of the measure's mean, each with the voxels that its subjects reach."""
     factors, owners = family.factors, projection.members.subjects
     subjects, first = np.unique(owners[factors.included], return_index=True)
-    membership = (owners[:, None] == subjects).astype(float)
+    membership = (owners[:, None] == subjects) * factors.included[:, None].astype(float)
     groups, spread = factors.groups[factors.included][first], projection.spread[inside]
     density, voxels = spread @ membership, projection.voxels[inside]
     patterns, pattern = np.unique(density > 0, axis=0, return_inverse=True)
@@ -90,7 +112,7 @@ def _at_voxels(
         pairs = observed.comparisons(form)
         for index, pair in enumerate(pairs):  # each part has as many
             yield voxels[parts[index * len(parts) // len(pairs)][1]], pair
-    sessions = [len(set(projection.members.sessions[owners == subject])) for subject in subjects]
+    sessions = [len(set(projection.members.sessions[rows > 0])) for rows in membership.T]
     occupied = np.flatnonzero(density.any(axis=1))
     shares = (density[occupied] / sessions).T[:, None]
     densities = Observations.of_cells(shares, [""], subject=subjects, group=groups)
@@ -98,17 +120,13 @@ def _at_voxels(
         yield voxels[occupied], (replace(comparison, effect="group density"),) * 2
 
 
-def _over_voxels(pairs: Iterator[tuple[Array, Pair]], region: str, family: Family) -> list[Tested]:
-    """Return one test for each effect, corrected over all of its voxels."""
+def _over_voxels(uncorrected: Iterator[Tested], settings: Testing) -> list[Tested]:
+    """Join tests of some voxels each into one for each effect, corrected over all of its voxels."""
     from scipy.stats import false_discovery_control
 
-    settings, by_effect = family.settings, defaultdict(list)
-    uncorrected = replace(family, settings=replace(settings, correction="none"))
-    for voxels, pair in pairs:
-        if pair[0].is_testable:
-            part = uncorrected.test(pair, {"region": region, "xyz": voxels})
-            by_effect[pair[0].effect, pair[0].within].append(part)
-    tests = []
+    by_effect, tests = defaultdict(list), []
+    for part in uncorrected:
+        by_effect[part.columns["effect"][0], part.columns["within"][0]].append(part)
     for parts in by_effect.values():
         columns = joined([part.columns for part in parts])
         if settings.correction == "fdr":
@@ -116,5 +134,6 @@ def _over_voxels(pairs: Iterator[tuple[Array, Pair]], region: str, family: Famil
             columns["significant"] = columns["p_corrected"] <= settings.alpha
         cautious = np.concatenate([part.cautious for part in parts])
         evidence = [part.evidence for part in parts if part.evidence]
-        tests.append(Tested(columns, {}, cautious, Evidence.joined(evidence) if evidence else None))
+        of_all = Evidence.joined(evidence) if evidence else None
+        tests.append(Tested(columns, parts[0].size, cautious, of_all))
     return tests

@@ -21,7 +21,7 @@ from eegica_cli.derivatives.values import Values
 from eegica_cli.engines import Array, scalp
 from eegica_cli.engines.mpa import projection as engine
 from eegica_cli.engines.threads import mapping
-from eegica_cli.errors import EegicaError, listing
+from eegica_cli.errors import EegicaError, UsageError, listing
 from eegica_cli.io import memory
 from eegica_cli.io.heads import volumes
 from eegica_cli.messages import note, warn
@@ -39,7 +39,11 @@ def mpa_project(context: Context, settings: ProjectSettings) -> list[Outcome]:
     chosen = targets(context)
     gathered = Gathered.of(Measured(context, settings, band_for([settings.measure])), chosen)
     path = group_path(context, chosen, settings.name, "projection.json", settings.measure.name)
-    plan = gathered.plan(path, settings.recorded() | {"seed": context.common.seed})
+    if sessions := gathered.measured.recorded_sessions:
+        if settings.measure.quantity.event_related and not settings.events:
+            raise UsageError("These conditions are sessions. Give --events, and --epoch.")
+        settings = replace(settings, conditions=settings.events, events=())
+    plan = gathered.plan(path, settings.recorded() | sessions | {"seed": context.common.seed})
     return [
         *gathered.failures,
         context.produce(plan, lambda stage: _project(context, stage, path, gathered, settings)),

@@ -13,6 +13,7 @@ from eegica_cli.engines.study.shares import share
 from eegica_cli.report.cluster_figures import (
     channel_figures,
     cluster_figures,
+    current_models,
     current_stats,
     envelope_figure,
 )
@@ -30,11 +31,12 @@ def study_plot(context: Context, settings: StudyPlotSettings) -> list[Outcome]:
     if settings.type == "envelope":
         return [_envelopes(context, analysis, settings)]
     draw = channel_figures if settings.channels else cluster_figures
+    tests = current_stats(context, analysis, settings).values()
     outcome = write_figures(
         context,
         stem_of(analysis.path),
         settings.recorded(),
-        [analysis.path, *current_stats(context, analysis, settings).values()],
+        list(dict.fromkeys([analysis.path, *tests, *current_models(context, analysis, settings)])),
         lambda: draw(context, analysis, settings),
         settings.show,
     )

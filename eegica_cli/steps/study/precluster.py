@@ -59,6 +59,8 @@ def _of_parent(context: Context, settings: PreclusterSettings, parent: str) -> O
         if key in CHOOSING and value not in (usual[key], design[key]):
             raise UsageError(f"--parent takes all of the cluster's members. Leave out --{key}.")
         design[key] = design[key] if value == usual[key] else value
+    if sessions := analysis.facts.design.get("sessions"):
+        design["sessions"] = sessions
     facts = replace(analysis.facts, design=design, band=band_for(settings.measure))
     measured = Measured.of(context, facts, members)
     plan = Plan(path, "study precluster", settings.recorded(), [analysis.path])

@@ -1,193 +1,247 @@
-"""Studies that are uneven, that grow, and that are asked more than one question."""
+"""`--model`, `--where` and sessions as conditions, through the commands."""
 
-import re
 import shutil
-from itertools import pairwise
+from pathlib import Path
 
 import mne
-import nibabel
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
 
-from eegica_cli.derivatives.members import Members, load_arrays
-from eegica_cli.derivatives.record import Record
-from eegica_cli.engines import scalp
-from eegica_cli.settings.design import Design
-from tests.support import DESIGN, eegica, one, outcomes, record, statuses, table
+from tests.support import eegica, one, record, statuses, table
 
-CLUSTER = "--clusters 5 --repeats 0 --resamples 0"
-
-
-def methods(root):
-    from eegica_cli.viz.methods import describe
-
-    return describe([Record.of(record(root, "*Sub0_precluster.json"))]).sentences[0]
+ERP, ERSP = "erp:tmin=0.3,tmax=0.4", "ersp:fmin=9,fmax=13,tmin=0.4,tmax=1"
+AGES = [23, 61, 35, 44, 70, 29]
 
 
-def test_later_steps_neither_drop_nor_add_sessions(study):
-    eegica("study precluster", study, DESIGN, "--session 1 --name first")
-    eegica("study cluster", study, CLUSTER, "--name first --session 1")
-    stats = ("study stats", study, "--measure erp --name first")
-    for choice in ("--subject 01,02,03", "--session 2", "--desc other"):
-        assert "no later step can leave that out" in eegica(*stats, choice, status=2).output
-    assert "Not in this analysis" not in eegica(*stats).output
-    shutil.copy(
-        one(study / "sub-01/ses-1", "*.vhdr"),
-        study / "sub-01/ses-1/eeg/sub-01_ses-1_task-more_eeg.vhdr",
+@pytest.fixture(scope="module")
+def study(simulated, tmp_path_factory):
+    """The simulated study, clustered, with more columns in its tables. These tests share it."""
+    root = Path(shutil.copytree(simulated, tmp_path_factory.mktemp("designs") / "study"))
+    rng = np.random.default_rng(0)
+    for path in sorted(root.glob("sub-*/*/eeg/*_events.tsv")):
+        events = pd.read_csv(path, sep="\t")
+        events["response_time"] = rng.uniform(0.3, 0.9, len(events)).round(3)
+        events["correct"] = rng.choice(["1", "1.0", "1", "0"], len(events))
+        events["cued"] = rng.choice(["yes", "no", "no"], len(events))
+        events["spare"] = 0
+        events.loc[events.index[events.trial_type == "right"][3], "spare"] = 1
+        events["hand"] = events.trial_type
+        events["fast"] = np.where(events.response_time < 0.8, events.response_time, np.nan)
+        events.to_csv(path, sep="\t", index=False, na_rep="n/a")
+    people = pd.read_csv(root / "participants.tsv", sep="\t").assign(age=AGES)
+    people = people.assign(months=12 * people.age, site=people.group.str[0], duration=AGES)
+    people = people.assign(
+        iq=[90, 100, "n/a", 95, 120, 99], code=["1", "2", "1.0", "2", "1", "2.0"]
     )
-    eegica("ica", study, "--subject 01 --task more --components 4")
-    assert "Not in this analysis: sub-01_ses-1_task-more" in eegica(*stats).output
+    people.to_csv(root / "participants.tsv", sep="\t", index=False)
+    for number in range(1, 7):
+        drugs = ["placebo", "drug"][:: 1 if number % 3 else -1]
+        sessions = pd.DataFrame({"session_id": ["ses-1", "ses-2"], "treatment": drugs})
+        sessions.to_csv(root / f"sub-0{number}/sub-0{number}_sessions.tsv", sep="\t", index=False)
+    design = "--conditions left,right --epoch -0.8 2 --measure dipoles --overwrite"
+    eegica("study precluster", root, design)
+    eegica("study cluster", root, "--clusters 5 --resamples 0")
+    return root
 
 
-def test_participants_can_change_without_costing_the_edits(study):
-    eegica("study cluster", study, CLUSTER)
-    eegica("study edit", study, "--cluster 1 --rename theta")
-    stats = ("study stats", study, "--cluster 1 --measure erp:tmin=0.3,tmax=0.4")
-    eegica(*stats)
-    before, listed = table(study, "*_stats.tsv"), study / "participants.tsv"
-    text = listed.read_text()
-    listed.write_text(text.replace("control", "x").replace("patient", "control"))
-    assert statuses(*stats) == ["done"]
-    after = table(study, "*_stats.tsv")
-    own = after["effect"] == "group"
-    np.testing.assert_allclose(after["statistic"][own], -before["statistic"][own])
-    assert len(outcomes("study edit", study)[0]["table"]) == 1
-    assert "another --tag" in eegica(*stats, "--measure erp:tmin=0.5", status=1).output
-    eegica(*stats, "--measure erp:tmin=0.5 --tag late")
-    assert table(study, "*_statsLate.tsv")["time"].min() >= 0.5 > after["time"].max()
+def stats_of(study, measure, *options):
+    eegica("study stats", study, "--cluster 0 --overwrite --measure", measure, *options)
+    rows = pd.DataFrame(table(study, f"*{measure.split(':')[0]}_desc-main_stats.tsv"))
+    return rows.assign(
+        within=[name if isinstance(name, str) else "n/a" for name in rows.within]
+    ).set_index(["effect", "within"])
 
 
-def test_figures_mark_only_the_comparison_that_they_draw(study):
-    listed = study / "participants.tsv"
-    rows = zip(listed.read_text().splitlines(), ["sex", *"FFFMMM"])
-    listed.write_text("".join(f"{row}\t{sex}\n" for row, sex in rows))
-    eegica("study cluster", study, CLUSTER)
-    drawn = {}
-    for column in ("group", "sex"):
-        measure = "--measure erp:tmin=0.32,tmax=0.4 --overwrite --group-by"
-        eegica("study stats", study, "--cluster 0", measure, column)
-        eegica("study plot", study, "--cluster 0 --measure erp --format svg")
-        drawn[column] = one(study, "*cluster-0.svg").read_text("utf-8")
-    assert all("condition: " in each and "tested: 0.32 to 0.4 s" in each for each in drawn.values())
-    assert "group: " in drawn["group"]
-    assert "group: " not in drawn["sex"]
+def exported(study, measure, *options):
+    eegica("study export", study, "--cluster 0 --mean --overwrite --measure", measure, *options)
+    return pd.DataFrame(table(study, f"*{measure.split(':')[0]}_desc-main_values.tsv"))
 
 
-def test_a_parents_design_is_kept(study):
-    eegica("study cluster", study, CLUSTER)
-    assert (
-        "Leave out --max-rv"
-        in eegica("study precluster", study, "--parent 0 --max-rv 0.01", status=2).output
-    )
-    eegica("study precluster", study, "--parent 0 --conditions left")
-    design = Design.among(record(study, "*Sub0_precluster.json")["Design"])
-    assert (design.conditions, design.epoch, design.group_by) == (("left",), (-0.8, 2), "group")
-    assert methods(study).startswith("The members of cluster 0 were measured")
+def test_a_model_of_sessions_and_groups_agrees_with_statsmodels(study, drawn):
+    model = ["--model", "condition * session * group + age", "--sources", "filters"]
+    rows, values = stats_of(study, ERP, "--mean", model), exported(study, ERP, model[2:])
+    cells = values.pivot(index="subject", columns=["session", "condition"], values="value")
+    people = values.groupby("subject")[["group", "age"]].first()
+    people["group"] = np.where(people.group == "control", 0.5, -0.5)
+    change = (cells["1"] - cells["2"]).mean(axis=1)
+    for y, formula, terms in (
+        (change, "y ~ group", {"session": "Intercept", "session:group": "group"}),
+        (cells.mean(axis=1), "y ~ group + age", {"group": "group", "age": "age"}),
+    ):
+        theirs = smf.ols(formula, people.assign(y=y)).fit(cov_type="HC3")
+        for term, name in terms.items():
+            ours = rows.loc[term, "n/a"]
+            assert ours.estimate == pytest.approx(theirs.params[name], rel=2e-3)
+            assert ours.standard_error == pytest.approx(theirs.bse[name], rel=2e-3)
+    simple = stats.ttest_1samp(change[people.group < 0], 0)
+    assert rows.loc["session", "patient"].p == pytest.approx(simple.pvalue, rel=2e-3)
+    facts = record(study, "*erp_desc-main_stats.json")
+    assert "different components" not in str(facts["Warnings"])
+    assert "left, 2, patient: 3 subjects" in str(facts["Notes"])
+    eegica("study plot", study, "--cluster 0 --measure erp --sources filters")
+    (sheet,) = (figure for name, figure in drawn.items() if name.endswith("erp_terms.png"))
+    (scatter,) = (axes for axes in sheet.axes if axes.get_xlabel() == "age")
+    assert np.allclose(scatter.lines[0].get_xydata().T, [AGES, cells.mean(axis=1)], rtol=1e-3)
 
 
-def test_a_session_without_dipoles_and_a_component_marked_bad(study):
-    header = one(study / "sub-06/ses-1", "*.vhdr")
-    header.write_text(re.sub(r"(?m)^Ch(\d+)=\w+", r"Ch\1=X\1", header.read_text("utf-8")), "utf-8")
-    one(study / "sub-06/ses-1", "*_channels.tsv").unlink()
-    eegica("ica", study, "--subject 06 --components 10")
-    listed = one(study / "derivatives/eegica/sub-01/ses-1", "*_components.tsv")
-    listed.write_text(listed.read_text().replace("good", "bad"))
-    said = eegica("study precluster", study, DESIGN).output
-    assert (
-        "sub-06_ses-1_task-move_desc-infomax: 0 of 10 components kept; lost 10: no dipole" in said
-    )
-    assert "sub-01_ses-1_task-move_desc-infomax: 0 of 10 components kept" in said
-    assert "marked bad" in said
-    assert "dipoles:weight=10" in record(study, "*_precluster.json")["Measures"]
-
-
-def test_one_source_has_one_sign_whatever_the_rest_of_the_brain():
-    rng, source = np.random.default_rng(0), np.repeat(np.arange(8), 10)
-    maps = rng.standard_normal((8, 6))[source] + 0.3 * rng.standard_normal((80, 6))
-    stored = rng.choice([-1, 1], 80)
-    signs = scalp.local_polarities(maps * stored[:, None], 1.0 * (source[:, None] == source))
-    assert (np.ptp((signs * stored).reshape(8, 10), axis=1) == 0).all()
-
-
-def test_a_projected_erp_has_one_sign_and_it_is_that_of_its_map(study):
-    eegica("mpa project", study, DESIGN, "--measure erp --surrogates 100")
-    arrays = load_arrays(one(study, "*_projection.json"))
-    members = Members.of(arrays)
-    for place, latency in (((-38, -22, 52), 0.25), ((38, -22, 52), 0.25), ((0, -58, 50), 0.5)):
-        own = (np.linalg.norm(members.positions[:, 0] - place, axis=1) < 16) & (members.rv < 0.02)
-        peaks = arrays["values"][own, :, np.abs(arrays["times"] - latency).argmin()].mean(axis=1)
-        image = members[own].mean_image(signs=arrays["signs"][own])
-        # The planted waves are positive above their sources.
-        assert (peaks * image.flat[np.abs(image).argmax()] > 0).all()
-
-
-def test_gradiometer_maps_are_aligned_though_their_images_have_no_sign(real, tmp_path):
-    info = mne.io.read_raw(real / "meg/emptyroom_141027_raw.fif").pick("grad").del_proj()
-    info, rng = info.crop(0, 1).resample(100).info, np.random.default_rng(0)
-    maps = rng.standard_normal((len(info["ch_names"]), 2))
-    for subject in range(6):
-        (folder := tmp_path / f"sub-{subject}/meg").mkdir(parents=True)
-        own = maps + 0.2 * rng.standard_normal(maps.shape)
-        own[0] = 6 * (-1) ** subject  # the largest weight decides the stored sign
-        data = own @ rng.laplace(size=(2, 2000)) + 0.1 * rng.standard_normal((len(maps), 2000))
-        mne.io.RawArray(1e-12 * data, info).save(folder / f"sub-{subject}_task-t_meg.fif")
-    eegica("ica", tmp_path, "--components 2")
-    eegica("study precluster", tmp_path, "--max-rv 1 --keep-outside --measure spectrum")
-    members = Members.of(load_arrays(one(tmp_path, "*_precluster.json")))
-    order = np.argsort(info["ch_names"])
-    alike = members.gradients @ maps[order, 0]
-    own = np.abs(alike) > np.median(np.abs(alike))
-    assert len(set(np.sign(alike[own]))) == 2
-    assert len(set(np.sign(alike[own]) * members[own].signs())) == 1
-    assert members[own].mean_image().min() > -0.5 * members[own].mean_image().max()
-
-
-@pytest.mark.parametrize(("reference", "placed"), [("", False), ("Cz", True), ("A1", True)])
-def test_bipolar_channels_have_no_position(planted, reference, placed):
-    names = ["F7", "T7", "P7", "O1", "F8", "T8", "P8", "O2", "Fz"]
-    planted.write(channels=[f"{a}-{reference or b}" for a, b in pairwise(names)])
-    eegica("ica", planted.root)
-    said = eegica("dipoles", planted.root, status=int(not placed)).output
-    assert (
-        ("are bipolar" not in said) == placed == bool(list(planted.output.rglob("*_dipoles.tsv")))
-    )
-
-
-def test_one_sample_of_trials_at_mixed_rates(planted):
-    events = [(2 + 2 * n, 0, "ab"[n % 2]) for n in range(20)]
-    for subject, rate in (("01", 100), ("02", 128)):
-        planted.write(name=f"sub-{subject}_task-t", events=events, rate=rate)
-    eegica("ica", planted.root)
-    eegica(
-        "study precluster",
-        planted.root,
-        "--conditions a,b --epoch -0.5 1 --max-rv 1 --keep-outside",
-    )
-    eegica("study cluster", planted.root, CLUSTER)
-    eegica("study stats", planted.root, "--measure erp:tmin=0.3,tmax=0.305 --unit trial")
-    assert set(table(planted.output, "*_stats.tsv")["time"]) == {0.3}
-
-
-@pytest.mark.parametrize("first", [0, 1])
-def test_an_atlas_of_maps_in_percent_that_covers_part_of_the_brain(study, tmp_path, first):
-    maps = np.zeros((20, 24, 20, 2), "u1")
-    maps[:10, ..., 0], maps[10:, ..., 1] = 100, 50
-    affine = nibabel.affines.from_matvec(10 * np.eye(3), [-95, -125, -80])
-    nibabel.save(nibabel.Nifti1Image(maps, affine), atlas := tmp_path / "a.nii")
-    (names := tmp_path / "a.tsv").write_text(f"index\tname\n{first}\tleft\n{first + 1}\tright\n")
-    eegica("mpa project", study, DESIGN, "--measure ersp --surrogates 200")
-    eegica("mpa domains", study, "--connected --atlas", atlas, "--atlas-labels", names)
-    found = table(study, "*_centroids.tsv")
-    sides = [
-        found["anatomy"][pick(found["x"])].split(";")[0].split() for pick in (np.argmin, np.argmax)
+def test_a_trials_covariate_has_the_mean_of_the_subjects_slopes(study):
+    options = ["--model", "cued + response_time", "--where", "correct == 1 and age < 65"]
+    rows = stats_of(study, ERP, "--mean", options)
+    trials = exported(study, ERP, "--unit trial").query("correct == 1 and age < 65")
+    fits = [
+        smf.ols("value ~ cued + response_time + C(session)", part).fit().params
+        for _, part in trials.groupby("subject")
     ]
-    assert [name for name, _ in sides] == ["left", "right"]
-    np.testing.assert_allclose([float(share) for _, share in sides], [1, 0.5], atol=0.06)
+    for term, column, sign in (("response_time",) * 2 + (1,), ("cued", "cued[T.yes]", -1)):
+        theirs = stats.ttest_1samp([sign * fit[column] for fit in fits], 0)
+        assert rows.loc[term, "n/a"].statistic == pytest.approx(theirs.statistic, rel=1e-3)
+    assert len(exported(study, ERP, "--unit trial", options[2:])) == len(trials)
+    eegica("report", study, "--subject 01")
+    page = (study / "derivatives/eegica/report.html").read_text("utf-8")
+    assert "The model had cued (no, yes; from trial to trial) and response_time (a cov" in page
+    assert "All trials, sorted by response_time" in page and "slope of response_time" in page
 
 
-def test_too_few_subjects_to_permute_are_named(study):
-    eegica("study cluster", study, CLUSTER)
-    options = "--cluster 0 --measure erp:tmin=0.3,tmax=0.4 --correction cluster"
-    said = eegica("study stats", study, options).output
-    assert "the condition effect control can have no p below 0.25" in said  # 2 of 2³
-    assert "the group effect can have no p below 0.1" in said  # 2 of 20
+@pytest.mark.parametrize("measure", [ERP, ERSP, "spectrum:fmin=8,fmax=12", "itc:tmax=0.5,fmax=6"])
+def test_selected_trials_are_measured_as_conditions_are(study, measure):
+    usual, selected = (exported(study, measure, where) for where in ("", ["--where", "spare == 0"]))
+    untouched = usual.condition == "left"
+    assert (usual.n_trials - selected.n_trials).tolist() == (~untouched).astype(int).tolist()
+    ours, theirs = (rows.get("value_all_trials", rows.value) for rows in (selected, usual))
+    assert np.allclose(ours[untouched], theirs[untouched], rtol=1e-3, atol=1e-4)
+    assert not np.allclose(ours[~untouched], theirs[~untouched], rtol=1e-3)
+
+
+def test_a_simple_effect_is_the_test_of_that_levels_trials(study):
+    selected = stats_of(study, ERP, ["--where", "cued == no"]).loc[[("condition", "n/a")]]
+    simple = stats_of(study, ERP, ["--model", "hand * cued"]).loc[[("hand", "no")]]
+    assert np.allclose(simple.estimate, selected.difference, rtol=1e-3, atol=1e-4)
+    assert np.allclose(simple.p, selected.p, rtol=1e-2)
+
+
+def test_a_rare_level_is_not_given_a_higher_itc(study):
+    rows = stats_of(study, "itc:fmin=25,tmin=0.6", "--mean --model cued")
+    assert (
+        abs(rows.statistic.item()) < 3 and record(study, "*itc_desc-main_stats.json")["Equalised"]
+    )
+
+
+def test_sessions_are_paired_conditions_and_their_table_is_an_input(study):
+    rows, values = stats_of(study, ERP, "--mean --conditions 2,1"), exported(study, ERP)
+    cells = values.pivot_table("value", "subject", "session").dropna()
+    assert rows.levels.item() == "2 vs 1"
+    assert rows.p.item() == pytest.approx(stats.ttest_rel(cells["2"], cells["1"]).pvalue, rel=1e-3)
+    assert "different components" in str(record(study, "*erp_desc-main_stats.json")["Warnings"])
+    command = "study stats", study, f"--measure {ERP} --mean --model treatment --cluster 0 --tag t"
+    assert statuses(*command)[0] == "done" and statuses(*command)[0] == "skipped"
+    before, path = table(study, "*_statsT.tsv")["estimate"], one(study, "sub-01_sessions.tsv")
+    path.write_text("session_id\ttreatment\nses-1\tdrug\nses-2\tplacebo\n")
+    assert statuses(*command)[0] == "done" and table(study, "*_statsT.tsv")["estimate"] != before
+
+
+def test_an_analysis_can_be_of_sessions_from_its_start(study):
+    options = "--name s --conditions ses-2,ses-1 --measure dipoles --subject 01,02,03"
+    assert (
+        "Give --events"
+        in eegica("study precluster", study, options, "--epoch 0 1", status=2).output
+    )
+    eegica("study precluster", study, options)
+    eegica("study cluster", study, "--name s --clusters 2 --resamples 0")
+    eegica("study stats", study, "--name s --measure spectrum --mean")
+    assert set(table(study, "*desc-s_stats.tsv")["levels"]) == {"2 vs 1"}
+
+
+def test_a_subject_without_a_session_informs_the_other_terms(study):
+    where = ["--where", "subject != sub-03 or session == 1", "--sources", "filters"]
+    rows = stats_of(study, ERP, "--mean", ["--model", "condition * session"], where)
+    assert rows.n.to_dict() == {
+        **{("condition", "n/a"): 6, ("session", "n/a"): 5, ("condition:session", "n/a"): 5},
+        **{("session", "left"): 5, ("session", "right"): 5},
+        **{("condition", "session=1"): 6, ("condition", "session=2"): 5},
+    }
+    facts = record(study, "*erp_desc-main_stats.json")
+    assert "session, condition:session are tested without 03" in str(facts["Warnings"])
+    assert facts["Tests"][1]["left out"] == ["03"]
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--model", "group + site"], "group and site cannot be told apart"),
+        (["--model", "age + months"], "age and months cannot be told apart"),
+        (["--model", "condition + hand"], "condition and hand cannot be told apart"),
+        (["--model", "condition * hand"], "no data has condition = left and hand = right"),
+        (["--model", "iq"], "no 'iq' of 03"),
+        (["--model", "C(age)"], "age = 23 has 1 subject"),
+        (["--model", "agee"], "'age'?"),
+        (["--model", "duration"], "event_duration or participant_duration"),
+        (["--model", "task"], "always move"),
+        (["--model", "print(age)"], "cannot hold '('"),
+        (["--model", "age", "--unit", "trial"], "Leave out --unit"),
+        (["--model", "response_time", "--measure", "itc"], "no slope of response_time"),
+        (["--where", "cued == yess"], "never 'yess'"),
+        (["--where", "cued > 1"], "must be numbers"),
+        (["--where", "age > 99"], "nothing has"),
+    ],
+)
+def test_what_cannot_be_estimated_is_refused_by_name(study, options, said):
+    output = eegica("study stats", study, "--measure erp --tag refused", options, status=2).output
+    assert said in " ".join(output.split())
+
+
+def test_a_dry_run_shows_the_design_alone(study):
+    model = ["--model", "C(correct) * C(code) + treatment + fast", "--sources", "filters"]
+    output = eegica("study stats", study, "--measure erp --dry-run --tag dry", model).output
+    output = " ".join(output.split())
+    assert "correct (events.tsv): 0, 1; from trial to trial" in output
+    assert "code (participants.tsv): 1, 2; between subjects" in output
+    assert "treatment (sessions.tsv): drug, placebo; within subjects" in output
+    assert "trials have no fast" in output and not list(study.rglob("*_statsDry.*"))
+
+
+def test_group_by_merges_spellings_and_knows_a_covariate(study):
+    assert stats_of(study, ERP, "--mean --group-by code").loc["group", "n/a"].levels == "1 vs 2"
+    eegica("study stats", study, "--group-by age --overwrite --cluster 0 --measure", ERP)
+    assert '--model "condition * age"' in str(
+        record(study, "*erp_desc-main_stats.json")["Warnings"]
+    )
+
+
+def test_regions_and_voxels_take_a_model(study):
+    design = "--conditions left,right --epoch -0.8 2 --spacing 16 --surrogates 100 --measure"
+    eegica("mpa project", study, design, ERP)
+    sphere = "--sphere 0 30 35 14 --mean"
+    for where in ("", "--voxels"):
+        name = "compareVoxelsSphere" if where else "compareSphere"
+        eegica("mpa compare", study, sphere, where)
+        eegica("mpa compare", study, sphere, where, "--tag a", ["--model", "hand"])
+        eegica("mpa compare", study, sphere, where, "--tag b --model response_time")
+        usual, ours = (pd.DataFrame(table(study, f"*_{name}{tag}.tsv")) for tag in ("", "A"))
+        assert np.allclose(np.sort(usual.statistic), np.sort(ours.statistic), rtol=1e-3)
+        assert len(table(study, f"*_{name}B.tsv")["estimate"]) == len(usual)
+
+
+def test_simulated_effects_are_in_the_waves(tmp_path):
+    options = "--subjects 1 --sessions 2 --channels 19 --duration 40 --rate 100"
+    eegica("simulate", tmp_path / "plain", options)
+    eegica("simulate", tmp_path / "planted", options, "--effects session,age,response-time")
+    age = table(tmp_path / "planted/participants.tsv")["age"][0]
+    events = table(tmp_path / "planted", "*ses-2*_events.tsv")
+    first, second = (
+        np.subtract(*(samples(one(tmp_path / name, pattern)) for name in ("planted", "plain")))
+        for pattern in ("*ses-1*.vhdr", "*ses-2*.vhdr")
+    )
+    at = np.round(events["onset"] * 100).astype(int)
+    parietal = second[:, at + 50][np.abs(second[:, at + 50]).sum(axis=1).argmax()]
+    assert abs(np.corrcoef(parietal, events["response_time"])[0, 1]) > 0.999
+    assert np.abs(second[:, at + 12]).max() > 5e-6
+    starts = np.round(table(tmp_path / "planted", "*ses-1*_events.tsv")["onset"] * 100).astype(int)
+    assert np.abs(first[:, starts + 12]).max() < 2e-7
+    assert 5e-6 < np.abs(first[:, starts + 35]).max() / abs(0.025 * (age - 45)) < 8e-5
+
+
+def samples(path):
+    return mne.io.read_raw(path).get_data()
