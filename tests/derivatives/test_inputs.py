@@ -187,6 +187,16 @@ def test_an_old_folder_comes_to_equal_a_fresh_one(folder, name):
     check(folder, name)
 
 
+def test_new_positions_leave_a_fit_without_preprocess_current(folder):
+    plain = [folder / "data", "--subject 01 --components 4 --desc plain"]
+    eegica("ica", *plain)
+    digitise(folder)
+    assert statuses("ica", *plain) == ["skipped"]
+    eegica("ica", *plain, "--output", folder / "fresh")
+    renewed, fresh = (one(folder / at, "*plain_ica.fif") for at in ("data", "fresh"))
+    assert renewed.read_bytes() == fresh.read_bytes()
+
+
 def test_that_fails_if_a_step_reads_past_the_ledger(folder, monkeypatch):
     monkeypatch.setattr(Recording, "position_files", Recording.position_files.__wrapped__)
     monkeypatch.setattr(Recording, "sidecars", Recording.sidecars.__wrapped__)

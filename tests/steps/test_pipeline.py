@@ -52,11 +52,13 @@ def test_exactly_the_affected_steps_run_again(config, planted, tmp_path):
     expected = [
         ("ica", "sub-08_"),
         ("relica run", "sub-08_"),
-        ("apply", "sub-08_"),
         ("study precluster", "task-t_"),
     ]
-    assert done(config, status=1) == expected  # the edited clustering is protected
-    assert [step for step, _ in done(config, "--overwrite")] == ["study cluster", "study edit"]
+    # The edited clustering is protected, and the file's numbers were chosen on the earlier fit.
+    assert done(config, status=1) == expected
+    config.write_text(STEPS.replace("[0]", "[2]"), "utf-8")
+    again = [step for step, _ in done(config, "--overwrite", status=1)]
+    assert again == ["apply", "apply", "study cluster"]
 
 
 def test_one_subject_leaves_the_group_alone_and_the_bids_app_has_levels(config, planted, tmp_path):

@@ -9,6 +9,7 @@ from eegica_cli.engines.faults.channels import LIMITS, judge_channels
 from eegica_cli.engines.faults.stretches import directions_taken, learn_norm
 from eegica_cli.engines.faults.windows import cut, evenly, window_size
 from eegica_cli.errors import listing
+from eegica_cli.io import ledger
 from eegica_cli.io.recordings.filtered import Stretch
 from eegica_cli.io.recordings.signals import Signals
 from eegica_cli.messages import warn
@@ -59,7 +60,8 @@ def warn_of_faults(
         names, motion = [signals.channels[row] for row in rows], of_kind.std(axis=2)
         verdict = judge_channels(of_kind, motion, hum[:, rows], LIMITS[kind], in_cap(names, kind))
         if kind == "eeg" and verdict.typical:
-            check_cap(signals.runs[0].opened, names, of_kind, verdict.faults).warn()
+            with ledger.unnoted():  # positions only give this warning, and are no input of a fit
+                check_cap(signals.runs[0].opened, names, of_kind, verdict.faults).warn()
         faulty += [
             f"{names[at]} ({fault})"
             for at, fault in verdict.faults.items()
