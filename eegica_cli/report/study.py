@@ -1,5 +1,6 @@
 """The report's page for the whole study: its findings, then its subjects, then its files."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from eegica_cli.derivatives.cleaned import cleaned_records
 from eegica_cli.derivatives.names import RECORDS, sibling
 from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.errors import EegicaError, listing
-from eegica_cli.io.bids.dataset import entries
+from eegica_cli.io.bids.dataset import entries, parse_name
 from eegica_cli.io.text import Json, read_json
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -78,11 +79,11 @@ def _page(context: Context) -> Outcome:
         located = any(analysis.located for analysis in described)
         content = {
             "title": title,
-            "subtitle": _subtitle(chosen),
+            "subtitle": _subtitle([target for target in chosen if target.path in records]),
             "analyses": described,
             "warnings": warnings,
             "subjects": subject_tables(context, chosen, records),
-            "methods": methods.describe(list(records.values())),
+            "methods": methods.describe(list(records.values()), _group_sizes(context, group)),
             "files": _files(context, chosen, of_group, stale, records),
             "brain": charts.brain_volume() if located else None,
         }
@@ -112,7 +113,7 @@ def _name_of(root: Path) -> str:
 
 
 def _subtitle(chosen: list[Target]) -> str:
-    """Say how many subjects and recordings there are, and of which tasks."""
+    """Say how many subjects and recordings were analysed, and of which tasks."""
     recordings = {recording for target in chosen for recording in target.pool.recordings}
     entities = [recording.entities for recording in recordings]
     subjects = {labels.get("sub") for labels in entities}
@@ -123,6 +124,25 @@ def _subtitle(chosen: list[Target]) -> str:
     if tasks := sorted({labels["task"] for labels in entities if "task" in labels}):
         text += f", {'tasks' if len(tasks) > 1 else 'task'} {listing(tasks, 5)}"
     return text
+
+
+def _group_sizes(context: Context, group: dict[Path, Record]) -> dict[str, dict[str, int]]:
+    """Return, for each column that a test grouped by, how many of its subjects each group has."""
+    store, sizes = context.store, {}
+    for record in group.values():
+        if not any(test["effect"] == "group" for test in record.content.get("Tests", ())):
+            continue
+        first_step = record
+        while "select" not in first_step.settings:
+            first_step = store.read(store.root / next(iter(first_step.inputs.results)))
+        design = first_step.content["Design"]
+        if column := record.settings.get("group-by") or design["group-by"]:
+            subjects = {parse_name(Path(name).name)[0]["sub"] for name in first_step.inputs.results}
+            groups = context.dataset.participants(column)
+            counts = Counter(groups[subject] for subject in subjects if subject in groups)
+            tested = record.settings.get("groups") or sorted(counts)
+            sizes[column] = {name: counts[name] for name in tested}
+    return sizes
 
 
 def _files(

@@ -1,7 +1,8 @@
 """A methods paragraph, from the settings that the results record."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from eegica_cli.derivatives.clustering import ClusterFacts, PreclusterFacts
@@ -14,14 +15,15 @@ from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.reliability import ReliabilityFacts
 from eegica_cli.derivatives.tests import ModelFacts, TestFacts
 from eegica_cli.engines.ciac import PUBLISHED_MAX_RV
-from eegica_cli.errors import listing
+from eegica_cli.errors import listing, plural
+from eegica_cli.io.text import Json
 from eegica_cli.settings.apply import ApplySettings
 from eegica_cli.settings.ciac import CiacSettings
 from eegica_cli.settings.design import Design
 from eegica_cli.settings.dipoles import DipoleSettings
 from eegica_cli.settings.ica import IcaSettings
 from eegica_cli.settings.label import DETECTORS
-from eegica_cli.settings.measures import CLUSTERING_KEYS, Testing
+from eegica_cli.settings.measures import CLUSTERING_KEYS, QUANTITIES, Testing
 from eegica_cli.settings.mpa import ProjectSettings
 from eegica_cli.settings.preprocess import PreprocessSettings
 from eegica_cli.settings.relica import RelicaSettings
@@ -110,7 +112,15 @@ REFERENCES = {
         "late auditory evoked potentials. Hear Res 284:6-15."
     ),
 }
+SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+# Such a sentence is about the analysis just named, and so is no repetition.
+REFERS_BACK = re.compile(r"Only data |The model |The \d+ tests |The test is |They ")
 MEASURES = {"dipoles": "dipole position", "map": "scalp map", "spectrum": "spectrum"}
+BASELINES = {
+    "own": "against each condition's own baseline",
+    "common": "against a baseline common to the conditions",
+    "none": "without a baseline",
+}
 PHRASES = {
     "dims": "{} dimensions",
     "weight": "weight {}",
@@ -120,7 +130,6 @@ PHRASES = {
     "tmin": "from {} s",
     "tmax": "to {} s",
     "form": "as its {}",
-    "baseline": "baseline: {}",
     "bmin": "baseline from {} s",
     "bmax": "baseline up to {} s",
     "highpass": "high-pass filtered at {} Hz",
@@ -145,7 +154,10 @@ def _measure(text: str, clustered: bool = False) -> str:
     name, _, keys = text.partition(":")
     pairs = [pair.split("=") for pair in keys.split(",") if pair]
     pairs = [pair for pair in pairs if clustered or pair[0] not in CLUSTERING_KEYS]
-    details = ", ".join(PHRASES[key].format(value) for key, value in pairs).replace(", to ", " to ")
+    phrases = [PHRASES[key].format(value) for key, value in pairs if key != "baseline"]
+    if QUANTITIES[name].has_baseline:
+        phrases.append(BASELINES[dict(pairs).get("baseline", "own")])
+    details = ", ".join(phrases).replace(", to ", " to ")
     title = MEASURES.get(name, name.upper())
     return f"{title} ({details})" if details else title
 
@@ -272,7 +284,7 @@ def _ciac(record: Record) -> str:
 
 
 def _selection(record: Record) -> str:
-    """Begin a sentence on which components a group analysis measured, and in which trials."""
+    """Say which components a group analysis measured, and in which trials."""
     facts = record.facts(DesignFacts)
     design = Design.stored(facts.design)
     rules = []
@@ -301,14 +313,21 @@ def _selection(record: Record) -> str:
         text += f", in trials of {_joined(design.conditions)}"
     if design.epoch:
         text += f" from {design.epoch[0]:g} to {design.epoch[1]:g} s"
-    return text
+    return f"{text}, on the recordings as they were decomposed and not on cleaned ones."
+
+
+def _wavelets(design: Design) -> str:
+    """Say which wavelets gave ERSP and ITC."""
+    at_3_hz, growth = design.cycles
+    cycles = f"{at_3_hz:g} · (f / 3 Hz)^{growth:g} cycles" if growth else f"{at_3_hz:g} cycles"
+    return f"Time-frequency measures used Morlet wavelets of {cycles}."
 
 
 def _precluster(record: Record) -> str:
     """Say which components were clustered, and by which measures."""
     facts = record.facts(PreclusterFacts)
     return (
-        f"{_selection(record)}, and described for clustering by "
+        f"{_selection(record)} They were described for clustering by "
         f"{_joined([_measure(measure, True) for measure in facts.measures])}."
     )
 
@@ -358,6 +377,8 @@ def _tests(record: Record) -> str:
         kind += f", {correction} correction within each test"
     if channels := record.settings.get("channels"):
         tested += f" at {_joined(channels)}"
+    elif place := _place(record.settings):
+        tested += f" in {place}"
     text = (
         f"Effects on {tested} were tested with the {record.settings.get('unit', 'subject')} as "
         f"the unit ({kind}, α = {settings.alpha:g})."
@@ -410,6 +431,20 @@ def _model(model: ModelFacts, relabels: bool) -> str:
     return text
 
 
+def _place(settings: Json) -> str:
+    """Name the clusters or the region that a test was given, if it was given any."""
+    if sphere := settings.get("sphere"):
+        centre = listing(f"{mm:g}" for mm in sphere[:3])
+        return f"a sphere of {sphere[3]:g} mm around MNI {centre}"
+    if settings.get("roi"):
+        return "a mask"
+    if settings.get("domain") is not None:
+        return f"domain {settings['domain']}"
+    if clusters := settings.get("cluster"):
+        return f"{plural(len(clusters), 'cluster')} {_joined(list(map(str, clusters)))}"
+    return ""
+
+
 def _labels(record: Record) -> str:
     """Say how components were classified."""
     methods = record.facts(LabelFacts).methods
@@ -433,8 +468,8 @@ def _labels(record: Record) -> str:
 def _preprocess(record: Record) -> str:
     """Say how bad channels and stretches were found."""
     return (
-        "Flat, noisy, unrelated and bridged channels were marked automatically, and so were "
-        "stretches whose whitened power lay over "
+        "Flat, noisy and unrelated channels were marked automatically, as were bridged ones where "
+        "they were few, and stretches whose whitened power lay over "
         f"{PreprocessSettings.stored(record.settings).threshold:g} robust SD above its median."
     )
 
@@ -472,7 +507,7 @@ def _project(record: Record) -> str:
     between = " between subjects" if record.release > 1 else ""
     shuffled = " shuffled within subjects" if settings.null == "subjects" else ""
     return (
-        f"{_selection(record)}, and their {_measure(str(settings.measure))} was projected "
+        f"{_selection(record)} The components' {_measure(str(settings.measure))} was projected "
         f"(Bigdely-Shamlo et al. 2013) onto a grid of {settings.spacing:g} mm with a Gaussian of "
         f"{settings.sigma:g} mm cut at {settings.cutoff:g} σ. Convergence{between} was tested "
         f"against {settings.surrogates} surrogates{shuffled} ({level})."
@@ -503,19 +538,39 @@ SENTENCES: dict[str, Callable[[Record], str]] = {
 }
 
 
-def describe(records: Sequence[Record]) -> Methods:
-    """Write the methods paragraph of these results.
+def _has_wavelets(record: Record) -> bool:
+    """Say whether a group result is of a time-frequency measure."""
+    if not record.step.startswith(("study", "mpa")):
+        return False
+    measures = record.content.get("Measures") or [record.settings.get("measure") or ""]
+    return any(str(measure).startswith(("ersp", "itc")) for measure in measures)
 
-    Where datasets were treated differently, each way is given with its count.
+
+def describe(records: Sequence[Record], groups: Mapping[str, Mapping[str, int]]) -> Methods:
+    """Write the methods paragraph of these results. What holds for several is said once.
+
+    Where datasets were treated differently, each way is given with its count. `groups` has, for
+    each column that a test grouped by, the number of subjects in each group.
     """
-    sentences = []
+    sentences: list[str] = []
     for step, write in SENTENCES.items():
         ways = Counter(write(record) for record in records if record.step == step)
         del ways[""]
         if len(ways) > 1 and not step.startswith(("study", "mpa")):
             sentences += [f"{text[:-1]} ({count} datasets)." for text, count in ways.items()]
         else:
-            sentences += ways
+            sentences += [part for text in ways for part in SENTENCE_END.split(text)]
+    if any(_has_wavelets(record) for record in records):
+        designs = (record.content["Design"] for record in records if "Design" in record.content)
+        sentences += [_wavelets(Design.stored(design)) for design in designs]
+    for column, sizes in groups.items():
+        named = _joined([f"{group} (n = {size})" for group, size in sizes.items()])
+        sentences.append(f"By the column {column}, the groups were {named}.")
+    sentences = [
+        sentence
+        for at, sentence in enumerate(sentences)
+        if sentence not in sentences[:at] or REFERS_BACK.match(sentence)
+    ]
     if versions := sorted({record.software["eegica"] for record in records}):
         sentences.append(f"All analyses used eegica {listing(versions)}.")
     text = " ".join(sentences)
