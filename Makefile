@@ -19,7 +19,13 @@ else
 endif
 	touch $@
 
-demo: .venv/installed
+# Without the development tools, which are as large again.
+.venv/base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+demo: .venv/base
 	$(BIN)/eegica demo
 
 test: .venv/installed
