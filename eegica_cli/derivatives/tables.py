@@ -27,6 +27,12 @@ def _names(name: str) -> list[str]:
     return list(dict.fromkeys(name.replace("xyz", axis) for axis in "xyz"))
 
 
+def _exactly(times: Array) -> Array:
+    """Return times as exact texts. A long table has few distinct ones."""
+    distinct, index = np.unique(times, return_inverse=True)
+    return np.array(list(map(exact, distinct)), object)[index]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Columns:
     """A table, as one array (rows,) a column. A field that is None is left out of the file.
@@ -86,7 +92,7 @@ class Columns:
         described: dict[str, dict[str, str]] = {}
         for name, cells, description in self.each_column():
             timed = description.get("Units") == "s"  # six digits would move a sample
-            columns[name] = map(exact, cells) if timed else cells
+            columns[name] = _exactly(cells) if timed else cells
             described[name] = description
         write_tsv(path, columns)
         write_json(path.with_suffix(".json"), sidecar(described))

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
@@ -37,13 +37,23 @@ def write_tsv(path: Path, columns: Mapping[str, Cells], guarded: bool = True) ->
         return _quoted(cell(value, guarded))
 
     def texts(values: Cells) -> Iterable[str]:
-        if isinstance(values, np.ndarray) and values.dtype != object:
-            return map(lru_cache(4096)(text), values.tolist())  # long tables repeat their values
-        return map(text, values)
+        if not isinstance(values, np.ndarray):
+            return map(text, values)
+        if values.dtype.kind == "f" and values.ndim == 1:
+            return _of_floats(values)
+        return map(lru_cache(4096, typed=True)(text), values.tolist())  # long tables repeat values
 
     with path.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file:
         rows = chain([map(text, columns)], zip(*map(texts, columns.values()), strict=True))
         file.writelines("\t".join(row) + "\n" for row in rows)
+
+
+def _of_floats(values: Array, at_once: int = 4096) -> Iterator[str]:
+    """Yield numbers as `cell` writes them. Formatting many at once is several times faster."""
+    for first in range(0, len(values), at_once):
+        part = values[first : first + at_once]
+        part = np.where(np.isfinite(part), part + 0.0, np.nan)
+        yield from ("%.6g " * len(part) % tuple(part.tolist())).replace("nan", "n/a").split()
 
 
 def _quoted(text: str) -> str:

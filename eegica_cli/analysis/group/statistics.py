@@ -178,10 +178,12 @@ def columns_of(naming: Json, result: Result, alpha: float) -> dict[str, Array]:
         "p_corrected": result.corrected.ravel(),
         "significant": result.corrected.ravel() <= alpha,
     }
-    return {
-        name: cells if np.ndim(cells) else np.full(result.p.size, cells)
-        for name, cells in columns.items()
-    }
+    for name, cells in columns.items():
+        if name in ("effect", "levels", "within"):  # one long text, and not a copy for each point
+            columns[name] = np.array([cells], object).repeat(result.p.size)
+        elif not np.ndim(cells):
+            columns[name] = np.full(result.p.size, cells)
+    return columns
 
 
 def joined(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
