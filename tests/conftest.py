@@ -91,3 +91,17 @@ def drawn(monkeypatch):
 
     monkeypatch.setattr(Figure, "savefig", keep)
     return figures
+
+
+@pytest.fixture
+def steps(planted, tmp_path):
+    """Write a YAML file of these steps for the planted dataset."""
+
+    def write(*lines):
+        text = "".join(f"  - {line}\n" for line in lines)
+        (path := tmp_path / "a.yaml").write_text(
+            f'input: "{planted.root}"\nsteps:\n{text}', "utf-8"
+        )
+        return path
+
+    return write

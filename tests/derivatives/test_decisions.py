@@ -141,17 +141,9 @@ def test_a_channel_that_was_set_good_stays_so_also_after_a_scan_that_agreed(plan
 
 
 @pytest.fixture
-def steps(planted, tmp_path):
+def steps(steps, planted):
     planted.write()
-
-    def write(*lines):
-        text = "".join(f"  - {line}\n" for line in lines)
-        (path := tmp_path / "a.yaml").write_text(
-            f'input: "{planted.root}"\nsteps:\n{text}', "utf-8"
-        )
-        return path
-
-    return write
+    return steps
 
 
 @pytest.mark.parametrize("refit", ["highpass: 20", "algorithm: sobi", "pool: tasks"])

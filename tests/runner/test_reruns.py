@@ -11,18 +11,6 @@ from eegica_cli import workflows
 from tests.support import Planted, eegica, matrices, one, outcomes, record, statuses, table
 
 
-@pytest.fixture
-def steps(planted, tmp_path):
-    def write(*lines):
-        text = "".join(f"  - {line}\n" for line in lines)
-        (path := tmp_path / "a.yaml").write_text(
-            f'input: "{planted.root}"\nsteps:\n{text}', "utf-8"
-        )
-        return path
-
-    return write
-
-
 def removed(planted, name="sub-01*"):
     return record(planted.output, f"{name}_desc-clean_eeg.json")["ExcludedComponents"]
 
