@@ -26,6 +26,7 @@ class Sketch:
     values: Array
     covariate: str = ""  # that the values are set against, or that the trials are sorted by
     along: Array | None = None  # (values,) of a subject's covariate
+    parallel: bool = False  # the cells have one slope of it
     trials: Array | None = None  # (bins, columns): all subjects' trials, sorted and averaged
     sorted_by: Array | None = None  # (bins,) their mean covariate
     axis: Array | None = None  # (columns,)
@@ -48,13 +49,16 @@ class Sketch:
     def lines(self) -> dict[int, tuple[Array, Array]]:
         """Return, for each cell of a scatter, the ends (x, y) of its least-squares line."""
         assert self.along is not None
-        lines = {}
-        for index in np.unique(self.cell).tolist():
-            along, values = self.along[self.cell == index], self.values[self.cell == index]
+        cells = {index: self.cell == index for index in np.unique(self.cell).tolist()}
+        centred, lines = self.along.astype(float), {}
+        for inside in cells.values():
+            centred[inside] -= centred[inside].mean()
+        for index, inside in cells.items():
+            along, fitted = self.along[inside], inside | self.parallel
             if np.ptp(along):
-                centred, ends = along - along.mean(), np.array([along.min(), along.max()])
-                slope = centred @ values / (centred @ centred)
-                lines[index] = ends, values.mean() + slope * (ends - along.mean())
+                slope = centred[fitted] @ self.values[fitted] / np.square(centred[fitted]).sum()
+                ends = np.array([along.min(), along.max()])
+                lines[index] = ends, self.values[inside].mean() + slope * (ends - along.mean())
         return lines
 
 

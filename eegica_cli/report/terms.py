@@ -89,7 +89,9 @@ def drawing_of(sketch: Sketch) -> Drawing:
 
     what = ", ".join(filter(None, [sketch.quantity, sketch.unit]))
     caption = f"Each subject ({what})" if what else "Each subject"
-    drawing = Drawing(caption, max(260, LEFT + 52 * len(sketch.cells)))
+    longest = max(len(level) for name in sketch.cells for level in name.split(", "))
+    needed = 0 if scattered else LEFT + max(44, 6 * longest + 8) * len(sketch.cells)
+    drawing = Drawing(caption, max(260, needed))
     for tick, y in zip(ticks, height_of(ticks)):
         drawing.join([LEFT, drawing.width], [y, y], MUTED if tick == 0 else FAINT, 0.5)
         drawing.write(LEFT - 4, y + 3, f"{tick:z.3g}".replace("-", "−"), "end")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -45,11 +46,16 @@ def term_sheet(terms: Sequence[Shown], title: str) -> Figure:
     return sheet
 
 
+def _label(*parts: str) -> str:
+    """Join the parts of an axis's label, in lines that fit beside a panel."""
+    return textwrap.fill(", ".join(filter(None, parts)), 30)
+
+
 def _values(axes: Axes, term: Shown) -> None:
     """Draw the subjects' values: against a covariate, or else by cell with means and intervals."""
     sketch = term.sketch
     axes.set_title(term.title, fontweight="bold" if term.surviving.any() else "normal")
-    axes.set_ylabel("\n".join(filter(None, [sketch.quantity, sketch.unit])))
+    axes.set_ylabel(_label(sketch.quantity, sketch.unit))
     if sketch.along is not None:
         lines = sketch.lines()
         for index in np.unique(sketch.cell):
@@ -94,7 +100,7 @@ def _course(axes: Axes, term: Shown) -> None:
         axes.plot(along, values, c=style.ACCENT)
         axes.plot(along[term.surviving], values[term.surviving], "o", ms=3, c=style.ALERT)
         axes.axhline(0, c=style.INK, lw=0.6)
-        axes.set(xlabel=label, ylabel=unit if unit == "F" else f"{unit}, ± SE")
+        axes.set(xlabel=label, ylabel=unit if unit == "F" else _label(unit, "± SE"))
         return
     shape, limit = (len(scales["Hz"]), len(scales["s"])), style.symmetric_limit(values)
     _image(axes, scales["s"], scales["Hz"], values.reshape(shape), (-limit, limit), unit)

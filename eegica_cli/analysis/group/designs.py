@@ -136,7 +136,7 @@ class StudyDesign:
                 for name, variable in variables.items()
             },
             rows["subject"][first],
-            numbered(rows["subject"], rows["session"])[first] if single_trials else None,
+            session[first] if single_trials else None,
         )
         described = [
             VariableFacts(

@@ -28,6 +28,9 @@ def sketch_of(
     inner, outer = model.parts(term)
     covariates = [name for name in term if not model.variables[name].levels]
     shown = outer if covariates else outer + inner
+    if set(outer) & set(covariates):  # groups that differ in a covariate would tilt one line
+        beside = [parts[1] for parts in map(model.parts, model.terms) if parts[0] == inner]
+        shown = tuple(dict.fromkeys(name for part in beside for name in part))
     factors = [name for name in shown if name not in covariates]
     quantity, covariate, along = "", "", None
     if covariates:
@@ -51,7 +54,8 @@ def sketch_of(
     levels = [model.level_names(name) for name in factors]
     labels = np.array([", ".join(parts) or "all subjects" for parts in product(*levels)])
     effect, subjects = ":".join(term), model.subjects[rows]
-    return Sketch(place, effect, quantity, unit, labels, cell, subjects, values, covariate, along)
+    sketch = Sketch(place, effect, quantity, unit, labels, cell, subjects, values, covariate, along)
+    return replace(sketch, parallel=not set(factors) & set(term))
 
 
 def with_sorted_trials(

@@ -84,7 +84,8 @@ def test_a_model_of_sessions_and_groups_agrees_with_statsmodels(study, drawn):
     eegica("study plot", study, "--cluster 0 --measure erp --sources filters")
     (sheet,) = (figure for name, figure in drawn.items() if name.endswith("erp_terms.png"))
     (scatter,) = (axes for axes in sheet.axes if axes.get_xlabel() == "age")
-    assert np.allclose(scatter.lines[0].get_xydata().T, [AGES, cells.mean(axis=1)], rtol=1e-3)
+    controls = [AGES[::2], cells.mean(axis=1)[::2]]
+    assert np.allclose(scatter.lines[0].get_xydata().T, controls, rtol=1e-3)
 
 
 def test_a_trials_covariate_has_the_mean_of_the_subjects_slopes(study):
