@@ -47,7 +47,7 @@ def slopes():
             model = model_of(scenario.formula, table)
             for study in values.T:
                 fits = model.fit(np.arange(len(study)), study[:, None])
-                estimates.append(size_of(fits.regression(scenario.planted), "", "β").difference)
+                estimates.append(size_of(fits.regression(scenario.planted), "", "dz").difference)
         slope, low, high = np.transpose(estimates)
         show(f"slope of {name}: error of its mean", abs(slope.mean() - 1), at_most=0.1)
         show(f"slope of {name}: intervals that cover it", ((low < 1) & (high > 1)).mean(), 0.93)

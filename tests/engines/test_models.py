@@ -133,6 +133,19 @@ def test_relabellings_are_refits_of_the_null_residuals_with_changed_signs(term):
         assert np.allclose(ours, slow.f, rtol=1e-3, atol=1e-5)
 
 
+def test_the_fewest_subjects_that_can_be_tested_have_a_p():
+    scenario, rng = Scenario("condition * group + age", (2, 3)), np.random.default_rng(6)
+    for _ in range(8):
+        table, values = scenario.draw(5, 6, rng)
+        table["age"][table["group"] == 1] *= 0.02  # so the slope rests on the group of two
+        values[:, 0] = 0
+        fits = fitted(scenario.formula, table, values)
+        for term in fits.model.terms:
+            settings = Settings(correction="cluster")
+            result = infer_term(fits.regression(term), (6,), settings, sign_changes(5, 20, rng))[0]
+            assert ((result.p > 0) & (result.cautious > 0)).all() and result.p[0] == 1
+
+
 def test_changing_all_signs_gives_the_exact_paired_test():
     table, values = Scenario("condition").draw(8, 5, np.random.default_rng(4))
     regression = fitted("condition", table, values).regression(("condition",))

@@ -20,6 +20,7 @@ from eegica_cli.settings.formulas import Criterion, Formula, Term
 from eegica_cli.settings.measures import Testing
 
 MOST_LEVELS, MOST_REGRESSORS, MOST_CELLS_SHOWN = 30, 200, 32
+LEAST_WITHIN = 0.1  # of the variance of a covariate that is fitted within subjects
 
 
 def sessions_to_compare(
@@ -182,7 +183,15 @@ class StudyDesign:
                 f"{'is' if len(terms) == 1 else 'are'} tested without {who}."
             )
         for name in sorted(covariates):
-            if len(np.unique(model.variables[name].values)) <= 3:
+            values, owner = model.variables[name].values, numbered(model.subjects)
+            inside = values - (np.bincount(owner, values) / np.bincount(owner))[owner]
+            if name in model.within and inside.var() < LEAST_WITHIN * values.var():
+                warn(
+                    f"'{name}' varies mostly between subjects, but also within them. So its slope "
+                    "rests on those small changes alone, and makes other terms noisy. To compare "
+                    "subjects, give each one value in participants.tsv."
+                )
+            if len(np.unique(values)) <= 3:
                 note(f"'{name}' is numbers, and so has a slope. For its levels, write C({name}).")
 
     @property

@@ -159,6 +159,7 @@ class Regression:
         usual = shares.reshape(len(member), studies, -1).mean(axis=2)
         possible = [usual]
         if doubted:
+            counts = counts.clip(1)  # a covariate can take nearly all of a small group's freedom
             bounds = counts / special.chdtri(counts, 1 - UNDERRATED)
             possible += [usual * factors[:, None] for factors in 1 + np.diag(bounds - 1)]
         most = np.min(list(map(given, possible)), axis=0)

@@ -26,12 +26,12 @@ def session_columns(root: Path, subjects: Iterable[str]) -> dict[str, dict[Sessi
         sessions: list[Session] = []
         for name, label, line in zip(table["participant_id"], table["session_id"], table.lines):
             subject = owner or unpadded.get(name.casefold().removeprefix("sub-").lstrip("0"), name)
-            if (session := (subject, session_key(label))) in sessions:
+            if (session := (subject, session_key(label))) in sessions and label:
                 raise table.error(line, f"{label} is listed twice. Keep one row.")
             sessions.append(session)
         for key in table.columns.keys() - {"participant_id", "session_id"}:
             for session, cell in zip(sessions, table.labels(key)):
-                if cell:
+                if cell and session[1]:
                     columns[key][session] = cell
     return dict(columns)
 

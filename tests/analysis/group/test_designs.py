@@ -40,6 +40,7 @@ def study(simulated, tmp_path_factory):
     for number in range(1, 7):
         drugs = ["placebo", "drug"][:: 1 if number % 3 else -1]
         sessions = pd.DataFrame({"session_id": ["ses-1", "ses-2"], "treatment": drugs})
+        sessions["weight"] = [50 + 5 * number, 51 + 5 * number]
         sessions.to_csv(root / f"sub-0{number}/sub-0{number}_sessions.tsv", sep="\t", index=False)
     design = "--conditions left,right --epoch -0.8 2 --measure dipoles --overwrite"
     eegica("study precluster", root, design)
@@ -201,6 +202,11 @@ def test_a_dry_run_shows_the_design_alone(study):
     assert "code (participants.tsv): 1, 2; between subjects" in output
     assert "treatment (sessions.tsv): drug, placebo; within subjects" in output
     assert "trials have no fast" in output and not list(study.rglob("*_statsDry.*"))
+
+
+def test_a_covariate_that_hardly_varies_within_subjects_is_warned_of(study):
+    output = eegica("study stats", study, "--measure erp --dry-run --tag dry --model weight").output
+    assert "'weight' varies mostly between subjects" in " ".join(output.split())
 
 
 def test_group_by_merges_spellings_and_knows_a_covariate(study):
