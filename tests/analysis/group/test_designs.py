@@ -140,7 +140,9 @@ def test_sessions_are_paired_conditions_and_their_table_is_an_input(study):
     command = "study stats", study, f"--measure {ERP} --mean --model treatment --cluster 0 --tag t"
     assert statuses(*command)[0] == "done" and statuses(*command)[0] == "skipped"
     before, path = table(study, "*_statsT.tsv")["estimate"], one(study, "sub-01_sessions.tsv")
-    path.write_text("session_id\ttreatment\nses-1\tdrug\nses-2\tplacebo\n")
+    pd.read_csv(path, sep="\t").assign(treatment=["drug", "placebo"]).to_csv(
+        path, sep="\t", index=False
+    )
     assert statuses(*command)[0] == "done" and table(study, "*_statsT.tsv")["estimate"] != before
 
 
