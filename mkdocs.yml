@@ -25,7 +25,7 @@ nav:
   - index.md
   - tutorial.md
   - One recording: [input.md, cleaning.md, preprocess.md, labels.md, ica.md, amica.md, dipoles.md, relica.md, ciac.md, report.md]
-  - Across subjects: [study.md, mpa.md, statistics.md]
+  - Across subjects: [study.md, mpa.md, statistics.md, designs.md]
   - Coming from: [eeglab.md, anywave.md, upgrading.md]
   - Reference: [batch.md, rerunning.md, options.md, outputs.md, formats.md, python.md, mne.md, api.md]
   - For developers: [architecture.md, benchmarks.md]
