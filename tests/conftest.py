@@ -24,7 +24,7 @@ gc.set_threshold(100_000)  # as the command does; collecting would take a tenth 
 SLOWEST = """
 runner/test_kills steps/test_dipoles cli/test_demo steps/test_pipeline cli/test_manual
 runner/test_faults steps/test_study derivatives/test_inputs steps/test_init steps/test_shares
-report/test_pages
+report/test_pages analysis/group/test_effects analysis/group/test_designs derivatives/test_decisions
 """.split()  # noqa: SIM905
 
 

@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import threading
 
 from eegica_cli.runner import ONE_THREAD
 
@@ -27,6 +28,14 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end]
     return "".join(STAND_INS.get(sign, ascii(sign)[1:-1]) for sign in lacking), error.end
+
+
+def _free_semaphores() -> None:
+    """Free the semaphores of stopped workers, which would be reported as leaked."""
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":  # it holds some until it sees its queue closed
+            thread.join(2)
+    gc.collect()
 
 
 def app() -> None:
@@ -62,7 +71,7 @@ def main(entry: str = "eegica") -> None:
         if getattr(stop, "code", INTERRUPTED) == INTERRUPTED:
             # A shell leaves its loop only if we die of the signal. Nor are threads waited for.
             sys.stderr.flush()
-            gc.collect()  # frees the workers' semaphores, which would be reported as leaked
+            _free_semaphores()
             if os.name == "nt":  # where the signal would give status 3
                 os._exit(INTERRUPTED)
             signal.signal(stopped_by, signal.SIG_DFL)

@@ -694,8 +694,8 @@ def study_precluster(
 
     name: Name of the group analysis. [main]
     event_column: Column of events.tsv that names the events.
-    conditions: Event types, or tasks, to compare.
-    events: If conditions are tasks: the trials' events.
+    conditions: Event types, tasks or sessions to compare.
+    events: For tasks or sessions: the trials' events.
     epoch: Extent of a trial.
     cycles: Wavelet cycles at f: AT3HZ · (f / 3 Hz) ^ GROWTH. [3 0.5]
     group_by: Column of participants.tsv.
@@ -887,6 +887,8 @@ def study_stats(
     name: str | None = None,
     tag: str | None = None,
     mean: bool | None = None,
+    where: str | None = None,
+    model: str | None = None,
     conditions: str | Iterable[str] | None = None,
     group_by: str | None = None,
     groups: str | Iterable[str] | None = None,
@@ -919,7 +921,9 @@ def study_stats(
     name: Name of the group analysis. [main]
     tag: End of the files' names, to keep several results.
     mean: Take the mean over the measure's range.
-    conditions: Conditions to compare; else all.
+    where: Take only such trials or subjects: "correct == 1 and age < 60".
+    model: Test the terms of a model: "condition * session + age".
+    conditions: Conditions, or sessions, to compare; else all conditions.
     group_by: Groups; else those of the analysis.
     groups: Groups to compare; else all.
     method: Kind of test. [parametric]
@@ -952,6 +956,7 @@ def study_export(
     name: str | None = None,
     tag: str | None = None,
     mean: bool | None = None,
+    where: str | None = None,
     unit: Literal['subject', 'trial'] | None = None,
     sources: Literal['members', 'filters'] | None = None,
     cluster: int | str | Iterable[int | str] | None = None,
@@ -977,6 +982,7 @@ def study_export(
     name: Name of the group analysis. [main]
     tag: End of the files' names, to keep several results.
     mean: Take the mean over the measure's range.
+    where: Take only such trials or subjects: "correct == 1 and age < 60".
     unit: A row for each subject, session and condition, or for each trial. [subject]
     sources: Take a cluster's own components, or estimate its source in every session by a filter. [members]
     cluster: Clusters to take; else all.
@@ -1101,8 +1107,8 @@ def mpa_project(
 
     name: Name of the group analysis. [main]
     event_column: Column of events.tsv that names the events.
-    conditions: Event types, or tasks, to compare.
-    events: If conditions are tasks: the trials' events.
+    conditions: Event types, tasks or sessions to compare.
+    events: For tasks or sessions: the trials' events.
     epoch: Extent of a trial.
     cycles: Wavelet cycles at f: AT3HZ · (f / 3 Hz) ^ GROWTH. [3 0.5]
     group_by: Column of participants.tsv.
@@ -1196,6 +1202,8 @@ def mpa_compare(
     roi: str | PathLike[str] | None = None,
     sphere: str | Iterable[float | str] | None = None,
     mean: bool | None = None,
+    where: str | None = None,
+    model: str | None = None,
     conditions: str | Iterable[str] | None = None,
     group_by: str | None = None,
     groups: str | Iterable[str] | None = None,
@@ -1228,7 +1236,9 @@ def mpa_compare(
     roi: A NIfTI mask in MNI space.
     sphere: A sphere in MNI space.
     mean: Take the mean over the measure's range.
-    conditions: Conditions to compare; else all.
+    where: Take only such trials or subjects: "correct == 1 and age < 60".
+    model: Test the terms of a model: "condition * session + age".
+    conditions: Conditions, or sessions, to compare; else all conditions.
     group_by: Groups; else those of the analysis.
     groups: Groups to compare; else all.
     method: Kind of test. [parametric]
@@ -1261,6 +1271,7 @@ def mpa_export(
     roi: str | PathLike[str] | None = None,
     sphere: str | Iterable[float | str] | None = None,
     mean: bool | None = None,
+    where: str | None = None,
     unit: Literal['subject', 'trial'] | None = None,
     fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
@@ -1286,6 +1297,7 @@ def mpa_export(
     roi: A NIfTI mask in MNI space.
     sphere: A sphere in MNI space.
     mean: Take the mean over the measure's range.
+    where: Take only such trials or subjects: "correct == 1 and age < 60".
     unit: A row for each subject, session and condition, or for each trial. [subject]
     fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
@@ -1736,6 +1748,7 @@ def simulate(
     rate: float | None = None,
     implant: bool | None = None,
     artifacts: bool | None = None,
+    effects: str | Iterable[str] | None = None,
     seed: int | None = None,
 ) -> Summary:
     """Write a study of known sources.
@@ -1749,6 +1762,7 @@ def simulate(
     rate: Sampling rate. [200 Hz]
     implant: Add tones and a cochlear implant's artifact.
     artifacts: Add bursts, pops, bad channels and line noise.
+    effects: Also plant effects of these. They add columns to participants.tsv or events.tsv.
     seed: Seed of every random draw. [0]
     """
 

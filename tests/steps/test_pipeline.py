@@ -216,4 +216,4 @@ def test_real_recordings_without_dipoles(real, tmp_path, name, options, count):
     assert record(tmp_path)["Components"] == count
     assert "has no dipoles" in eegica("dipoles", real / name, "--output", tmp_path).output
     eegica("report", real / name, "--output", tmp_path)
-    assert one(tmp_path, "*_report.html").read_text("utf-8").count('type="checkbox"') == count
+    assert one(tmp_path, "*_report.html").read_text("utf-8").count("Remove component") == count
