@@ -46,6 +46,8 @@ class Panel:
     significant: dict[str, Array]  # by effect, a mask over the points
     tested: str  # the tests' range, if it is not all that is drawn
     unit: str
+    covered: Array | None = None  # a mask of the points that were tested
+    of_mean: bool = False  # the tests are of the mean over those
 
     @property
     def quantity(self) -> Quantity:
