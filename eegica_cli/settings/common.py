@@ -103,7 +103,11 @@ class Placement(Settings):
 class Figures(Settings):
     """How figures are saved and shown."""
 
-    format: str = setting("png", choice("png", "pdf", "svg", "tiff"), "File format of figures.")
+    format: str = setting(
+        "png",
+        choice("png", "pdf", "svg", "tiff"),
+        "File format of figures. An svg has a journal's column width, and text that can be edited.",
+    )
     show: bool = setting(False, SWITCH, "Also open each figure in a window.", shapes_result=False)
 
 

@@ -305,7 +305,7 @@ def plot(
 
     event_column: Column of events.tsv that names the events.
     positions: Electrode positions: an MNE montage's name, or a file.
-    format: File format of figures. [png]
+    format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     type: What to draw; else maps and dipoles, or with --component its properties.
     component: Components to draw.
@@ -459,7 +459,7 @@ def relica_plot(
     """Draw clusters and their maps.
 
     positions: Electrode positions: an MNE montage's name, or a file.
-    format: File format of figures. [png]
+    format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     type: What to draw; else all but maps, or with --cluster its maps.
     cluster: The cluster whose maps are drawn.
@@ -499,7 +499,7 @@ def score(
 ) -> Summary:
     """Compare decompositions by independence and dipolarity.
 
-    format: File format of figures. [png]
+    format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
@@ -806,7 +806,7 @@ def study_corrmap(
 
     name: Name of the group analysis. [main]
     positions: Electrode positions: an MNE montage's name, or a file.
-    format: File format of figures. [png]
+    format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     template: The template component: 01:4. [required]
     threshold: Least absolute correlation. [auto]
@@ -1036,7 +1036,7 @@ def study_plot(
     """Draw clusters and their measures.
 
     name: Name of the group analysis. [main]
-    format: File format of figures. [png]
+    format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     sources: Take a cluster's own components, or estimate its source in every session by a filter. [members]
     type: A sheet for each cluster, or the clusters' shares of the ERP at the scalp. [clusters]
@@ -1440,7 +1440,7 @@ def mpa_plot(
 
     name: Name of the group analysis. [main]
     measure: Which projection, if there are several.
-    format: File format of figures. [png]
+    format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     type: What to draw; else all that has been computed.
     domain: Domains to draw in detail; else all.
