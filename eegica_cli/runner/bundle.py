@@ -24,7 +24,8 @@ FOLDER = "eegica_job"
 PACKAGE = Path(__file__).parents[1]
 SHIPPED = (
     "__init__.py errors.py settings/__init__.py settings/declare.py settings/kinds.py "
-    "settings/solver.py engines/__init__.py engines/threads.py engines/ica/*.py"
+    "settings/solver.py engines/__init__.py engines/threads.py engines/jit.py "
+    "engines/ica/*.py"
 )
 LARGEST_MEMBER, LARGEST_TOTAL, MOST_MEMBERS = 64 * 2**20, 16 * 2**30, 500_000
 RESULT = re.compile(r"(?:.*/)?results/([0-9a-f]{20})/(\d{1,4})\.npz")

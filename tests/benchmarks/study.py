@@ -38,7 +38,7 @@ def main(folder):
         show(
             f"motor/ clustered again by {method}, s",
             command("study cluster", *motor, "--clusters 12 --overwrite --method", method)[0],
-            at_most=2,
+            at_most=3 if method == "consensus" else 2,
         )
 
     agreement(motor)

@@ -130,7 +130,7 @@ def test_a_scratch_disk_that_is_full_is_named(tmp_path, monkeypatch):
 def test_a_damaged_cache_of_compiled_loops_is_written_again(tmp_path, monkeypatch, pattern):
     import numba
 
-    from eegica_cli.engines.ica.jit import kernel
+    from eegica_cli.engines.jit import kernel
 
     def double(values):
         values[0] *= 2

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from eegica_cli.engines import Array
 from eegica_cli.engines.ica.bins import CELL_BITS, LARGEST, SIDE
-from eegica_cli.engines.ica.jit import kernel
+from eegica_cli.engines.jit import kernel
 
 # The cell of y is the exponent and the first bits of the float32 1 + |y|.
 SHIFT = 23 - CELL_BITS

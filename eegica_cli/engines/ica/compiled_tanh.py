@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegica_cli.engines import Array
-from eegica_cli.engines.ica.jit import kernel
+from eegica_cli.engines.jit import kernel
 
 # tanh y = y P(y²) / Q(y²): the minimax fit up to 8, with a relative error of 2e-7.
 FLAT_FROM = np.float32(8)

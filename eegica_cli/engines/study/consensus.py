@@ -11,7 +11,6 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.study.kmeans import kmeans_runs
 from eegica_cli.engines.study.quality import adjusted_rand_index
 
-BATCH_CELLS = 2**22
 PARTS = 20  # of the runs, which are redrawn whole
 CHECKS, SETTLED_FROM = 10, 0.95  # redraws, and the adjusted Rand index that each must reach
 
@@ -71,14 +70,11 @@ def _cut(together: Array, count: int) -> Array:
 
 def times_together(runs: Array) -> Array:
     """Count the runs (n, n) in which each two points are in one cluster."""
-    count, size = int(runs.max()) + 1, runs.shape[1]
-    together, step = np.zeros((size, size), np.float32), max(1, BATCH_CELLS // (size * count))
-    for first in range(0, len(runs), step):
-        batch = runs[first : first + step]
-        belongs = np.zeros((size, len(batch) * count), np.float32)
-        belongs[np.arange(size), batch + count * np.arange(len(batch))[:, None]] = 1
-        together += belongs @ belongs.T
-    return together.astype(float)
+    from eegica_cli.engines.study.compiled_kmeans import count_together
+
+    together = np.empty((runs.shape[1], runs.shape[1]))
+    count_together(np.ascontiguousarray(runs.T, np.int16), together)
+    return together
 
 
 def _improved(together: Array, labels: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Many runs of k-means at once, which share their matrix products.
+"""Many runs of k-means.
 
 A study has a few hundred components, and needs thousands of runs. scikit-learn spends a millisecond
 on each, and a second on being imported. The runs here take their random numbers in the same order
@@ -10,8 +10,8 @@ import numpy as np
 from eegica_cli.engines import Array
 from eegica_cli.engines.threads import mapping
 
-MOST_ROUNDS, TOLERANCE = 300, 1e-4
-BATCH_CELLS = 2**17  # distances at a time, so that they stay in the processor's cache
+TOLERANCE = 1e-4  # of the variance: centres that shift less in a round have settled
+BATCH = 500  # runs that a thread takes at a time
 
 
 def kmeans_runs(points: Array, count: int, seed: int, runs: int, threads: int = 1) -> Array:
@@ -19,16 +19,21 @@ def kmeans_runs(points: Array, count: int, seed: int, runs: int, threads: int = 
 
     Starts are greedy k-means++ (Arthur and Vassilvitskii 2007), followed by Lloyd's rounds.
     """
-    points, count = points - points.mean(axis=0), min(count, len(points))
+    from eegica_cli.engines.study import compiled_kmeans
+
+    points = np.ascontiguousarray(points - points.mean(axis=0), float)
+    count = min(count, len(points))
     tries = 2 + int(np.log(count))
     draws = np.random.RandomState(seed).random_sample((runs, 1 + (count - 1) * tries))
-    size = max(1, BATCH_CELLS // (len(points) * count))
 
     def batch(first: int) -> Array:
-        return settled(points, _starts(points, draws[first : first + size], tries)).astype(np.int16)
+        batch_draws = draws[first : first + BATCH]
+        starts = np.empty((len(batch_draws), count), np.int64)
+        compiled_kmeans.choose_starts(points, points.T.copy(), batch_draws, tries, starts)
+        return settled(points, points[starts]).astype(np.int16)
 
     with mapping(threads) as mapper:
-        return np.concatenate(list(mapper(batch, range(0, runs, size))))
+        return np.concatenate(list(mapper(batch, range(0, runs, BATCH))))
 
 
 def kmeans(points: Array, count: int, seed: int, restarts: int) -> Array:
@@ -48,29 +53,13 @@ def centres_of(points: Array, labels: Array) -> Array:
 
 def settled(points: Array, centres: Array) -> Array:
     """Run Lloyd's rounds from these centres (runs, clusters, d). Returns labels (runs, n)."""
-    count, least = centres.shape[1], TOLERANCE * points.var(axis=0).mean()
-    lifted = np.column_stack([-2 * points, np.ones(len(points))])
-    final, active = np.zeros((len(centres), len(points)), int), np.arange(len(centres))
-    moving = np.ones(len(centres), bool)
-    for _ in range(MOST_ROUNDS):
-        sides = np.concatenate([centres, np.einsum("rkd,rkd->rk", centres, centres)[..., None]], 2)
-        scores = lifted @ sides.reshape(-1, sides.shape[2]).T  # squared distances, less |point|²
-        labels = scores.reshape(len(points), -1, count).argmin(axis=2).T
-        final[active] = labels
-        active, labels, centres = active[moving], labels[moving], centres[moving]
-        if not active.size:
-            break
-        sums, sizes = _totals(points, labels, count)
-        for run in np.flatnonzero((sizes == 0).any(axis=1)):  # they take the worst-placed points
-            empty = np.flatnonzero(sizes[run] == 0)
-            misfit = ((points - centres[run, labels[run]]) ** 2).sum(axis=1)
-            labels[run, np.argsort(-misfit)[: len(empty)]] = empty
-            sums[run], sizes[run] = (
-                total[0] for total in _totals(points, labels[run, None], count)
-            )
-        means = sums / np.maximum(sizes, 1)[..., None]
-        moving, centres = ((means - centres) ** 2).sum(axis=(1, 2)) > least, means
-    return final
+    from eegica_cli.engines.study import compiled_kmeans
+
+    labels = np.empty((len(centres), len(points)), np.int64)
+    least_shift = TOLERANCE * points.var(axis=0).mean()
+    points, centres = np.ascontiguousarray(points, float), np.array(centres, float, order="C")
+    compiled_kmeans.settle(points, points.T.copy(), centres, least_shift, labels)
+    return labels
 
 
 def _totals(points: Array, labels: Array, count: int) -> tuple[Array, Array]:
@@ -80,28 +69,3 @@ def _totals(points: Array, labels: Array, count: int) -> tuple[Array, Array]:
     belongs[cells, np.arange(len(points))] = 1
     sizes = np.bincount(cells.ravel(), minlength=len(belongs))
     return (belongs @ points).reshape(len(labels), count, -1), sizes.reshape(-1, count)
-
-
-def _starts(points: Array, draws: Array, tries: int) -> Array:
-    """Choose each run's first centres (runs, clusters, d) by greedy k-means++.
-
-    Each next centre is the best of `tries` points, drawn by squared distance from the others.
-    """
-    lengths, ones, runs = (points**2).sum(axis=1), np.ones(len(points)), np.arange(len(draws))
-    left = np.column_stack([-2 * points, lengths, ones])
-    right = np.vstack([points.T, ones, lengths])
-    chosen = [(draws[:, 0] * len(points)).astype(int)]
-    nearest = np.maximum(left[chosen[0]] @ right, 0)
-    for first in range(1, draws.shape[1], tries):
-        reach = nearest.cumsum(axis=1)
-        reach /= np.maximum(reach[:, -1:], 1e-300)
-        # One search for all runs: run r's shares lie between 2r and 2r + 1.
-        places = np.searchsorted(
-            (reach + 2 * runs[:, None]).ravel(), draws[:, first : first + tries] + 2 * runs[:, None]
-        )
-        tried = (places - len(points) * runs[:, None]).clip(0, len(points) - 1)
-        after = (left[tried.ravel()] @ right).reshape(*tried.shape, -1)
-        best = (np.minimum(after, nearest[:, None], out=after) @ ones).argmin(axis=1)
-        chosen.append(tried[runs, best])
-        nearest = np.maximum(after[runs, best], 0)
-    return points[np.transpose(chosen)]
