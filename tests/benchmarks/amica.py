@@ -1,9 +1,10 @@
 """AMICA beside its peers, and its other targets.
 
-EEGICA_PEERS_PYTHON  a Python with pamica, jamica[jax], amica-python and torch; else no peer runs
-EEGICA_PEERS         which of them, with spaces between; else all
-EEGICA_PEER_SECONDS  how long each runs; else 600
-EEGICA_AMICA_PARTS   which of PARTS to measure; else all
+EEGICA_PEERS_PYTHON   a Python with pamica, jamica[jax], amica-python and torch; else no peer runs
+EEGICA_AMICA_FORTRAN  the original program, amica15; else it is left out
+EEGICA_PEERS          which of them, with spaces between; else all
+EEGICA_PEER_SECONDS   how long the best one runs at most; else 600
+EEGICA_AMICA_PARTS    which of PARTS to measure; else all
 """
 
 import os
@@ -33,6 +34,7 @@ from tests.support import Planted, matched, matrices, record, table
 
 PARTS = "command peers information tutorial planted relica size"
 AMICA = "--algorithm amica"
+TRIAL_SECONDS = 20  # for which every peer runs, before the best one runs long
 
 
 def main(folder):
@@ -69,46 +71,47 @@ def _command(folder):
     show("whole command, in MNE Infomax fits", seconds / mne_fit(), at_most=1, note=note)
 
 
+def run_peer(folder, name, seconds):
+    """A tuned peer's log-likelihood after each iteration, and the seconds of one."""
+    script, result = Path(__file__).with_name("amica_peer.py"), folder / f"{name}.npz"
+    python = os.environ["EEGICA_PEERS_PYTHON"]
+    process([python, "-P", script, name, str(seconds), folder / "data.npy", result])
+    with np.load(result) as saved:
+        value = exact(np.load(folder / "data.npy"), saved["unmixing"], saved["densities"])
+        history, seconds = saved["history"], float(saved["seconds"])
+        note = f"{value:.5f}; {len(history)} iterations, {seconds:.0f} s; {saved['settings']}"
+    # Its own figure may be one iteration older.
+    assert abs(value - history[-1]) < 2e-3, f"{name}'s model is misread"
+    show(f"{name}: log-likelihood", value, note=note)
+    return history + value - history[-1], seconds / len(history)
+
+
 def _peers(folder):
-    if not (python := os.environ.get("EEGICA_PEERS_PYTHON")):
+    if not os.environ.get("EEGICA_PEERS_PYTHON"):
         print("The peers are not measured: set EEGICA_PEERS_PYTHON.")
         return
     folder.mkdir()
-    data, allowed = microvolts("01"), os.environ.get("EEGICA_PEER_SECONDS", "600")
-    np.save(folder / "data.npy", data)
+    np.save(folder / "data.npy", data := microvolts("01"))
+    every = "pamica jamica amica-python"
+    if "EEGICA_AMICA_FORTRAN" in os.environ:
+        every += " fortran"
+    names = os.environ.get("EEGICA_PEERS", every).split()
+    best = max(names, key=lambda name: run_peer(folder, name, TRIAL_SECONDS)[0][-1])
+    history, pace = run_peer(folder, best, os.environ.get("EEGICA_PEER_SECONDS", "600"))
+
     fit(data[:4], "amica")  # loads the compiled loops
-    ladder = [ours(data)]
-    show(
-        "our converged log-likelihood",
-        ladder[0][1],
-        note=f"{ladder[0][1]:.5f}; {ladder[0][0]:.2f} s",
-    )
-    reached = {}
-    for name in os.environ.get("EEGICA_PEERS", "pamica jamica amica-python").split():
-        script = Path(__file__).with_name("amica_peer.py")
-        process([python, "-P", script, name, allowed, folder / "data.npy", folder / "peer.npz"])
-        with np.load(folder / "peer.npz") as saved:
-            value = exact(data, saved["unmixing"], saved["densities"])
-            # Its own figure may be one iteration older.
-            assert abs(value - saved["own"]) < 2e-3, f"{name}'s model is misread"
-            reached[name] = value, float(saved["seconds"])
-            note = f"{value:.5f} after {saved['iterations']} iterations, {saved['seconds']:.0f} s"
-        show(f"{name}: log-likelihood", value, note=note)
-    best = max(reached, key=reached.get)
-    value, theirs = reached[best]
-    for limit in (1, 2, 4, 7, 12, 20, 30, 45, 65, 90):
-        ladder.append(ours(data, max_iter=limit))
-        if ladder[-1][1] >= value:
-            break
-    seconds, _, iterations = min(
-        (each for each in ladder if each[1] >= value), default=[np.inf] * 3
-    )
-    show(
-        f"times as fast to {best}'s log-likelihood after {theirs:.0f} s",
-        theirs / seconds,
-        100,
-        note=f"{seconds:.2f} s, {iterations} iterations",
-    )
+    ladder = [ours(data, max_iter=limit) for limit in (1, 3, 7, 12, 20, 30, 45, 65, 90)]
+    ladder += [ours(data), ours(data, tolerance=1e-7)]
+    for seconds, value, iterations in ladder:
+        passed = np.flatnonzero(history >= value)
+        theirs = f"after {(passed[0] + 1) * pace:.0f} s" if len(passed) else "never"
+        print(f"ours: {value:.5f} after {iterations} iterations, {seconds:.2f} s; {best} {theirs}")
+    # To the highest likelihood that both reach.
+    goal = min(history.max(), max(value for _, value, _ in ladder))
+    theirs = (np.argmax(history >= goal) + 1) * pace
+    seconds = min(seconds for seconds, value, _ in ladder if value >= goal)
+    note = f"{goal:.5f}: {seconds:.2f} s; {theirs:.0f} s"
+    show(f"times as fast as {best}, to its likelihood", theirs / seconds, 100, note=note)
 
 
 def _information(folder):

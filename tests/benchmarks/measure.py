@@ -36,12 +36,17 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
+def as_installed():
+    """The environment in which a program chooses its own BLAS threads, and keeps its bytecode."""
+    unset = {*ONE_THREAD, "PYTHONDONTWRITEBYTECODE"}
+    return {key: value for key, value in os.environ.items() if key not in unset}
+
+
 def process(command):
-    """Seconds and peak MB of the largest process, which chooses its own BLAS threads."""
-    environment = {key: value for key, value in os.environ.items() if key not in ONE_THREAD}
+    """Seconds and peak MB of the largest process."""
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as log:
-        child = psutil.Popen(command, env=environment, stdout=log, stderr=log)
+        child = psutil.Popen(command, env=as_installed(), stdout=log, stderr=log)
         while child.poll() is None:
             try:
                 for each in (child, *child.children()):
