@@ -223,10 +223,14 @@ def _directions(band: Array, near: Array, far: Array) -> _Directions:
     floor = np.mean(np.sort(variances)[:-1] if len(scales) > 1 else 1) * len(scales) / far.shape[1]
     spreads = np.sqrt(variances.clip(0) + max(floor, 1e-9))
     whitener, dewhitener = (axes / spreads).T / scales, scales[:, None] * axes * spreads
-    vectors, sizes, _ = np.linalg.svd(whitener @ band, full_matrices=False)
-    chance = np.linalg.norm(whitener @ near, 2) ** 2 * max(1, band.shape[1] / near.shape[1])
+    white_band, white_near = whitener @ band, whitener @ near
+    powers, vectors = np.linalg.eigh(white_band @ white_band.conj().T)
+    strongest = slice(-1, -1 - min(band.shape), -1)
+    powers, vectors = powers[strongest], vectors[:, strongest].copy()
+    chance = np.linalg.eigvalsh(white_near @ white_near.conj().T)[-1]
+    chance *= max(1, band.shape[1] / near.shape[1])
     return _Directions(
-        vectors.conj().T @ whitener, dewhitener @ vectors, sizes**2 > STANDS_OUT * chance
+        vectors.conj().T @ whitener, dewhitener @ vectors, powers > STANDS_OUT * chance
     )
 
 

@@ -16,10 +16,13 @@ TIME_STEP, MOST_TIMES = 0.02, 150
 TINY = 1e-300
 
 
-def welch(stretches: Sequence[Samples], rate: float) -> tuple[Array, Array]:
+def welch(
+    stretches: Sequence[Samples], rate: float, precision: type = float
+) -> tuple[Array, Array]:
     """Return whole frequencies (Hz), and the power density (components, frequencies) of stretches.
 
     It averages detrended Hamming windows of 1 s, or of the longest stretch, that overlap by half.
+    A `precision` of float32 is twice as fast, and enough for a picture.
     """
     from scipy import fft
 
@@ -35,7 +38,11 @@ def welch(stretches: Sequence[Samples], rate: float) -> tuple[Array, Array]:
         for first in range(0, stretch.shape[1] - length + 1, 64 * hop):
             part = stretch[:, first : first + 63 * hop + length]
             block = np.lib.stride_tricks.sliding_window_view(part, length, axis=1)[:, ::hop]
-            spectra = fft.rfft((block - block @ trends @ trends.T) * taper, size)
+            windows, lines = np.array(block, precision, order="C"), trends.astype(precision)
+            rows = windows.reshape(-1, length)
+            rows -= rows @ lines @ lines.T
+            rows *= taper.astype(precision)
+            spectra = fft.rfft(windows, size)
             total += (spectra.real**2 + spectra.imag**2).sum(axis=1)
             count += block.shape[1]
     frequencies, below_nyquist = np.arange(size // 2 + 1.0), slice(1, (size + 1) // 2)

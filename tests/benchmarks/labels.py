@@ -10,6 +10,7 @@ import numpy as np
 from scipy.signal import find_peaks, lfilter
 
 from eegica_cli.simulate.study import write_description, write_run
+from tests.benchmarks.large import large_case
 from tests.benchmarks.measure import DATA, command, show
 from tests.support import matrices, record, table
 
@@ -35,17 +36,19 @@ def dense_recording(root, minutes):
 
 
 def speed(folder):
-    root = dense_recording(folder / "short", 19)
-    fit_seconds, _ = command("ica", root, "--jobs 1")
-    seconds, megabytes = command("label", root, "--method auto --jobs 1")
-    note = f"{seconds:.1f} s against {fit_seconds:.1f} s, {megabytes:.0f} MB"
-    show(
-        "auto on 126 channels × 19 min, of the fit's time", seconds / fit_seconds, None, 1 / 3, note
-    )
-    root = dense_recording(folder / "long", 57)
-    command("ica", root, "--max-samples 50000 --jobs 1")
-    _, longer = command("label", root, "--method auto --jobs 1")
-    show("its memory on three times the length", longer / megabytes, at_most=1.1)
+    """Time is that of the large case, since a fit of planted sources converges too easily."""
+    large_case(root := folder / "large")
+    fit_seconds, _ = command("ica", root, "--components 126 --jobs 1")
+    seconds, _ = command("label", root, "--method auto --jobs 1")
+    note = f"{seconds:.1f} s against {fit_seconds:.1f} s"
+    show("auto on the large case, of the fit's time", seconds / fit_seconds, None, 1 / 3, note)
+    peaks = []
+    for minutes in (19, 57):
+        root = dense_recording(folder / str(minutes), minutes)
+        command("ica", root, "--max-samples 50000 --jobs 1")
+        peaks.append(command("label", root, "--method auto --jobs 1")[1])
+    note = f"{peaks[0]:.0f} MB"
+    show("its memory on three times the length", peaks[1] / peaks[0], at_most=1.1, note=note)
 
 
 def stretches_of(paths):
