@@ -38,7 +38,8 @@ def welch(
         for first in range(0, stretch.shape[1] - length + 1, 64 * hop):
             part = stretch[:, first : first + 63 * hop + length]
             block = np.lib.stride_tricks.sliding_window_view(part, length, axis=1)[:, ::hop]
-            windows, lines = np.array(block, precision, order="C"), trends.astype(precision)
+            windows: Array = np.array(block, precision, order="C")
+            lines: Array = trends.astype(precision)
             rows = windows.reshape(-1, length)
             rows -= rows @ lines @ lines.T
             rows *= taper.astype(precision)

@@ -15,9 +15,10 @@ from eegica_cli.analysis.cleaning.operators import (
     rows_of,
     subtractions,
 )
+from eegica_cli.analysis.cleaning.removed_brain import judge_choice
 from eegica_cli.analysis.cleaning.sites import sites_of
 from eegica_cli.analysis.cleaning.summary import write_group_table
-from eegica_cli.analysis.cleaning.verdict import Judged, judge_choice
+from eegica_cli.analysis.cleaning.verdict import Judged
 from eegica_cli.analysis.dipoles import positions_option
 from eegica_cli.analysis.faults.scan import flat_reference
 from eegica_cli.analysis.fit.plugin_results import with_plugin_results
@@ -207,7 +208,7 @@ def _clean(
     removed = {decomposition.desc: components for decomposition, components in gone}
     interpolated = [name for interpolation in restored for name in interpolation.targets]
     verdict, curves = cleaned.verdict()
-    judge_choice(verdict, gone)
+    judge_choice(verdict, gone, context.store, recording, positions)
     if verdict.faults:
         warn(verdict.warning)
     row = {

@@ -200,16 +200,16 @@ def failures(outputs, folder):
                         flagged.setdefault(fault, []).append(row["verdict"] == "check")
                     if "brain" in fault:
                         by_channels = "is lost" in row["reason"] or "a rhythm" in row["reason"]
-                        flagged.setdefault(f"{fault}, without ICLabel", []).append(by_channels)
-    sound = flagged.pop("sound")
-    show(
-        "recordings flagged after `eegica clean`",
-        np.mean(sound),
-        at_most=0.05,
-        note=f"of {len(sound)}",
-    )
+                        flagged.setdefault(f"{fault}, by the channels", []).append(by_channels)
+            one(output, f"{stem}_labels.json").unlink()
+            for fault, options in (planted | {"sound": excluding(chosen)}).items():
+                if "blink" not in fault:
+                    rows = verdicts(name, output, flags, options)
+                    marks = flagged.setdefault(f"{fault}, without stored labels", [])
+                    marks += [row["verdict"] == "check" for row in rows]
     for fault, marks in sorted(flagged.items()):
-        show(f"flagged: {fault}", np.mean(marks), at_least=0.95, note=f"of {len(marks)}")
+        target = {"at_most": 0.05} if fault.startswith("sound") else {"at_least": 0.95}
+        show(f"flagged: {fault}", np.mean(marks), **target, note=f"{sum(marks)} of {len(marks)}")
 
 
 def with_shuffled_names(raw, root, rng):

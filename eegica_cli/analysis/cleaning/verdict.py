@@ -10,9 +10,7 @@ from eegica_cli.analysis.cleaning.mains import AUDIBLE, MAINS, stated_mains
 from eegica_cli.analysis.cleaning.operators import rows_of
 from eegica_cli.analysis.cleaning.sites import Sites
 from eegica_cli.analysis.faults.cap import check_cap
-from eegica_cli.derivatives.brain_components import labelled_brain
 from eegica_cli.derivatives.cleaned import CHECK, GOOD
-from eegica_cli.derivatives.decomposition import Decomposition
 from eegica_cli.derivatives.quality import Curves
 from eegica_cli.engines import Array
 from eegica_cli.engines.faults.windows import cut, evenly, window_size
@@ -22,7 +20,7 @@ from eegica_cli.engines.quality.blinks import SHOWN, Blinks, measure_blinks
 from eegica_cli.engines.quality.meter import Meter
 from eegica_cli.engines.removal import Operator, clean_block
 from eegica_cli.engines.spans import Span, spans_of
-from eegica_cli.errors import counted, listing, numbered
+from eegica_cli.errors import counted, listing
 from eegica_cli.io.bids.events import named
 from eegica_cli.io.recordings.filtered import PIECE_VALUES
 from eegica_cli.io.recordings.kinds import MAGNETIC
@@ -317,19 +315,6 @@ class Judged:
             verdict.remarks.append(
                 f"eye activity differs between {listing(self._trials)} by {before:.3g} µV, which "
                 "can pass for an effect at frontal channels"
-            )
-
-
-def judge_choice(verdict: Verdict, removed: Sequence[tuple[Decomposition, list[int]]]) -> None:
-    """Add a fault for removed components that the stored labels take for brain.
-
-    The channels alone show such a loss only if the component has an alpha peak.
-    """
-    for decomposition, components in removed:
-        if components and (brain := labelled_brain(decomposition.path, components)):
-            verdict.fault(
-                f"ICLabel takes the removed {numbered(brain)} for brain",
-                "Keep it, or correct its label in the table of labels.",
             )
 
 

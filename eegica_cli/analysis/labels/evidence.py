@@ -54,11 +54,17 @@ class Evidence:
     shortest: float  # s, of an epoch or of all the data
 
 
-def gather(decomposition: Decomposition, option: str | None, broadband: bool = False) -> Evidence:
+def gather(
+    decomposition: Decomposition,
+    option: str | None,
+    broadband: bool = False,
+    among: list[int] | None = None,
+) -> Evidence:
     """Read the samples that were fitted, in the band that the fit saw. `option` is --positions.
 
-    With `broadband`, there is no low-pass.
+    With `broadband`, there is no low-pass. With `among`, the evidence is of those components alone.
     """
+    chosen = list(range(len(decomposition))) if among is None else among
     runs, channels = open_runs(decomposition), decomposition.channels
     sound = {
         name: kind
@@ -82,13 +88,13 @@ def gather(decomposition: Decomposition, option: str | None, broadband: bool = F
             stretches = [trial.stretch() for trial in signals.trials((), None)[0]]
         else:
             stretches = signals.stretches(settings)
-    unmixing = np.pad(decomposition.unmixing, ((0, 0), (0, len(names) - len(channels))))
+    unmixing = np.pad(decomposition.unmixing[chosen], ((0, 0), (0, len(names) - len(channels))))
     rows = [[weights.get(name, 0.0) for name in names] for weights in recipes]
     matrix = unit_of(decomposition)[1] * np.vstack([unmixing, *rows])
     sources = [stretch.through(matrix) for stretch in stretches]
     activity = summarise(sources, signals.rate, signals.epoched, partial(_room, decomposition))
 
-    guide_rows = iter(activity.excerpt[len(decomposition) :])
+    guide_rows = iter(activity.excerpt[len(chosen) :])
     live: dict[str, dict[str, Array]] = {kind: {} for kind in guides}
     for kind, group in guides.items():
         for (name, weights), row in zip(group.items(), guide_rows):
@@ -98,9 +104,9 @@ def gather(decomposition: Decomposition, option: str | None, broadband: bool = F
     components = Components(
         decomposition.modality,
         channels,
-        decomposition.mixing,
+        decomposition.mixing[:, chosen],
         _points(decomposition, runs[0], places),
-        activity.of_rows(slice(len(decomposition))),
+        activity.of_rows(slice(len(chosen))),
     )
     return Evidence(
         components=components,

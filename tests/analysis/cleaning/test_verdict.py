@@ -141,12 +141,16 @@ def test_shuffled_positions_are_to_be_checked(fitted, tmp_path):
 def test_a_removed_component_that_iclabel_takes_for_brain(fitted, tmp_path):
     root = shutil.copytree(fitted.root, tmp_path / "data", ignore=shutil.ignore_patterns("*clean*"))
     blink, alpha = fitted.number["blink"], fitted.number["alpha"]
+    unlabelled = shutil.copytree(root, tmp_path / "unlabelled")
     eegica("apply", root, "--exclude", blink)
     eegica("label", root)
     assert statuses("apply", root, "--exclude", blink) == ["skipped"]
     assert table(root, "*_labels.tsv")["brain"][alpha] > 0.8
-    said = eegica("apply", root, f"--exclude {blink},{alpha} --overwrite").output
-    assert f"ICLabel takes the removed component {alpha} for brain" in said
+    for dataset in (root, unlabelled):
+        said = eegica("apply", dataset, f"--exclude {blink},{alpha} --overwrite").output
+        assert f"ICLabel takes the removed component {alpha} for brain" in said
+    root = unlabelled
+    eegica("label", root)
     labels = one(root, "*_labels.tsv")
     labels.write_text(labels.read_text().replace(f"\n{alpha}\tbrain", f"\n{alpha}\tother"))
     (outcome,) = outcomes("apply", root, f"--exclude {blink},{alpha}")
