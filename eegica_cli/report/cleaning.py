@@ -35,9 +35,10 @@ def cleanings_of(records: dict[Path, Record]) -> list[Json]:
         }
         if has_verdict(record):
             (row,) = QualityTable.read(path).rows()
-            cleaning |= {"reason": row["reason"], "figures": _figures(row)}
+            curves = Curves.read(path)
+            cleaning |= {"reason": row["reason"], "figures": _figures(row, curves.unit)}
             if len(cleanings) < MOST_DRAWN or cleaning["verdict"] == CHECK:
-                cleaning["charts"] = _charts(Curves.read(path))
+                cleaning["charts"] = _charts(curves)
         cleanings.append(cleaning)
     return cleanings
 
@@ -58,7 +59,7 @@ def repeating(record: Record | None) -> Json:
     }
 
 
-def _figures(row: Json) -> list[tuple[str, str]]:
+def _figures(row: Json, sme_unit: str) -> list[tuple[str, str]]:
     """Return the name and text of each measure that could be taken."""
 
     def change(measure: str, form: str, unit: str) -> str:
@@ -71,7 +72,7 @@ def _figures(row: Json) -> list[tuple[str, str]]:
         ("alpha_kept", "Posterior alpha kept", number(row["alpha_kept"], ".0%")),
         ("variance_removed", "Removed between blinks", number(row["variance_removed"], ".0%")),
         ("line_before", f"Line at {row['line_frequency']:g} Hz", change("line", ".1f", "dB")),
-        ("sme_before", "Error of the ERP (SME)", change("sme", ".2f", "")),
+        ("sme_before", "Error of the ERP (SME)", change("sme", ".2f", sme_unit)),
         ("eye_difference_after", "Eyes between conditions", change("eye_difference", ".1f", "µV")),
     ]
     return [(name, text) for column, name, text in figures if np.isfinite(row[column])]
@@ -86,11 +87,12 @@ def _charts(curves: Curves) -> list[tuple[str, Json]]:
 
     drawn, unit = [], curves.unit
     if curves.blink_times.size:
-        chart = charts.lines(curves.blink_times, both(curves.blink), "s", unit, zero=True)
+        ylabel = f"amplitude ({unit})"
+        chart = charts.lines(curves.blink_times, both(curves.blink), "s", ylabel, zero=True)
         drawn.append(("The mean blink", chart))
     if curves.hertz.size:
         shown = (curves.hertz > 0) & (curves.hertz <= HIGHEST_SHOWN)
         power = both(decibels(curves.power[:, shown]))
-        chart = charts.lines(curves.hertz[shown], power, "Hz", f"dB ({unit}²/Hz)")
+        chart = charts.lines(curves.hertz[shown], power, "Hz", f"power (dB {unit}²/Hz)")
         drawn.append(("The channels' mean spectrum, between blinks", chart))
     return drawn

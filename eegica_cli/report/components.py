@@ -36,6 +36,7 @@ from eegica_cli.viz import charts, pages
 from eegica_cli.viz.pages import count, duration, mni, number
 
 HIGHEST_SHOWN = 80  # Hz
+TRIALS_LEFT = 60  # pixels, so that the trials and their mean have one time axis
 ENTITY_WORDS = {"sub": "Subject", "ses": "session", "acq": "acquisition"}
 DETECTORS = {"eog_score": "eye", "ecg_score": "heart", "muscle_score": "muscle"}
 
@@ -53,7 +54,7 @@ class Component:
     dipole: Json | None = None
     chips: list[tuple[str, str]] = field(default_factory=list)  # text and tone; a tile has one
     facts: list[tuple[str, str]] = field(default_factory=list)
-    classes: dict[str, float] = field(default_factory=dict)
+    classes: Json | None = None  # a chart of ICLabel's probabilities
     figures: list[tuple[str, Json]] = field(default_factory=list)
     order: dict[str, float] = field(default_factory=dict)  # what it can be sorted by, least first
 
@@ -86,7 +87,7 @@ def content_of(
                 frequencies[shown],
                 [charts.line(decibels(power[index, shown]))],
                 "Hz",
-                f"dB ({unit}²/Hz)",
+                f"power (dB {unit}²/Hz)",
             ),
             *_trial_charts(trials, index, unit),
             order={"number": index},
@@ -112,6 +113,7 @@ def content_of(
     sensors = np.zeros((0, 2)) if layout.points is None else layout.points
     return {
         "title": _title(decomposition),
+        "stem": decomposition.stem,
         "facts": _facts(decomposition, whole),
         "records": records,
         "components": components,
@@ -172,16 +174,17 @@ def _title(decomposition: Decomposition) -> str:
 
 def _trial_charts(trials: activity.Trials, index: int, unit: str) -> tuple[Json, Json | None]:
     """Return one component's image of trials, and the chart of their means if it has any."""
-    image = charts.image(trials.image[index], trials.times, trials.blocks, unit)
+    unit, rows = f"amplitude ({unit})", "pieces" if trials.means is None else "trials"
+    image = charts.image(trials.image[index], trials.times, trials.blocks, unit, ylabel=rows)
     if trials.means is None:
         return image, None
     colours = [charts.colour(at) for at in range(len(trials.blocks))]
     curves = [
-        charts.line(curve, "", colour, width=1.1)
-        for curve, colour in zip(trials.means[index], colours)
+        charts.line(curve, name, colour, width=1.1)
+        for curve, (name, _), colour in zip(trials.means[index], trials.blocks, colours)
     ]
-    mean = charts.lines(trials.times, curves, "s", unit, zero=True, right=48)
-    return image | {"bare": True, "colours": colours}, mean
+    mean = charts.lines(trials.times, curves, "s", unit, zero=True, left=TRIALS_LEFT, right=48)
+    return image | {"bare": True, "colours": colours, "left": TRIALS_LEFT}, mean
 
 
 def _facts(decomposition: Decomposition, signals: Signals) -> list[tuple[str, str, bool]]:
@@ -266,9 +269,8 @@ def _add_labels(components: list[Component], beside: Path) -> None:
         tone = {"brain": "good", "other": ""}.get(label, "odd")
         component.order["artifacts first"] = float(tone != "odd")
         if table.probability is not None:
-            component.classes = {
-                name.replace("_", " "): getattr(table, name)[at] for name in CLASSES
-            }
+            classes = {name.replace("_", " "): getattr(table, name)[at] for name in CLASSES}
+            component.classes = charts.shares(classes, "probability (%)")
             component.order["artifacts first"] = (
                 0 if detected else table.brain[at] + table.other[at]
             )
@@ -302,11 +304,11 @@ def _add_densities(
         values = (edges[1:] + edges[:-1]) / 2
         seen = np.where(counts, counts / len(source) / np.diff(edges), np.nan)
         curves = [
-            charts.line(np.log10(seen / scale), "", charts.MUTED),
-            charts.line((log_density(density, values) - np.log(scale)) / np.log(10)),
+            charts.line(np.log10(seen / scale), "seen", charts.MUTED),
+            charts.line((log_density(density, values) - np.log(scale)) / np.log(10), "learnt"),
         ]
-        chart = charts.lines(scale * values, curves, unit, "log₁₀")
-        component.figures.append(("Density: learnt, and seen (grey)", chart))
+        chart = charts.lines(scale * values, curves, f"amplitude ({unit})", "log₁₀ density")
+        component.figures.append(("AMICA's density", chart))
 
 
 def _add_dipoles(components: list[Component], beside: Path) -> None:
@@ -321,7 +323,9 @@ def _add_dipoles(components: list[Component], beside: Path) -> None:
             continue
         colour = charts.COLOURS[0] if inside else charts.ALERT
         dots = [charts.dot(places[at], colour, 5, moment=moments[at]) for at in sides]
-        component.dipole = charts.brain(places[0], dots)
+        key = [("dipole" if inside else "dipole, outside the brain", colour, "dot")]
+        key.append(("orientation", charts.INK, "line"))
+        component.dipole = charts.brain(places[0], dots, key=key)
         component.facts += [
             (
                 f"MNI {mni(places[at])}",

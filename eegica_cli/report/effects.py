@@ -1,7 +1,7 @@
 """Stored tests in words, each finding with its figure."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +20,14 @@ from eegica_cli.derivatives.tests import (
     tested_as,
 )
 from eegica_cli.engines import Array
-from eegica_cli.engines.spans import spans_of
 from eegica_cli.errors import listing, plural
 from eegica_cli.io.heads.atlas import Anatomy
 from eegica_cli.io.text import Json
-from eegica_cli.report.terms import Drawing, drawing_of
+from eegica_cli.report.measure_charts import shaded
+from eegica_cli.report.terms import term_charts
 from eegica_cli.settings.measures import Testing
 from eegica_cli.viz import charts
+from eegica_cli.viz.charts import Captioned
 from eegica_cli.viz.pages import count, mni
 
 Estimate = tuple[float, float, float]  # a value, and the ends of its 95 % interval
@@ -57,7 +58,7 @@ class Effect:
     both_signs: bool = False  # the finding is positive at some points, and negative at others
     caption: str = ""
     chart: Json | None = None
-    drawing: Drawing | None = None  # of a model's term: the subjects' values behind it
+    values: list[Captioned] = field(default_factory=list)  # the subjects', behind a model's term
 
     @property
     def named(self) -> str:
@@ -143,7 +144,7 @@ def read_effects(store: Store, path: Path, spacing: float = 0) -> Tests:
             )
         )
         if not test.within and (sketch := sketches.get((str(test.place), test.effect))):
-            effects[-1].drawing = drawing_of(sketch)
+            effects[-1].values = term_charts(sketch, measure.quantity.title)
     if not summaries[0].details.get("mean") and any(effect.significant for effect in effects):
         for effect, columns in zip(effects, read_points(path, record)):
             if effect.significant:
@@ -205,35 +206,26 @@ def _illustrate(effect: Effect, columns: dict[str, Array], alpha: float, spacing
     if "x" in columns:
         voxels = np.column_stack([columns[axis] for axis in "xyz"])[mask]
         effect.caption = "Significant voxels"
-        effect.chart = charts.brain(voxels.mean(axis=0), (), [(voxels, charts.ALERT)], spacing)
+        regions, key = [(voxels, charts.ALERT)], [("significant", charts.ALERT, "box")]
+        effect.chart = charts.brain(voxels.mean(axis=0), (), regions, spacing, key=key)
         return
-    values, unit, effect.caption = (
-        columns.get("estimate", columns["difference"]),
-        effect.unit,
-        effect.contrast,
-    )
+    values, effect.caption = columns.get("estimate", columns["difference"]), effect.contrast
+    unit = charts.label("slope" if "slope" in effect.contrast else "difference", effect.unit)
     effect.both_signs = bool(values[mask].min() < 0 < values[mask].max())
     if np.isnan(values).any():
         values, unit, effect.caption = columns["statistic"], "F", "The test's statistic"
     axes = {name: columns[name] for name in AXES if name in columns}
     effect.tested = extent_text({name: (at.min(), at.max()) for name, at in axes.items()})
     effect.chart = _chart(values, mask, {AXES[name]: at for name, at in axes.items()}, unit)
-    effect.caption += f". {'Outlined' if len(axes) > 1 else 'Shaded'}: significant"
+    effect.caption += f", over all that was tested ({effect.n})"
 
 
 def _chart(values: Array, mask: Array, axes: dict[str, Array], unit: str) -> Json:
     """Chart a test's values as a curve or an image, with the masked points marked."""
     if len(axes) == 1:
         ((label, along),) = axes.items()
-        return charts.lines(
-            along, [charts.line(values)], label, unit, zero=True, shaded=shaded(along, mask)
-        )
+        marks = {"shaded": shaded(along, mask), "key": [("significant", charts.SHADE, "box")]}
+        return charts.lines(along, [charts.line(values)], label, unit, zero=True, **marks)
     frequencies, times = np.unique(axes["Hz"]), np.unique(axes["s"])
     shape = len(frequencies), len(times)
     return charts.image(values.reshape(shape), times, frequencies, unit, None, mask.reshape(shape))
-
-
-def shaded(along: Array, mask: Array) -> list[tuple[float, float]]:
-    """Return the spans of an even axis in which a mask holds."""
-    half = (along[1] - along[0]) / 2 if len(along) > 1 else 0
-    return [(along[start] - half, along[stop - 1] + half) for start, stop in spans_of(mask)]

@@ -30,7 +30,8 @@ from eegica_cli.io.heads.atlas import anatomy
 from eegica_cli.io.text import Json, read_table
 from eegica_cli.messages import collect
 from eegica_cli.report.cluster_figures import cluster_panels, sources_as_tested
-from eegica_cli.report.effects import Effect, Tests, read_effects, shaded
+from eegica_cli.report.effects import Effect, Tests, read_effects
+from eegica_cli.report.measure_charts import measure_charts
 from eegica_cli.report.projection_figures import domain_panels
 from eegica_cli.report.sections import implant_section
 from eegica_cli.report.subjects import link_to
@@ -38,11 +39,10 @@ from eegica_cli.runner.context import Context
 from eegica_cli.settings.mpa import MpaPlotSettings
 from eegica_cli.settings.study import StudyPlotSettings
 from eegica_cli.viz import charts
-from eegica_cli.viz.group import Panel
+from eegica_cli.viz.charts import Captioned
 from eegica_cli.viz.pages import count, mni, number
 
-MOST_MEMBERS, MOST_NAMED, MOST_LEADING, MOST_COLUMNS = 24, 6, 6, 80
-Captioned = tuple[str, Json]
+MOST_MEMBERS, MOST_NAMED, MOST_LEADING = 24, 6, 6
 
 
 @dataclass
@@ -58,7 +58,8 @@ class Place:
     map: Json | None
     brain: Json | None
     figures: list[Captioned]
-    members: list[Json]
+    members: list[Json]  # the first of them
+    components: int
     stability: float | None = None
     note: str = ""  # that it is deep, or of left-overs
     effects: list[Effect] = field(default_factory=list)
@@ -102,6 +103,7 @@ class Analysis:
     figures: list[Captioned] = field(default_factory=list)
     members: list[Json] = field(default_factory=list)
     table: list[Json] = field(default_factory=list)
+    table_kind: str = ""  # a key of `columns.MEANINGS`
     explained: str = ""
     warnings: list[str] = field(default_factory=list)
     located: bool = False  # whether it is drawn on the brain
@@ -153,12 +155,23 @@ def analyses(context: Context, group: dict[Path, Record]) -> tuple[list[Analysis
             effects = [effect for tests in analysis.tests for effect in tests.effects]
             for place in analysis.places:
                 place.effects = [effect for effect in effects if effect.place == place.name]
+                place.figures = [_with_caution(*figure, place.effects) for figure in place.figures]
             warnings = [text for record in related.values() for text in record.warnings]
             warnings += said.warnings
             told = {tests.circular for tests in analysis.tests}
             analysis.warnings = [text for text in dict.fromkeys(warnings) if text not in told]
             described.append(analysis)
     return described, failures
+
+
+def _with_caution(caption: str, chart: Json, effects: list[Effect]) -> Captioned:
+    """Say in a chart's caption if its test is circular, as the chart may be saved alone."""
+    circular = tuple(
+        effect.measure.removeprefix("mean ").lower() for effect in effects if effect.circular
+    )
+    if "tested" in chart and caption.lower().startswith(circular):
+        caption += ". The test is circular"
+    return caption, chart
 
 
 def _related(context: Context, path: Path, group: dict[Path, Record]) -> dict[Path, Record]:
@@ -195,6 +208,10 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
             regions = table.anatomy[row]
         elif located:
             regions = anatomy(points)
+        dots, key = (
+            [charts.dot(at, colour) for at in points],
+            [("a member's dipole", colour, "dot")],
+        )
         place = Place(
             f"cluster {cluster}",
             analysis.titles[cluster],
@@ -203,11 +220,10 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
             facts,
             colour,
             charts.scalp(members.mean_image()) if members.images.any() else None,
-            charts.brain(centres[row], [charts.dot(at, colour) for at in points])
-            if located
-            else None,
-            [chart for panel in panels[cluster] for chart in _measure_charts(panel)],
+            charts.brain(centres[row], dots, key=key) if located else None,
+            [chart for panel in panels[cluster] for chart in measure_charts(panel, drawn.lowpass)],
             _members(context, members),
+            len(members),
         )
         if table.note is not None:
             place.note = table.note[row]
@@ -267,7 +283,7 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
     projection = find_projection(context, settings)
     everyone, voxels, spacing = projection.members, projection.voxels, projection.settings.spacing
     quantity, significant = projection.settings.measure.quantity, projection.arrays["significant"]
-    total, places, regions = len(set(everyone.subjects)), [], []
+    total, places, regions, key = len(set(everyone.subjects)), [], [], []
     if sibling(path, "domains.json") in related:
         _, labels, exemplars = stored_domains(context, projection)
         panels = domain_panels(context, projection)
@@ -279,6 +295,7 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
             members = everyone[rows]
             signs = projection.arrays["signs"][rows] if quantity.signed else None
             regions.append((voxels[inside], colour))
+            key.append((f"domain {domain}", f"{colour}70", "box"))
             weights = projection.arrays["density"][inside]
             facts = (
                 f"{number(table.numbers('volume')[domain])} cm³ around {mni(centres[domain])}; "
@@ -297,9 +314,10 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
                     charts.scalp(members.mean_image(masses[rows], signs))
                     if members.images.any()
                     else None,
-                    charts.brain(centres[domain], (), regions[-1:], spacing),
-                    _measure_charts(panels[domain]),
+                    charts.brain(centres[domain], (), regions[-1:], spacing, key=key[-1:]),
+                    measure_charts(panels[domain]),
                     _members(context, members, signs),
+                    len(members),
                 )
             )
     size = number(significant.sum() * spacing**3 / 1e3)
@@ -311,7 +329,8 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
     dots = [charts.dot(at, charts.INK, 2.5) for at in everyone.positions.reshape(-1, 3)]
     shown = regions or [(voxels[significant], charts.ALERT)]
     caption = f"{'Domains' if regions else 'Significant voxels'}, and all dipoles"
-    figures = [(caption, charts.brain((0, -20, 15), dots, shown, spacing))]
+    key = [*(key or [("significant", f"{charts.ALERT}70", "box")]), ("dipole", charts.INK, "dot")]
+    figures = [(caption, charts.brain((0, -20, 15), dots, shown, spacing, key=key))]
     figures += [
         _similarity(result, record)
         for result, record in related.items()
@@ -335,20 +354,26 @@ def _domains(context: Context, path: Path, related: dict[Path, Record]) -> Analy
 def _similarity(path: Path, record: Record) -> Captioned:
     """Chart the sessions of `mpa subjects`, with like ones close together."""
     table = read_table(path.with_suffix(".tsv"), "subject")
-    places = np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")])
+    x, y = (np.array(table.numbers(f"mds_{axis}")) for axis in (1, 2))
+    subjects = np.array(table["subject"])
     groups = table.labels("group")[:-1]  # the last row is the average
-    kinds = list(dict.fromkeys(groups if any(groups) else table["subject"]))
-    colours = [
-        charts.colour(kinds.index(group if any(groups) else subject))
-        for group, subject in zip(groups, table["subject"])
-    ]
-    points = [
-        {"at": at.round(3), "name": name, "colour": colour}
-        for at, name, colour in zip(places, table["subject"], [*colours, charts.INK])
-    ]
-    coloured = ", coloured by group" if any(groups) else ""
-    caption = f"Like sessions lie close{coloured}. {record.summary}"
-    return caption, {"kind": "points", "points": points}
+    levels = list(dict.fromkeys(groups))
+    dots, strokes = [], []
+    for subject in dict.fromkeys(subjects[:-1]):
+        rows = np.flatnonzero(subjects[:-1] == subject)
+        colour = charts.colour(levels.index(groups[rows[0]]))
+        dots.append(charts.series(x[rows], y[rows], colour, radius=4, name=subject))
+        if len(rows) > 1:
+            strokes.append(charts.series(x[rows], y[rows], colour, width=1))
+    dots.append(charts.series(x[-1:], y[-1:], charts.INK, radius=4))
+    unnamed = "no group" if any(groups) else "a session, with its subject"
+    key = [(level or unnamed, charts.colour(at), "dot") for at, level in enumerate(levels)]
+    key.append(("all sessions pooled", charts.INK, "dot"))
+    if strokes:
+        key.append(("one subject's sessions", charts.colour(0), "line"))
+    labels = "scaling axis 1 (a.u.)", "scaling axis 2 (a.u.)"
+    caption = f"Similarity of the sessions. Like ones lie close: {record.summary}"
+    return caption, charts.points(dots, strokes, *labels, key=key, equal=True)
 
 
 def _matches(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
@@ -381,7 +406,7 @@ def _implants(context: Context, path: Path, related: dict[Path, Record]) -> Anal
         {name.replace("_", " "): cell for name, cell in row.items() if name != "decomposition"}
         for row in rows
     ]
-    return Analysis(title, lead, figures=figures, table=table)
+    return Analysis(title, lead, figures=figures, table=table, table_kind="implants")
 
 
 def _scores(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:
@@ -393,8 +418,8 @@ def _scores(context: Context, path: Path, related: dict[Path, Record]) -> Analys
             "decomposition": scores.desc[row],
             "comparison": scores.comparison[row],
             "information removed, bit/sample": number(scores.mir[row], ".2f"),
-            "below the best": number(scores.mir_below_best[row], ".3f"),
-            "left in a pair": number(scores.pmi[row]),
+            "below the best, bit/sample": number(scores.mir_below_best[row], ".3f"),
+            "left in a pair, bit/sample": number(scores.pmi[row]),
             "dipolar": number(scores.dipolar[row], ".0%"),
             "reliability": number(scores.quality[row], ".2f"),
         }
@@ -402,7 +427,9 @@ def _scores(context: Context, path: Path, related: dict[Path, Record]) -> Analys
     ]
     explained = "Only rows of one comparison are of the same data, and can be compared."
     lead = f"Scored by mutual information: {related[path].summary}."
-    return Analysis("Decompositions compared", lead, table=table, explained=explained)
+    return Analysis(
+        "Decompositions compared", lead, table=table, table_kind="scores", explained=explained
+    )
 
 
 KINDS: dict[str, Callable[[Context, Path, dict[Path, Record]], Analysis]] = {
@@ -428,40 +455,3 @@ def _members(context: Context, members: Members, signs: Array | None = None) -> 
             members.names[:MOST_MEMBERS], images, members.records, members.components
         )
     ]
-
-
-def _measure_charts(panel: Panel) -> list[Captioned]:
-    """Chart a measure's mean over the subjects, for each group and condition."""
-    title, names = panel.quantity.title, {key: " ".join(key).strip() for key in panel.cells}
-    title = title[0].upper() + title[1:]
-    means = {key: values.mean(axis=0) for key, values in panel.cells.items()}
-    if panel.frequencies is not None and panel.times is not None:
-        step = -(-len(panel.times) // MOST_COLUMNS)
-        limit = charts.limit_of(np.array(list(means.values())), 99.5)
-        times, frequencies = panel.times[::step], panel.frequencies
-        return [
-            (
-                f"{title}, {names[key]}".rstrip(", "),
-                charts.image(mean[:, ::step], times, frequencies, panel.unit, limit),
-            )
-            for key, mean in means.items()
-        ]
-    along, label = (panel.frequencies, "Hz") if panel.times is None else (panel.times, "s")
-    assert along is not None
-    step = -(-len(along) // (4 * MOST_COLUMNS))
-    groups, conditions = (list(dict.fromkeys(part)) for part in zip(*panel.cells))
-    curves = []
-    for (group, condition), values in panel.cells.items():
-        mean = means[group, condition][::step]
-        error = values[:, ::step].std(axis=0, ddof=len(values) > 1) / np.sqrt(len(values))
-        by_group = len(groups) > 2 or len(conditions) == 1
-        at = conditions.index(condition)
-        if by_group:
-            at += groups.index(group) * len(conditions)
-        look = {"dashed": not by_group and group != groups[0], "error": charts.short(error, mean)}
-        curves.append(charts.line(mean, names[group, condition], charts.colour(at), **look))
-    spans = [span for mask in panel.significant.values() for span in shaded(along, mask)]
-    caption = f"{title}, mean ± SEM"
-    if spans:
-        caption += ". Shaded: significant"
-    return [(caption, charts.lines(along[::step], curves, label, panel.unit, shaded=spans))]

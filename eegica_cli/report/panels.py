@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,7 @@ class Points:
     lows: Mapping[str, Array]  # (points,) of `frequency` and `time`
     highs: Mapping[str, Array]
     surviving: Array  # (points,) whether it survives the correction over the study
+    of_mean: bool = False
 
 
 def tested_points(
@@ -54,7 +55,7 @@ def tested_points(
             )
         else:
             lows = highs = {name: test[name] for name in AXES if name in test}
-        by_place[str(test[place][0])][effect] = Points(lows, highs, surviving)
+        by_place[str(test[place][0])][effect] = Points(lows, highs, surviving, tested.mean)
     return by_place
 
 
@@ -82,9 +83,13 @@ def panel_of(
         for index, condition in enumerate(design.conditions or ("",)):
             cells[group, condition] = means[:, index]
     masks = {effect: _mask(values, points) for effect, points in tests.items()}
-    extent = _extent(values, next(iter(tests.values()))) if tests else ""
     unit = QUANTITIES[name].unit_for(unit)
-    return Panel(name, cells, values.frequencies, values.times, masks, extent, unit)
+    panel = Panel(name, cells, values.frequencies, values.times, masks, "", unit)
+    if not tests:
+        return panel
+    points = next(iter(tests.values()))
+    covered = _mask(values, replace(points, surviving=np.ones_like(points.surviving)))
+    return replace(panel, tested=_extent(values, points), covered=covered, of_mean=points.of_mean)
 
 
 def _axes(values: Values) -> dict[str, Array]:

@@ -46,7 +46,10 @@ def _marked(decomposition: Decomposition) -> Section:
         starts = np.arange(0, len(overview.score), -(-len(overview.score) // MOST_TIMES))
         sizes = np.log10(np.fmax.reduceat(overview.amplitude, starts, axis=1).clip(1e-3))
         times = np.array([0, overview.step * len(overview.score)])
-        chart = charts.image(sizes[::-1], times, [], "log₁₀", limit=1.3) | {
+        unit = "log₁₀ of relative amplitude"
+        chart = charts.image(sizes[::-1], times, [], unit, limit=1.3, ylabel="channels") | {
+            "signed": True,
+            "key": [("bad span", charts.INK, "bar"), ("named: bad channel", charts.ALERT, "bar")],
             "names": [short_name(name) if name in bad else "" for name in overview.channels[::-1]],
             "spans": [(onset, onset + length) for onset, length, *_ in spans],
         }
@@ -85,8 +88,10 @@ def _dipoles(decomposition: Decomposition) -> Section:
         for index in np.flatnonzero(dipoles.rv < DIPOLAR_BELOW)
         for at in dipoles.positions[index]
     ]
-    caption = f"Residual variance under {number(DIPOLAR_BELOW, '.0%')}. Red: outside the brain"
-    return "All dipoles", "", [(caption, charts.brain((0, -20, 15), dots))]
+    caption = f"Components with a residual variance under {number(DIPOLAR_BELOW, '.0%')}"
+    key = [("inside the brain", charts.colour(0), "dot"), ("outside", charts.ALERT, "dot")]
+    chart = charts.brain((0, -20, 15), dots, key=key) | {"double": True}
+    return "All dipoles", "", [(caption, chart)]
 
 
 def implant_section(paths: list[Path], record: Record) -> Section:
@@ -99,11 +104,13 @@ def implant_section(paths: list[Path], record: Record) -> Section:
     chosen = [name in (settings.channel, plain_name(settings.channel)) for name in channels]
     step = -(-len(times) // MOST_TIMES)
     figures = []
-    for average, when in zip(averages[..., ::step], ("Before", "After")):
+    for average, when in zip(averages[..., ::step], ("before", "after")):
         others = average[:: -(-len(channels) // MOST_CHANNELS) or 1]
         curves = [charts.line(y, "", "#52607a70", width=0.7) for y in others]
         curves += [charts.line(y, settings.channel, charts.ALERT) for y in average[chosen]]
         shaded = [np.multiply(1000, settings.aep_window)]
-        chart = charts.lines(1000 * times[::step], curves, "ms", "µV", zero=True, shaded=shaded)
-        figures.append((f"{when} cleaning. Shaded: the auditory response", chart))
+        key = [("each channel", "#52607a70", "line"), ("auditory response", charts.SHADE, "box")]
+        marks = {"zero": True, "shaded": shaded, "key": key}
+        chart = charts.lines(1000 * times[::step], curves, "ms", "amplitude (µV)", **marks)
+        figures.append((f"The mean response {when} cleaning", chart))
     return "Cochlear implant artifacts", f"CIAC: {record.summary}.", figures

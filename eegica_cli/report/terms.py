@@ -1,9 +1,8 @@
-"""A model's terms as figures for `study plot`, and as small drawings for the report."""
+"""A model's terms as figures for `study plot`, and as charts for the report."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +12,15 @@ from eegica_cli.analysis.group.caps import Cap
 from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.sketches import Sketch, read_sketches
 from eegica_cli.derivatives.tests import TestFacts, extent_text, read_points, read_tests, tested_as
-from eegica_cli.engines import Array
 from eegica_cli.io.bids.dataset import parse_name
 from eegica_cli.io.text import Json
 from eegica_cli.viz import charts
-from eegica_cli.viz.style import ACCENT, INK, MUTED
+from eegica_cli.viz.charts import Captioned
+from eegica_cli.viz.style import ACCENT, MUTED
 from eegica_cli.viz.terms import Shown, term_sheet
 
-LEFT, TOP, BOTTOM, LINE = 46, 8, 128, 12  # of a drawing's plot, and the height of a line of text
-FAINT = "#c6ccd6"
+FAINT, BESIDE = "#c6ccd6", 0.12  # the lines that join a subject; how far a mean is from its cell
+COLUMN_PIXELS = 300  # that a journal's column has for the cells
 
 
 def term_figures(path: Path, record: Record, places: Iterable[object]) -> Drawn:
@@ -50,105 +49,61 @@ def term_figures(path: Path, record: Record, places: Iterable[object]) -> Drawn:
         yield f"{kind}-{label}{of_measure}_terms{tag}", term_sheet(terms, title)
 
 
-@dataclass
-class Drawing:
-    """A small figure as lines and words, which a page turns into SVG."""
-
-    caption: str
-    width: int
-    height: int = BOTTOM + 2 * LINE + 4
-    strokes: list[tuple[str, str, float]] = field(default_factory=list)  # path, colour, width
-    texts: list[tuple[float, float, str, str, str]] = field(default_factory=list)  # side, colour
-    trials: tuple[str, Json] | None = None  # a caption, and the chart of the sorted trials
-
-    def join(self, xs: Iterable[float], ys: Iterable[float], colour: str, width: float) -> None:
-        """Add a line through some points."""
-        points = " ".join(f"{x:.0f} {y:.1f}" for x, y in zip(xs, ys))
-        self.strokes.append((f"M{points}", colour, width))
-
-    def dots(self, xs: Iterable[float], ys: Iterable[float], colour: str, size: float) -> None:
-        """Add a dot at each point."""
-        self.strokes.append(("".join(f"M{x:.0f} {y:.1f}h0" for x, y in zip(xs, ys)), colour, size))
-
-    def write(self, x: float, y: float, text: str, side: str = "middle", colour: str = INK) -> None:
-        """Add a text, anchored at its start, middle or end."""
-        self.texts.append((round(float(x)), round(float(y)), text, side, colour))
-
-
-def drawing_of(sketch: Sketch) -> Drawing:
-    """Lay out the subjects' values behind a term: by cell, or against their covariate."""
-    from matplotlib.ticker import MaxNLocator
-
-    means, scattered = sketch.means(), sketch.along is not None
-    spanned = [sketch.values] if scattered else [sketch.values, means[np.isfinite(means)]]
-    extent = np.concatenate([*spanned, [0.0] if sketch.quantity else []])
-    ticks = np.asarray(MaxNLocator(4).tick_values(extent.min(), extent.max()))
-
-    def height_of(values: Array) -> Array:
-        return BOTTOM - (BOTTOM - TOP) * (values - ticks[0]) / (ticks[-1] - ticks[0])
-
-    what = ", ".join(filter(None, [sketch.quantity, sketch.unit]))
-    caption = f"Each subject ({what})" if what else "Each subject"
-    longest = max(len(level) for name in sketch.cells for level in name.split(", "))
-    needed = 0 if scattered else LEFT + max(44, 6 * longest + 8) * len(sketch.cells)
-    drawing = Drawing(caption, max(260, needed))
-    for tick, y in zip(ticks, height_of(ticks)):
-        drawing.join([LEFT, drawing.width], [y, y], MUTED if tick == 0 else FAINT, 0.5)
-        drawing.write(LEFT - 4, y + 3, f"{tick:z.3g}".replace("-", "−"), "end")
-    if scattered:
-        lines = {cell: (ends, height_of(fitted)) for cell, (ends, fitted) in sketch.lines().items()}
-        _scatter(drawing, sketch, height_of(sketch.values), lines)
+def term_charts(sketch: Sketch, measure: str) -> list[Captioned]:
+    """Chart the subjects' values behind a term, and its trials if it has a covariate of those."""
+    ylabel = charts.label(sketch.quantity or measure, sketch.unit)
+    if sketch.along is None:
+        drawn = [("Each subject", _by_cell(sketch, ylabel))]
     else:
-        _by_cell(drawing, sketch, height_of(sketch.values), height_of(means))
+        drawn = [("Each subject, and the fitted line", _scatter(sketch, ylabel))]
     if sketch.trials is not None and sketch.axis_unit == "s":
         assert sketch.axis is not None and sketch.sorted_by is not None
         fifths = [part for part in np.array_split(sketch.sorted_by, 5) if part.size]
         blocks = [(f"{np.median(part):.3g}", len(part)) for part in fifths]
         step = -(-len(sketch.axis) // 80)
-        chart = charts.image(
-            sketch.trials[:, ::step], sketch.axis[::step], blocks, sketch.trials_unit
-        )
-        drawing.trials = f"All trials, sorted by {sketch.covariate}", chart
-    return drawing
+        trials, times = sketch.trials[:, ::step], sketch.axis[::step]
+        chart = charts.image(trials, times, blocks, sketch.trials_unit, ylabel=sketch.covariate)
+        drawn.append((f"All trials, sorted by {sketch.covariate}", chart))
+    return drawn
 
 
-def _by_cell(drawing: Drawing, sketch: Sketch, heights: Array, means: Array) -> None:
-    """Add each subject's values in each cell, joined, and the cells' means with their intervals."""
-    step = (drawing.width - LEFT) / len(sketch.cells)
-    centres = LEFT + step * (np.arange(len(sketch.cells)) + 0.5)
+def _by_cell(sketch: Sketch, ylabel: str) -> Json:
+    """Chart each subject's values in each cell, joined, and the cells' means with intervals."""
+    dots, strokes = [charts.series(sketch.cell, sketch.values, MUTED, radius=2)], []
     for subject in np.unique(sketch.subjects):
         if (rows := sketch.subjects == subject).sum() > 1:
-            drawing.join(centres[sketch.cell[rows]], heights[rows], FAINT, 0.6)
-    drawing.dots(centres[sketch.cell], heights, MUTED, 4)
-    for x, name, (mean, low, high) in zip(centres, sketch.cells, means):
-        if np.isfinite(low):
-            drawing.join([x + 9, x + 9], [low, high], ACCENT, 2)
-        if np.isfinite(mean):
-            drawing.dots([x + 9], [mean], ACCENT, 7)
-        for line, level in enumerate(name.split(", "), 1):
-            drawing.write(x, BOTTOM + line * LINE + 2, level)
-            drawing.height = max(drawing.height, BOTTOM + line * LINE + 6)
-    drawing.caption += ", and means with 95 % intervals"
+            strokes.append(charts.series(sketch.cell[rows], sketch.values[rows], FAINT, width=0.6))
+    for cell, estimate in enumerate(sketch.means()):
+        x = np.full(2, cell + BESIDE)
+        if np.isfinite(estimate[0]):
+            dots.append(charts.series(x[:1], estimate[:1], ACCENT, radius=3.5))
+        if np.isfinite(estimate[1]):
+            strokes.append(charts.series(x, estimate[1:], ACCENT, width=2))
+    longest = max(len(level) for name in sketch.cells for level in name.split(", "))
+    needed = max(44, 7 * longest + 8) * len(sketch.cells)
+    return charts.points(
+        dots,
+        strokes,
+        sketch.effect.replace(":", " × "),
+        ylabel,
+        categories=sketch.cells,
+        zero=bool(sketch.quantity),
+        key=[("subject", MUTED, "dot"), ("mean and 95 % interval", ACCENT, "dot")],
+        double=needed > COLUMN_PIXELS,
+    )
 
 
-def _scatter(
-    drawing: Drawing, sketch: Sketch, heights: Array, lines: dict[int, tuple[Array, Array]]
-) -> None:
-    """Add the subjects against their covariate, with a colour and a line for each cell."""
+def _scatter(sketch: Sketch, ylabel: str) -> Json:
+    """Chart the subjects against their covariate, with a colour and a line for each cell."""
     assert sketch.along is not None
-    low, high = sketch.along.min(), sketch.along.max()
-
-    def place_of(values: Array) -> Array:
-        return LEFT + 10 + (drawing.width - LEFT - 26) * (values - low) / (high - low)
-
+    dots, key = [], []
     for cell in np.unique(sketch.cell).tolist():
         inside, colour = sketch.cell == cell, charts.colour(cell)
-        drawing.dots(place_of(sketch.along[inside]), heights[inside], colour, 5)
-        if cell in lines:
-            drawing.join(place_of(lines[cell][0]), lines[cell][1], colour, 1.5)
-        if len(sketch.cells) > 1:
-            drawing.write(drawing.width, TOP + LINE * (cell + 1), sketch.cells[cell], "end", colour)
-    ticks = np.linspace(low, high, 3)
-    for tick, x in zip(ticks, place_of(ticks)):
-        drawing.write(x, BOTTOM + LINE + 2, f"{tick:.3g}")
-    drawing.write((LEFT + drawing.width) / 2, BOTTOM + 2 * LINE + 2, sketch.covariate)
+        dots.append(charts.series(sketch.along[inside], sketch.values[inside], colour, radius=2.5))
+        key.append((sketch.cells[cell] if len(sketch.cells) > 1 else "subject", colour, "dot"))
+    strokes = [
+        charts.series(*ends, charts.colour(cell), width=1.5)
+        for cell, ends in sketch.lines().items()
+    ]
+    zero = bool(sketch.quantity)
+    return charts.points(dots, strokes, sketch.covariate, ylabel, key=key, zero=zero)

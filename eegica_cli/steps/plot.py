@@ -63,12 +63,15 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
         layout = layout_of(context, decomposition, settings.positions)
         stem = decomposition.stem
         shares = decomposition.facts.variance
-        titles = [f"{index}  ·  {shares[index]:.1%}" for index in range(len(decomposition))]
+        titles = [f"{index} · {shares[index]:.1%}" for index in range(len(decomposition))]
         if dipoles:
-            titles = [f"{title}  ·  rv {rv:.0%}" for title, rv in zip(titles, dipoles.rv)]
+            titles = [f"{title} · rv {rv:.0%}" for title, rv in zip(titles, dipoles.rv)]
         if "maps" in kinds:
+            heading = f"{stem}: each component's number and share of the variance"
+            if dipoles:
+                heading += ", and its dipole's residual variance (rv)"
             pages = maps.pages(
-                layout, decomposition.mixing[:, chosen], [titles[at] for at in chosen], stem
+                layout, decomposition.mixing[:, chosen], [titles[at] for at in chosen], heading
             )
             name = "maps" + ("Chosen" if settings.component else "")
             yield from ((f"{name}-{page}", figure) for page, figure in enumerate(pages, 1))

@@ -31,14 +31,14 @@ def models(courses: Mapping[str, Array], events: Sequence[Sequence[Event]], titl
     labels = sorted(label for label, _ in counts.most_common(MOST_LABELS))
     shown = list(zip(courses.items(), events))[:MOST_RECORDINGS]
     heights = [0.05 + 0.16 * len(labels), 1.3]
-    figure = style.figure(11, 0.9 + len(shown) * (sum(heights) + 0.55), title)
+    figure = style.figure(11, 0.9 + len(shown) * (sum(heights) + 0.7), title)
     grid = figure.subplots(2 * len(shown), height_ratios=heights * len(shown)).reshape(-1, 2)
     for ((name, course), its_events), (above, axes) in zip(shown, grid):
         closed = np.nan_to_num(np.c_[course, course[:, -1]])
         names = [f"model {number}" for number in range(len(course))]
         colours = [style.colour(number) for number in range(len(course))]
         axes.stackplot(range(closed.shape[1]), closed, labels=names, colors=colours, step="post")
-        axes.set(xlim=(0, course.shape[1]), ylim=(0, 1), ylabel="probability")
+        axes.set(xlim=(0, course.shape[1]), ylim=(0, 1), xlabel="time (s)", ylabel="probability")
         for row, label in enumerate(labels):
             spans = [
                 (event.onset, max(0, event.duration))
@@ -60,14 +60,16 @@ def densities(
     """Yield pages of learnt densities (n, 4, terms), over histograms of sources (n, samples)."""
     for first in range(0, len(learnt), PER_PAGE):
         page = slice(first, first + PER_PAGE)
-        heading = f"{title}: learnt densities (line) and samples (grey), in {unit}, on a log scale"
-        figure, panels = style.panels(len(learnt[page]), 4, (2.6, 1.5), heading)
+        heading = f"{title}: learnt densities (line) and samples (grey) of each component"
+        figure, panels = style.panels(len(learnt[page]), 4, (2.8, 1.8), heading)
         for axes, density, source, name in zip(panels, learnt[page], sources[page], titles[page]):
             counts, edges = np.histogram(source, 80, tuple(np.quantile(source, [5e-4, 1 - 5e-4])))
             heights = counts / len(source) / np.diff(edges)
             axes.stairs(heights, edges, fill=True, color=style.MUTED, alpha=0.5)
             values = np.linspace(edges[0], edges[-1], 400)
             axes.plot(values, np.exp(log_density(density, values)), color=style.ACCENT)
-            axes.set(title=name, yscale="log", ylim=heights.max() * np.array([5e-4, 2]), yticks=[])
+            axes.set(title=name, yscale="log", ylim=heights.max() * np.array([5e-4, 2]))
+            axes.set(xlabel=f"amplitude ({unit})", ylabel=f"density (1/{unit})")
+            axes.yaxis.set_major_formatter("{x:g}")  # powers of ten would be set as mathematics
             axes.minorticks_off()
         yield figure

@@ -21,12 +21,22 @@ COLOURS = (
     *("#2563c9", "#e07b1a", "#1f9461", "#c93a6e", "#7c55c7", "#0f9bb0"),
     *("#a3841b", "#8c564b", "#6b9c1f", "#d957c4", "#52607a", "#d1342f"),
 )
+SHADE = "#f5c54240"  # of the `shaded` spans of a chart of lines
 BRAIN_STEP = 2  # mm
+ALONG = {"s": "time (s)", "ms": "time (ms)", "Hz": "frequency (Hz)"}  # an axis's label, by its unit
+WEIGHT = "weight (a.u.)"  # of a map
+# A chart's `key` lists a name, a colour and a mark for each thing that is drawn without a name.
+Captioned = tuple[str, Json]
 
 
 def colour(index: int) -> str:
     """Return the CSS colour of a number, such as a cluster's. The colours repeat after twelve."""
     return COLOURS[index % len(COLOURS)]
+
+
+def label(quantity: str, unit: str) -> str:
+    """Return an axis's label, such as "power (dB)". A small chart shows only the unit."""
+    return f"{quantity} ({unit})" if unit else quantity
 
 
 def short(values: Array | Sequence[float], beside: Array | None = None) -> list[float | None]:
@@ -79,7 +89,10 @@ def line(y: Array, name: str = "", colour: str = COLOURS[0], **look: object) -> 
 
 
 def lines(x: Array, curves: Sequence[Json], xlabel: str, ylabel: str, **more: object) -> Json:
-    """Describe a chart of curves over x. `more` may hold `shaded` spans of x, and `ylim`."""
+    """Describe a chart of curves over x, whose label may be a unit of time or frequency alone.
+
+    `more` may hold `shaded` spans of x, the span that was `tested`, `ylim` and a `key`.
+    """
     even = len(x) > 2 and np.allclose(np.diff(x), x[1] - x[0], rtol=1e-3, atol=0)
     if even:
         x = x[[0, -1]]  # the page fills in the rest
@@ -88,9 +101,29 @@ def lines(x: Array, curves: Sequence[Json], xlabel: str, ylabel: str, **more: ob
         "kind": "lines",
         "x": along,
         "curves": curves,
-        "xlabel": xlabel,
+        "xlabel": ALONG.get(xlabel, xlabel),
         "ylabel": ylabel,
     } | more
+
+
+def series(x: Array, y: Array, colour: str, **look: object) -> Json:
+    """Describe dots for `points`, with their `radius` and `name`, or a line and its `width`."""
+    places = [[float(f"{value:.6g}") for value in place] for place in zip(x, y)]
+    return {"at": places, "colour": colour, **look}
+
+
+def points(
+    dots: Sequence[Json], strokes: Sequence[Json], xlabel: str, ylabel: str, **more: object
+) -> Json:
+    """Describe dots and lines in a plane. `more` may hold a `key`, and x's `categories`."""
+    chart = {"kind": "points", "dots": dots, "strokes": strokes, "xlabel": xlabel, "ylabel": ylabel}
+    return chart | more
+
+
+def shares(fractions: dict[str, float], xlabel: str) -> Json:
+    """Describe a bar for each of some named fractions."""
+    rounded = [round(float(fraction), 3) for fraction in fractions.values()]
+    return {"kind": "shares", "names": list(fractions), "shares": rounded, "xlabel": xlabel}
 
 
 def image(
@@ -100,11 +133,12 @@ def image(
     unit: str,
     limit: float | None = None,
     outlined: Array | None = None,
+    ylabel: str = ALONG["Hz"],
 ) -> Json:
     """Describe an image of values (rows, times), such as trials or a time-frequency map.
 
     The first row is lowest. `rows` are their frequencies (Hz), or the name and the number of rows
-    of each block. `outlined` is a mask of the same shape to draw a line around.
+    of each block. `unit` labels the colours. `outlined` is a mask of the significant points.
     """
     limit = limit or limit_of(values, 99)
     return {
@@ -114,8 +148,11 @@ def image(
         "signed": bool((values < 0).any()) or outlined is not None,
         "x": [round(float(times[0]), 4), round(float(times[-1]), 4)],
         **({"frequencies": short(rows)} if isinstance(rows, np.ndarray) else {"blocks": rows}),
+        "xlabel": ALONG["s"],
+        "ylabel": ylabel,
         "unit": unit,
         "mask": None if outlined is None else _bytes(outlined * 1.0),
+        "key": [] if outlined is None else [("significant", INK, "outline")],
     }
 
 
@@ -123,7 +160,13 @@ def scalp(pixels: Array, coarse: bool = False) -> Json:
     """Describe a scalp map, from one of `Layout.images`. `coarse` keeps a quarter of the pixels."""
     if coarse:
         pixels = (pixels[::2, ::2] + pixels[1::2, 1::2]) / 2
-    return {"kind": "scalp", **grid(pixels, limit_of(pixels)), "reach": REACH}
+    return {"kind": "scalp", **_weights(pixels), "reach": REACH}
+
+
+def _weights(values: Array) -> Json:
+    """Encode a map's values (rows, columns) to their own peak, which its scale then names."""
+    limit = limit_of(values)
+    return {**grid(values, limit), "limit": float(f"{limit:.3g}")}
 
 
 def maps(layout: Layout, mixing: Array) -> list[Json]:
@@ -135,7 +178,7 @@ def maps(layout: Layout, mixing: Array) -> list[Json]:
     order = sorted(range(len(contacts)), key=contacts.__getitem__)
     names = [layout.channels[at] for at in order]
     return [
-        {"kind": "bars", **grid(weights[None], limit_of(weights))}
+        {"kind": "bars", **_weights(weights[None]), "xlabel": "channels"}
         | {"peak": names[int(np.abs(weights).argmax())], "ends": [names[0], names[-1]]}
         for weights in mixing[order].T
     ]
@@ -156,6 +199,8 @@ def brain(
     dots: Sequence[Json] = (),
     regions: Sequence[tuple[Array, str]] = (),
     spacing: float = 0,
+    *,
+    key: Sequence[tuple[str, str, str]],
 ) -> Json:
     """Describe three slices of the brain through `centre`, with dots and regions drawn on them.
 
@@ -169,6 +214,7 @@ def brain(
             {"at": voxels.round().astype(int), "colour": shade} for voxels, shade in regions
         ],
         "spacing": spacing,
+        "key": key,
     }
 
 

@@ -32,14 +32,18 @@ def scores(table: CiacTable, settings: CiacSettings, title: str) -> Figure:
         rows.append((-np.log10(table.p), "−log₁₀ p", -np.log10(settings.alpha)))
     if table.held_out_t is None:
         rows += [
-            (table.ratio, "ratio", settings.ratio_threshold),
+            (
+                table.ratio,
+                "slope at the edges over\nthat in the response",
+                settings.ratio_threshold,
+            ),
             (table.rv, "residual variance", settings.rv_threshold),
             (table.correlation, "correlation with template", settings.correlation_threshold),
         ]
     else:
         rows.append((table.held_out_t, "t in held-out trials", REPEATS_FROM))
-    title = f"{title}: scores, selected components in red"
-    figure, axes = style.panels(len(rows), 1, (10, 2.1), title)
+    title = f"{title}: scores. Red: selected. Dotted: the threshold"
+    figure, axes = style.panels(len(rows), 1, (10, 2.3), title)
     selected = table.selected
     for panel, (values, label, threshold) in zip(axes, rows):
         bars = panel.bar(
@@ -48,8 +52,8 @@ def scores(table: CiacTable, settings: CiacSettings, title: str) -> Figure:
         texts = [f"{value:.2f}" if chosen else "" for value, chosen in zip(values, selected)]
         panel.bar_label(bars, texts, fontsize=7)
         panel.axhline(threshold, color=style.INK, linestyle=":", linewidth=1)
-        panel.set(ylabel=label, xlim=(-1, len(values)), ymargin=0.15)
-    axes[-1].set_xlabel("component")
+        panel.set(xlabel="component", ylabel=label, xlim=(-1, len(values)), ymargin=0.15)
+        panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return figure
 
 
@@ -106,7 +110,7 @@ def evidence(
             of_erp.plot(ms, erps[component], color=colour, linewidth=0.9)
             of_erp.set_title(fill(table.reason[component], 34), fontsize=8)
             of_slope.plot(ms, np.gradient(erps[component], ms), color=colour, linewidth=0.9)
-            of_slope.set(title=f"ratio {table.ratio[component]:.1f}", xlabel="ms")
+            of_slope.set(title=f"ratio {table.ratio[component]:.1f}")
             for mask, shade, label in shading:
                 of_slope.fill_between(
                     ms,
@@ -120,7 +124,8 @@ def evidence(
                     transform=of_slope.get_xaxis_transform(),
                 )
             for panel in (of_erp, of_slope):
-                panel.margins(x=0)
+                panel.set(xlabel="time (ms)", xmargin=0)
+        maps.add_scale(figure, list(grid[0]))
         grid[1, 0].set_ylabel("ERP (µV)")
         grid[2, 0].set_ylabel("its slope (µV/ms)")
         figure.legend(
@@ -154,11 +159,12 @@ def response(
         warn(f"There is no channel {settings.channel} to draw in red. Choose one with --channel.")
     for panel, average, name in zip(axes, averages, ("before", "after")):
         for start in (0, *offsets):
-            panel.axvspan(1000 * start, 1000 * (start + EDGE), color="0.5", alpha=0.22, linewidth=0)
-        panel.axvspan(
+            span = 1000 * start, 1000 * (start + EDGE)
+            edge = panel.axvspan(*span, color="0.5", alpha=0.22, linewidth=0)
+        window = panel.axvspan(
             *np.multiply(1000, settings.aep_window), color=style.ACCENT, alpha=0.12, linewidth=0
         )
-        panel.plot(1000 * times, average.T, color=style.INK, linewidth=0.4, alpha=0.6)
+        curves = panel.plot(1000 * times, average.T, color=style.INK, linewidth=0.4, alpha=0.6)
         if chosen in channels:
             panel.plot(
                 1000 * times,
@@ -167,6 +173,8 @@ def response(
                 label=settings.channel,
             )
             panel.legend(loc="upper right")
-        panel.set(title=name, xlabel="ms", ylabel="µV (negative up)", xmargin=0)
+        panel.set(title=name, xlabel="time (ms)", ylabel="amplitude (µV), negative up", xmargin=0)
         panel.invert_yaxis()
+    names = ["each channel", "the sound's onset and offset", "the auditory response"]
+    figure.legend([curves[0], edge, window], names, loc="outside lower center", ncols=3)
     return figure

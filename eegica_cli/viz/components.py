@@ -53,11 +53,12 @@ def properties(
     figure = style.figure(11, sum(heights) + 1.2, title)
     axes = figure.subplot_mosaic("\n".join(rows), height_ratios=heights)
     maps.draw_map(axes["m"], layout, weights, "map")
+    maps.add_scale(figure, [axes["m"]])
     axes["s"].plot(activity.frequencies, decibels(activity.power), color=style.ACCENT)
-    axes["s"].set(title="spectrum", xlabel="Hz", ylabel=f"dB ({unit}²/Hz)")
+    axes["s"].set(title="spectrum", xlabel="frequency (Hz)", ylabel=f"power (dB {unit}²/Hz)")
     axes["s"].set_xlim(0, min(100, activity.frequencies[-1]))
     limit = style.symmetric_limit(activity.trials, 99)
-    times = activity.times
+    times, amplitude = activity.times, f"amplitude ({unit})"
     extent = (times[0], times[-1], 0, len(activity.trials))
     image = axes["i"].imshow(
         activity.trials,
@@ -68,13 +69,14 @@ def properties(
         extent=extent,
         origin="lower",
     )
-    figure.colorbar(image, ax=axes["i"], label=unit)
-    axes["i"].set(title="trials" if activity.locked else "consecutive pieces")
+    figure.colorbar(image, ax=axes["i"], label=amplitude)
+    rows_are = ("trials", "trial") if activity.locked else ("consecutive pieces", "piece")
+    axes["i"].set(title=rows_are[0], xlabel="time (s)", ylabel=rows_are[1])
     axes["a"].plot(times, activity.trials.mean(axis=0), color=style.INK, linewidth=0.8)
-    axes["a"].set(xlabel="s", ylabel=f"mean, {unit}", xlim=extent[:2])
+    axes["a"].set(xlabel="time (s)", ylabel=f"mean ({unit})", xlim=extent[:2])
     course = activity.course[: int(SECONDS_SHOWN * activity.rate)]
     axes["c"].plot(np.arange(len(course)) / activity.rate, course, color=style.INK, linewidth=0.5)
-    axes["c"].set(title="start of the time course", xlabel="s", ylabel=unit, xmargin=0)
+    axes["c"].set(title="start of the time course", xlabel="time (s)", ylabel=amplitude, xmargin=0)
     if dipoles:
         brain.draw_dipoles([axes[key] for key in "xyz"], dipoles, [index])
     return figure

@@ -41,17 +41,21 @@ def envelope_sheet(
     rows, map_rows = -(-len(waves) // columns), -(-len(images) // MAPS_IN_A_ROW)
     heights = [1.9 * map_rows, 3.4 * rows] if images else [3.4 * rows]
     title = "The highest and lowest channel of the ERP, and of what clusters project to the scalp"
+    title += ".\nEach percentage is the share of the ERP's variance that is accounted for"
     figure = style.figure(max(8, 4.3 * columns), sum(heights) + 0.5, title)
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for at, (cluster, (image, text)) in enumerate(images.items(), 1):
         axes = parts[0].add_subplot(map_rows, min(len(images), MAPS_IN_A_ROW), at)
         maps.draw_image(axes, image, text)
         axes.title.set_color(style.colour(cluster))
+    if images:
+        maps.add_scale(parts[0], parts[0].axes[:])
     limit = limit or 1.05 * style.symmetric_limit(np.array([wave.whole for wave in waves]))
     for at, wave in enumerate(waves, 1):
         axes = parts[-1].add_subplot(rows, columns, at)
         _draw_envelopes(axes, wave, times)
-        axes.set(title=wave.title, xlabel="s", ylabel=unit, ylim=(-limit, limit))
+        axes.set(title=wave.title, xlabel="time (s)", ylim=(-limit, limit))
+        axes.set_ylabel(f"amplitude ({unit})")
     return figure
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from eegica_cli.engines import Array
 from eegica_cli.engines.scalp import AXIS, REACH, Layout
 from eegica_cli.io.recordings.contacts import Contact, split_contacts
 from eegica_cli.viz import style
+from eegica_cli.viz.charts import WEIGHT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 PER_PAGE, BARS_PER_PAGE = 32, 12
 
@@ -47,6 +48,23 @@ def draw_image(axes: Axes, image: Array, title: str = "", points: Array | None =
     axes.set_axis_off()
 
 
+def add_scale(figure: Figure | SubFigure, panels: Sequence[Axes]) -> None:
+    """Add one colour scale beside these scalp maps, each of which is drawn to its own peak."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    if not (panels := [panel for panel in panels if panel.images]):
+        return  # bars have an axis of their own
+    colours = ScalarMappable(Normalize(-1, 1), style.DIVERGING)
+    if len(panels) == 1:  # below it, where it takes no room from its neighbours
+        below = panels[0].inset_axes((0.2, -0.06, 0.6, 0.04), label="<colorbar>")
+        figure.colorbar(colours, below, label="weight / peak", orientation="horizontal")
+        return
+    rows = len({panel.get_position().y0 for panel in panels})
+    look: dict[str, Any] = {"shrink": 0.7 / rows, "aspect": 12, "pad": 0.01}
+    figure.colorbar(colours, ax=panels, label="weight / peak", ticks=[-1, 0, 1], **look)
+
+
 def draw_bars(axes: Axes, channels: Sequence[str], weights: Array, title: str) -> None:
     """Draw a map (channels,) as a bar for each contact, in order along each electrode."""
     known = split_contacts(channels)
@@ -66,7 +84,8 @@ def draw_bars(axes: Axes, channels: Sequence[str], weights: Array, title: str) -
         )
         for end in ends[:-1]:
             axes.axvline(end - 0.5, color=style.MUTED, linewidth=0.4)
-    axes.set(title=f"{title}  ·  peak {channels[int(np.abs(weights).argmax())]}", yticks=[0])
+    peak = channels[int(np.abs(weights).argmax())]
+    axes.set(title=f"{title}  ·  peak {peak}", xlabel="channel", ylabel=WEIGHT)
     axes.margins(x=0.01)
 
 
@@ -80,10 +99,11 @@ def draw_map(axes: Axes, layout: Layout, weights: Array, title: str = "") -> Non
 
 def sheet(layout: Layout, maps: Array, titles: Sequence[str], title: str) -> Figure:
     """Return one figure of all maps (channels, n), each under its own title."""
-    columns, size = (2, (5.5, 1.5)) if layout.points is None else (8, (1.7, 1.8))
+    columns, size = (2, (5.5, 1.8)) if layout.points is None else (8, (1.7, 1.8))
     figure, axes = style.panels(len(titles), columns, size, title)
     for panel, weights, text in zip(axes, maps.T, titles):
         draw_map(panel, layout, weights, text)
+    add_scale(figure, axes)
     return figure
 
 
@@ -101,4 +121,5 @@ def image_sheet(
     figure, axes = style.panels(len(titles), columns, (1.9, 2.1), title)
     for panel, image, text in zip(axes, images, titles):
         draw_image(panel, image, text)
+    add_scale(figure, axes)
     return figure

@@ -18,7 +18,7 @@ from eegica_cli.io.text import Json
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-DESIGN = 4  # pages of another design are written again
+DESIGN = 5  # pages of another design are written again
 
 
 def number(value: float | None, form: str = "") -> str:
@@ -82,6 +82,9 @@ def _environment() -> "Environment":
     """Return the Jinja environment of our templates, with this module's formats as its filters."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
+    from eegica_cli.viz.charts import WEIGHT
+    from eegica_cli.viz.columns import MEANINGS
+
     environment = Environment(
         loader=PackageLoader("eegica_cli.viz"),
         autoescape=True,
@@ -92,6 +95,7 @@ def _environment() -> "Environment":
     environment.filters |= {
         function.__name__: function for function in (number, count, duration, p_value, mni)
     }
+    environment.globals |= {"MEANINGS": MEANINGS, "WEIGHT": WEIGHT}
     environment.policies["json.dumps_function"] = as_json
     return environment
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,15 +34,19 @@ def clusters(points: Array, reliability: Reliability, title: str) -> Figure:
         point = points[rows[run, component]]
         axes.scatter(point[0], point[1], s=45, color=style.colour(cluster), edgecolors="k")
         axes.annotate(str(cluster), point, (5, 5), textcoords="offset points", weight="bold")
-    axes.set_axis_off()
+    axes.set(xlabel="projection axis 1 (a.u.)", ylabel="projection axis 2 (a.u.)")
+    look: dict[str, Any] = {"color": style.MUTED, "linestyle": "", "marker": "o"}
+    axes.plot([], [], markersize=2.5, label="a component of one run", **look)
+    axes.plot([], [], markeredgecolor="k", label="a cluster's exemplar", **look)
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
 def dipolarity(reliability: Reliability, rv: Array, title: str) -> Figure:
     """Plot each cluster's quality against its members' dipolarity, 1 − `rv` (runs, components)."""
-    figure = style.figure(7.5, 6, f"{title}: quality and dipolarity of each cluster")
+    figure = style.figure(7.5, 6, f"{title}: quality and dipolarity of each numbered cluster")
     axes = figure.add_subplot(
-        xlabel="dipolarity: 1 − residual variance, mean ± SD", ylabel="quality"
+        xlabel="dipolarity: 1 − residual variance, mean ± SD", ylabel="quality (0 to 1)"
     )
     for cluster, quality in enumerate(reliability.quality):
         values = 1 - rv[reliability.labels == cluster]
@@ -57,6 +61,7 @@ def dipolarity(reliability: Reliability, rv: Array, title: str) -> Figure:
         axes.annotate(
             str(cluster), (values.mean(), quality), (3, 4), textcoords="offset points", fontsize=7
         )
-    axes.axvline(0.85, color=style.MUTED, linestyle=":")
+    axes.axvline(0.85, color=style.MUTED, linestyle=":", label="residual variance 15 %")
+    axes.legend(loc="lower left")
     axes.set(xlim=(0, 1.02), ylim=(min(0, np.nanmin(reliability.quality)), 1.02))
     return figure

@@ -91,4 +91,4 @@ def _draw(
     axes.yaxis.set_inverted(measure != "dipolar")
     axes.ticklabel_format(useOffset=False)
     axes.margins(0.12)
-    axes.legend(title=counted(len(rows), "session"), labelspacing=0.8)
+    axes.legend(title=counted(len(rows), "session"), labelspacing=0.8, frameon=True)

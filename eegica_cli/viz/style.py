@@ -12,6 +12,7 @@ import numpy as np
 
 from eegica_cli.engines import Array
 from eegica_cli.messages import warn
+from eegica_cli.viz import journal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +58,8 @@ def figure(width: float, height: float, title: str) -> Figure:
 
     empty = Figure((width, height), layout="constrained")
     # Matplotlib's own wrapping would read `$` as mathematics.
-    empty.suptitle("\n".join(textwrap.fill(line, int(11 * width)) for line in title.split("\n")))
+    wrapped = "\n".join(textwrap.fill(line, int(11 * width)) for line in title.split("\n"))
+    empty.suptitle(wrapped, label=title)  # the label lets it be wrapped anew for another width
     return empty
 
 
@@ -80,8 +82,13 @@ def symmetric_limit(values: Array, percentile: float = 100) -> float:
 
 
 def save(drawn: Figure, path: Path) -> None:
-    """Save a figure in the format of the path's suffix: TIFF at 200 dpi, and others at 120."""
-    if path.suffix == ".tiff":
+    """Save a figure in the format of the path's suffix.
+
+    An SVG has the width of a journal's column. A TIFF has 200 dpi, and the others 120.
+    """
+    if path.suffix == ".svg":
+        journal.save_svg(drawn, path)
+    elif path.suffix == ".tiff":
         drawn.savefig(path, dpi=200, pil_kwargs={"compression": "tiff_lzw"})
     else:
         drawn.savefig(path, dpi=120)

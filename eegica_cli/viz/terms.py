@@ -13,6 +13,7 @@ from eegica_cli.derivatives.sketches import Sketch
 from eegica_cli.derivatives.tests import AXES
 from eegica_cli.engines import Array
 from eegica_cli.viz import style
+from eegica_cli.viz.charts import ALONG
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,6 +75,7 @@ def _values(axes: Axes, term: Shown) -> None:
     means, places = sketch.means(), np.arange(len(sketch.cells))
     halves = means[:, 2] - means[:, 0]
     axes.errorbar(places + 0.15, means[:, 0], halves, fmt="o", c=style.ACCENT, capsize=3)
+    axes.set_xlabel(sketch.effect.replace(":", " × "))
     names = [name.replace(", ", "\n") for name in sketch.cells]
     if len(names) > 4:
         axes.set_xticks(places, sketch.cells, rotation=35, ha="right", fontsize=7)
@@ -98,15 +100,19 @@ def _course(axes: Axes, term: Shown) -> None:
             along, values - error, values + error, color=style.ACCENT, alpha=0.2, lw=0
         )
         axes.plot(along, values, c=style.ACCENT)
-        axes.plot(along[term.surviving], values[term.surviving], "o", ms=3, c=style.ALERT)
+        if term.surviving.any():
+            marked = along[term.surviving], values[term.surviving]
+            axes.plot(*marked, "o", ms=3, c=style.ALERT, label="significant")
+            axes.legend(fontsize=7)
         axes.axhline(0, c=style.INK, lw=0.6)
-        axes.set(xlabel=label, ylabel=unit if unit == "F" else _label(unit, "± SE"))
+        axes.set(xlabel=ALONG[label], ylabel=unit if unit == "F" else _label(unit, "± SE"))
         return
     shape, limit = (len(scales["Hz"]), len(scales["s"])), style.symmetric_limit(values)
     _image(axes, scales["s"], scales["Hz"], values.reshape(shape), (-limit, limit), unit)
     if min(shape) > 1 and term.surviving.any() and not term.surviving.all():
         axes.contour(scales["s"], scales["Hz"], term.surviving.reshape(shape), [0.5], colors="k")
-    axes.set(xlabel="s", ylabel="Hz")
+        axes.set_title(axes.get_title() + "\n(outlined: significant)")
+    axes.set(xlabel=ALONG["s"], ylabel=ALONG["Hz"])
 
 
 def _sorted_trials(axes: Axes, sketch: Sketch) -> None:
@@ -116,7 +122,7 @@ def _sorted_trials(axes: Axes, sketch: Sketch) -> None:
     _image(axes, sketch.axis, bins, sketch.trials, (-limit, limit), sketch.trials_unit)
     ticks = np.unique(np.linspace(0, bins[-1], 5).round().astype(int))
     axes.set_yticks(ticks, [f"{value:.3g}" for value in sketch.sorted_by[ticks]])
-    axes.set(xlabel=sketch.axis_unit, ylabel=sketch.covariate)
+    axes.set(xlabel=ALONG[sketch.axis_unit], ylabel=sketch.covariate)
     axes.set_title(f"trials sorted by {sketch.covariate}")
 
 

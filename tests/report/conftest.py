@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from tests.report.browser import LAPTOP, chromium, settle
+from tests.report.figures import lacking
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +16,11 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Opens a file or an address. The test fails on a script's error, or a request elsewhere."""
+    """Opens a file or an address.
+
+    The test fails on a script's error, a request elsewhere, a chart without its labels or key, or a
+    column without its explanation.
+    """
     window, faults = browser.new_context(viewport=LAPTOP), []
     window.set_default_timeout(20_000)
 
@@ -28,6 +33,7 @@ def visit(browser):
         page.goto(address)
         settle(page)
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert not lacking(page)
         return page
 
     yield visit

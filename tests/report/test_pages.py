@@ -10,6 +10,7 @@ import pytest
 
 from tests.analysis.cleaning.test_verdict import blinking_subject
 from tests.report.browser import settle
+from tests.report.figures import check_all_saved
 from tests.support import Planted, eegica, matrices, one, statuses, table
 
 HOSTILE = "</script><img src=x onerror=document.title=1>'$a^$"
@@ -165,6 +166,7 @@ def test_unusable_positions_cost_only_the_scalp_maps(planted, visit, electrodes)
     page = visit(page_of(planted))
     assert "maps are drawn as bars" in page.inner_text("ul.warnings")
     assert chart(page.locator("#map-0"))["kind"] == "bars"
+    check_all_saved(page)
     assert not page.evaluate(BLANK)
 
 
@@ -204,7 +206,7 @@ def test_the_study_opens_with_findings_and_marks_outliers(planted, visit):
     assert "48 components of 6 subjects form 8 clusters" in finding
     assert f"ERP, a vs b, is significant in 1 of 8 clusters: cluster {found}." in finding
     assert f"cluster {found} ({HOSTILE}" in page.inner_text(".effect h3")
-    drawn = chart(page.locator(".effect figure canvas"))["curves"][0]["y"]
+    drawn = chart(page.locator(".effect .pictures > figure canvas"))["curves"][0]["y"]
     assert drawn == pytest.approx(tests["difference"][tests["cluster"] == found], rel=0.01)
     assert page.locator("tr:has(mark)").all_inner_texts()[0].endswith("seconds: 30, usually 60")
     assert all(text in page.inner_text("body") for text in ("at 1.5 Hz", "1 manual edits"))
@@ -226,9 +228,12 @@ def test_every_result_of_release_1_is_shown(tmp_path, visit):
     eegica("report", tmp_path / "study", "--subject 01")
     page = visit(one(output, "sub-01*infomax_report.html"))
     detail = page.inner_text(".detail:visible")
-    assert all(text in detail for text in ("brain 100", "MNI (", "quality", "line noise"))
+    assert all(text in detail for text in ("brain 100", "MNI (", "quality"))
+    classes = chart(page.locator(".detail:visible .classes"))
+    assert "line noise" in classes["names"] and classes["shares"][0] > 0.99
     assert re.match("--exclude 2 --fit [0-9a-f]{8} ", page.inner_text("#exclude").strip())
     assert not page.evaluate(BLANK)
+    check_all_saved(page)
     page = visit(one(output, "sub-01*dss_report.html"))
     assert page.locator(".tile:has-text('implant') b").all_inner_texts() == ["0", "7"]
     assert not page.evaluate(BLANK)
@@ -238,6 +243,7 @@ def test_every_result_of_release_1_is_shown(tmp_path, visit):
     text = page.inner_text("body")
     assert all(each in text for each in ("Cluster 0: my cluster", "Domain 2", "Maps like 01:0"))
     assert "cannot be shown" not in text
+    check_all_saved(page)
     assert not page.evaluate(BLANK)
 
 

@@ -48,7 +48,7 @@ def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSe
                 [runs.mixing[run, :, component] for run, component in reliability.exemplars[order]]
             )
             titles = [
-                f"cluster {cluster}  ·  " + ("alone" if np.isnan(quality) else f"{quality:.0%}")
+                f"cluster {cluster} · " + ("alone" if np.isnan(quality) else f"{quality:.0%}")
                 for cluster, quality in zip(order, reliability.quality[order])
             ]
             pages = maps.pages(layout, shown, titles, f"{stem}: exemplars and their quality")

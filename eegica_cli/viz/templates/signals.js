@@ -2,6 +2,8 @@
 class Signals {
   static SECONDS = 10;
   static FEW = 8;
+  static BEFORE = "#e58b87";
+  static EVENT = "#e07b1a80";
   static LEAST_GAP = 12;  // pixels between channels, so that their names can be read
 
   constructor(data) {
@@ -15,7 +17,8 @@ class Signals {
     const [overview, course, channels, which] = ["overview", "course", "channels", "which"].map(id => document.getElementById(id));
     this.canvases = {overview, course, channels};
     this.which = which;
-    this.left = Math.max(54, roomFor(this.channels, course) + 10);
+    this.left = Math.max(54, new CanvasPen(course).roomFor(this.channels) + 10);
+    this.offerForPrint();
     which.addEventListener("change", () => this.draw());
     const along = canvas => canvas.clientWidth - this.left;
     for (const canvas of [overview, course, channels]) {
@@ -41,6 +44,25 @@ class Signals {
     }
     const resized = new ResizeObserver(() => this.draw());
     for (const canvas of [course, channels]) resized.observe(canvas);
+  }
+
+  // Describe the time course and the channels to `export.js`, as they are in view.
+  offerForPrint() {
+    const {course, channels} = this.canvases, chart = {kind: "painted", double: true};
+    course.chart = () => ({...chart, height: 110, paint: pen => this.drawCourse(pen), key: this.courseKey()});
+    channels.chart = () => {
+      const key = this.marked.length ? [["before", Signals.BEFORE, "line"], [`after removing ${this.marked.join(", ")}`, INK, "line"]] : [["channels", INK, "line"]];
+      const rows = this.channelsShown().length + 2;
+      return {...chart, key, height: rows * (rows > 24 ? Signals.LEAST_GAP : 28) + 14, paint: pen => this.drawChannels(pen, pen.height - 14)};
+    };
+    course.closest("figure").describe = () => `Component ${this.chosen} and the channels. Time course ${document.getElementById("when").textContent}`;
+  }
+
+  courseKey() {
+    const key = [[`component ${this.chosen}`, ACCENT, "line"]];
+    if (this.events.length) key.push(["event", Signals.EVENT, "line"]);
+    if (this.inView().length > 1) key.push(["break in the data", AXIS, "bar"]);
+    return key;
   }
 
   show(chosen, marked) {
@@ -88,63 +110,85 @@ class Signals {
     return [...most, ...spread];
   }
 
-  draw() {
-    const LEFT = this.left, end = this.first + this.span;
-    const inView = this.pieces.filter(piece => piece.at < end && piece.stop > this.first)
+  // The pieces in view, each with the samples `from` and `to` that are.
+  inView() {
+    const end = this.first + this.span;
+    return this.pieces.filter(piece => piece.at < end && piece.stop > this.first)
       .map(piece => ({...piece, from: Math.max(piece.at, this.first), to: Math.min(piece.stop, end)}));
-    const width = this.canvases.course.clientWidth, X = sample => LEFT + (width - LEFT) * (sample - this.first) / this.span;
-    const secondsAt = (piece, sample) => piece.time + (sample - piece.at) / this.rate;
-    const trace = (pen, values, Y, colour, lineWidth) => {
-      for (const {from, to} of inView) {
-        pen.path(Array.from(values.subarray(from - this.first, to - this.first), (value, at) => [X(from + at), Y(value)]), colour, lineWidth);
-      }
-    };
-    const rule = (pen, bottom) => {
-      for (const piece of inView) {
-        let free = X(piece.from) + 8;
-        for (let second = Math.ceil(secondsAt(piece, piece.from)); second < secondsAt(piece, piece.to); second++) {
-          const x = X(piece.at + (second - piece.time) * this.rate);
-          pen.path([[x, 0], [x, bottom]], GRID);
-          if (bottom < pen.height && x >= free && x < width - 16) free = x + 10 + pen.text(`${second} s`, x, bottom + 7, "center");
-        }
-        if (piece.from > this.first) pen.box(X(piece.from) - 1.5, 0, 3, bottom, "#98a1ae");
-      }
-    };
-    const scaleBar = (pen, room, perUnit, middle) => {
-      const size = roundDown(room / perUnit);
-      if (!size) return;  // a flat trace has no scale
-      pen.path([[LEFT - 4, middle - size * perUnit / 2], [LEFT - 4, middle + size * perUnit / 2]], INK, 1.5);
-      pen.text(`${printed(size)} ${this.unit}`, LEFT - 8, middle, "right");
-    };
-    document.getElementById("when").textContent = `in ${inView[0].run}, from ${secondsAt(inView[0], this.first).toFixed(1)} s`;
+  }
 
-    let pen = penOf(this.canvases.overview);
-    const place = share => LEFT + (width - LEFT) * share, sizes = bytesOf(this.sizes[this.chosen].bytes);
-    pen.box(LEFT, 0, width - LEFT, pen.height, "#e3e7ed");
-    for (const piece of this.pieces) pen.box(place(piece.place), 0, (width - LEFT) * this.share * (piece.stop - piece.at) / this.length + 0.5, pen.height, "#fff");
-    for (const piece of inView) pen.box(place(this.placeOf(piece, piece.from)), 0, Math.max(2, (width - LEFT) * this.share * (piece.to - piece.from) / this.length), pen.height, "#a9c6f5");
-    sizes.forEach((size, at) => pen.box(place(at / sizes.length), pen.height, (width - LEFT) / sizes.length - 0.7, -size / 127 * (pen.height - 2), "#52607a99"));
-    pen.strokeStyle = "#c6ccd6";
-    pen.strokeRect(LEFT + 0.5, 0.5, width - LEFT - 1, pen.height - 1);
-    pen.text("RMS", LEFT - 8, pen.height / 2, "right");
+  secondsAt(piece, sample) {
+    return piece.time + (sample - piece.at) / this.rate;
+  }
 
-    pen = penOf(this.canvases.course);
-    const course = this.rows[this.chosen].subarray(this.first, end), middle = (pen.height - 4) / 2;
+  xOf(pen, sample) {
+    return this.left + (pen.width - this.left) * (sample - this.first) / this.span;
+  }
+
+  trace(pen, values, Y, colour, lineWidth) {
+    for (const {from, to} of this.inView()) {
+      pen.path(Array.from(values.subarray(from - this.first, to - this.first), (value, at) => [this.xOf(pen, from + at), Y(value)]), colour, lineWidth);
+    }
+  }
+
+  // A line for each second, with its number if there is room below `bottom`.
+  rule(pen, bottom) {
+    let free = this.left + 8;
+    for (const piece of this.inView()) {
+      for (let second = Math.ceil(this.secondsAt(piece, piece.from)); second < this.secondsAt(piece, piece.to); second++) {
+        const x = this.xOf(pen, piece.at + (second - piece.time) * this.rate);
+        pen.path([[x, 0], [x, bottom]], GRID);
+        if (bottom < pen.height && x >= free && x < pen.width - 16) free = x + 10 + pen.text(`${second} s`, x, bottom + 7, "center");
+      }
+      if (piece.from > this.first) pen.box(this.xOf(pen, piece.from) - 1.5, 0, 3, bottom, AXIS);
+    }
+  }
+
+  scaleBar(pen, room, perUnit, middle) {
+    const size = roundDown(room / perUnit);
+    if (!size) return;  // a flat trace has no scale
+    pen.path([[this.left - 4, middle - size * perUnit / 2], [this.left - 4, middle + size * perUnit / 2]], INK, 1.5);
+    pen.text(`${printed(size)} ${this.unit}`, this.left - 8, middle, "right");
+  }
+
+  draw() {
+    const {overview, course, channels} = this.canvases, [piece] = this.inView();
+    document.getElementById("when").textContent = `in ${piece.run}, from ${this.secondsAt(piece, this.first).toFixed(1)} s`;
+    channels.style.minHeight = `${(this.channelsShown().length + 2) * Signals.LEAST_GAP}px`;
+    this.drawOverview(new CanvasPen(overview));
+    this.drawCourse(new CanvasPen(course));
+    this.drawChannels(new CanvasPen(channels));
+  }
+
+  drawOverview(pen) {
+    const wide = pen.width - this.left, place = share => this.left + wide * share, sizes = bytesOf(this.sizes[this.chosen].bytes);
+    pen.box(this.left, 0, wide, pen.height, "#e3e7ed");
+    for (const piece of this.pieces) pen.box(place(piece.place), 0, wide * this.share * (piece.stop - piece.at) / this.length + 0.5, pen.height, "#fff");
+    for (const piece of this.inView()) pen.box(place(this.placeOf(piece, piece.from)), 0, Math.max(2, wide * this.share * (piece.to - piece.from) / this.length), pen.height, "#a9c6f5");
+    sizes.forEach((size, at) => pen.box(place(at / sizes.length), pen.height, wide / sizes.length - 0.7, -size / 127 * (pen.height - 2), "#52607a99"));
+    const [left, right, bottom] = [this.left + 0.5, pen.width - 0.5, pen.height - 0.5];
+    pen.path([[left, 0.5], [right, 0.5], [right, bottom], [left, bottom], [left, 0.5]], "#c6ccd6");
+    pen.text("RMS", this.left - 8, pen.height / 2, "right");
+  }
+
+  drawCourse(pen) {
+    const end = this.first + this.span, course = this.rows[this.chosen].subarray(this.first, end), middle = (pen.height - 4) / 2;
     const reach = course.reduce((most, value) => Math.max(most, Math.abs(value)), 3 * this.spreads[this.chosen]) || 1;
-    rule(pen, pen.height - 14);
+    this.rule(pen, pen.height - 14);
     let free = 0;
     for (const [sample, label] of this.events.filter(([sample]) => sample >= this.first && sample < end)) {
-      pen.path([[X(sample), 2], [X(sample), pen.height - 14]], "#e07b1a80");
-      if (X(sample) > free) free = X(sample) + 6 + pen.text(label, X(sample) + 3, 7, "left", "#a85a0e", 90);
+      const x = this.xOf(pen, sample);
+      pen.path([[x, 2], [x, pen.height - 14]], Signals.EVENT);
+      if (x > free && x < pen.width - 24) free = x + 6 + pen.text(label, x + 3, 7, "left", "#a85a0e", Math.min(90, pen.width - x - 3));
     }
-    trace(pen, course, value => middle - value / reach * (middle - 11), ACCENT, 1);
-    scaleBar(pen, 1.6 * (middle - 11), (middle - 11) / reach, middle);
+    this.trace(pen, course, value => middle - value / reach * (middle - 11), ACCENT, 1);
+    this.scaleBar(pen, 1.6 * (middle - 11), (middle - 11) / reach, middle);
+  }
 
-    const shown = this.channelsShown(), rows = shown.length + 2;
-    this.canvases.channels.style.minHeight = `${rows * Signals.LEAST_GAP}px`;
-    pen = penOf(this.canvases.channels);
-    rule(pen, pen.height);
-    const gap = pen.height / rows, kept = [...this.rows.keys()].filter(row => !this.marked.includes(row));
+  drawChannels(pen, bottom = pen.height) {
+    const shown = this.channelsShown(), gap = bottom / (shown.length + 2);
+    this.rule(pen, bottom);
+    const kept = [...this.rows.keys()].filter(row => !this.marked.includes(row));
     const traces = shown.map((channel, at) => {
       const after = this.mixed(channel, kept), before = this.mixed(channel, this.marked).map((value, sample) => value + after[sample]);
       return {channel, level: (at + 1.5) * gap, before, after};
@@ -153,15 +197,15 @@ class Signals {
     let perUnit = gap / 9;
     for (const {level, before, after} of traces) {
       for (const values of [before, after]) {
-        for (const value of values) perUnit = Math.min(perUnit, (value > 0 ? level - 2 : pen.height - level - 2) / Math.abs(value));
+        for (const value of values) perUnit = Math.min(perUnit, (value > 0 ? level - 2 : bottom - level - 2) / Math.abs(value));
       }
     }
     for (const {channel, level, before, after} of traces) {
       const Y = value => level - value * perUnit;
-      if (this.marked.length) trace(pen, before, Y, "#e58b87", 1);
-      trace(pen, after, Y, INK, 0.7);
-      pen.text(this.channels[channel], LEFT - 8, level, "right");
+      if (this.marked.length) this.trace(pen, before, Y, Signals.BEFORE, 1);
+      this.trace(pen, after, Y, INK, 0.7);
+      pen.text(this.channels[channel], this.left - 8, level, "right");
     }
-    if (this.scale) scaleBar(pen, 1.2 * gap, perUnit / this.scale, pen.height - 0.6 * gap);
+    if (this.scale) this.scaleBar(pen, 1.2 * gap, perUnit / this.scale, bottom - 0.6 * gap);
   }
 }
