@@ -75,7 +75,7 @@ def fit_unsaved(
     solver = SolverSettings.among(settings.values())
     fit = solve_numbered(white, prepared.lengths, sphering.start, solver, seed, 0, threads=threads)
     unmixing, mixing, _ = Solution.fitted(prepared, fit).matrices()
-    comment_on_fit(fit, settings, prepared.samples, mixing)
+    comment_on_fit(fit, settings, prepared.lengths, mixing)
 
     signals = prepared.signals
     first, channels = signals.runs[0].opened, signals.channels

@@ -110,7 +110,7 @@ class ICATransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         self.components_, self.mixing_ = whitening.standardise(unmixing[order], mixing[:, order])
         self.mean_, self.converged_ = mean, fit.converged
         self.n_iter_ = max(1, fit.iterations)  # scikit-learn counts a closed form as one
-        comment_on_fit(fit, settings, samples, self.mixing_)
+        comment_on_fit(fit, settings, np.array([samples]), self.mixing_)
 
     def transform(self, X: Any) -> Array:
         """Return the components' time courses (samples, components), in the unit of `X`."""

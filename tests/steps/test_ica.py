@@ -149,6 +149,13 @@ def test_warnings_and_refusals(planted):
     assert "Did you mean 'sobi'" in eegica("ica", planted.root, "--algorithm soby", status=2).output
 
 
+def test_sobi_says_when_the_data_is_too_short_for_its_lags(planted):
+    planted.write(planted.signal(900))
+    assert "lags" not in eegica("ica", planted.root, "--algorithm sobi --lags 300").output
+    said = eegica("ica", planted.root, "--algorithm sobi --lags 301 --overwrite").output
+    assert "SOBI has used 300 lags and not 301" in said
+
+
 def test_results_depend_on_the_seed_and_not_on_jobs(planted, tmp_path):
     for subject in ("01", "02"):
         planted.write(name=f"sub-{subject}_task-t")

@@ -30,6 +30,7 @@ from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.derivatives.store import OUTPUT
 from eegica_cli.engines import Array
 from eegica_cli.engines.ica.problem import Fit
+from eegica_cli.engines.ica.sobi import most_lags
 from eegica_cli.engines.ica.whitening import smeared, variance_shares
 from eegica_cli.errors import EegicaError, listing
 from eegica_cli.io import ledger
@@ -173,7 +174,7 @@ def _produce(
             )
         if settings.from_:
             return facts
-        comment_on_fit(fit, settings, facts.samples_used, mixing)
+        comment_on_fit(fit, settings, prepared.lengths, mixing)
         return replace(
             facts, converged=fit.converged, iterations=fit.iterations, residual=fit.residual
         )
@@ -220,8 +221,11 @@ def _fit(context: Context, plan: Plan, pool: Pool, prepared: Prepared, several: 
     return fit or fit_request(context, plan, pool, prepared).solve(0, context.threads)
 
 
-def comment_on_fit(fit: Fit, settings: IcaSettings, samples: int, mixing: Array) -> None:
-    """Warn if a fit has not converged or has smeared a source, and note any rejected samples."""
+def comment_on_fit(fit: Fit, settings: IcaSettings, lengths: Array, mixing: Array) -> None:
+    """Warn if a fit has not converged or has smeared a source, and note what it has left out.
+
+    `lengths` are the samples in each unbroken stretch that was fitted.
+    """
     if not fit.converged:
         reached = f" ({fit.residual:.2g} against {settings.stop_at:g})" if fit.residual else ""
         warn(
@@ -229,7 +233,10 @@ def comment_on_fit(fit: Fit, settings: IcaSettings, samples: int, mixing: Array)
             "Raise --max-iter, or ask for fewer --components."
         )
     if fit.rejected:
-        note(f"{fit.rejected:,} samples ({fit.rejected / samples:.1%}) were rejected as unlikely.")
+        share = fit.rejected / lengths.sum()
+        note(f"{fit.rejected:,} samples ({share:.1%}) were rejected as unlikely.")
+    if settings.algorithm == "sobi" and (lags := most_lags(lengths)) < settings.lags:
+        note(f"SOBI has used {lags} lags and not {settings.lags}: a third of the longest stretch.")
     if settings.algorithm == "infomax" and (alike := smeared(mixing)):
         warn(
             f"Components {listing(alike)} have nearly the same map. Infomax spreads a source "

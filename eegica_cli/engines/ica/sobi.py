@@ -8,6 +8,11 @@ from eegica_cli.engines.threads import mapping
 from eegica_cli.settings.solver import SolverSettings
 
 
+def most_lags(lengths: Array) -> int:
+    """Return how many lags stretches of these lengths allow: a third of the longest."""
+    return -(-int(lengths.max()) // 3)
+
+
 def fit(problem: Problem, settings: SolverSettings) -> Fit:
     """Unmix by making the covariances at many lags diagonal: SOBI (Belouchrani et al. 1997).
 
@@ -15,7 +20,7 @@ def fit(problem: Problem, settings: SolverSettings) -> Fit:
     whitened covariance is made symmetric and weighted by its norm. One rotation then minimises the
     sum of all their squared off-diagonal entries.
     """
-    lag_count = min(settings.lags, -(-int(problem.lengths.max()) // 3))
+    lag_count = min(settings.lags, most_lags(problem.lengths))
     whitener = inverse_root(problem.lagged(0))
     with mapping(problem.threads) as mapper:
         lagged = np.stack(list(mapper(problem.lagged, range(1, lag_count + 1))))
