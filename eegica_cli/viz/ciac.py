@@ -125,7 +125,7 @@ def evidence(
                 )
             for panel in (of_erp, of_slope):
                 panel.set(xlabel="time (ms)", xmargin=0)
-        maps.add_scale(figure, list(grid[0]))
+        maps.add_scale(figure, [grid[0, 0]])  # the others have the same
         grid[1, 0].set_ylabel("ERP (µV)")
         grid[2, 0].set_ylabel("its slope (µV/ms)")
         figure.legend(
