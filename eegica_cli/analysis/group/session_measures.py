@@ -84,7 +84,10 @@ class Cache:
     def settings(self) -> Options:
         """All that its numbers depend on, besides the decomposition and its recordings."""
         recorded = self.design.recorded()
-        return {key: recorded[key] for key in ("conditions", "events", "epoch", "cycles")} | {
+        keys = ["conditions", "events", "epoch", "cycles"]
+        if self.design.event_column:
+            keys.append("event-column")
+        return {key: recorded[key] for key in keys} | {
             "band": list(self.band),
             "layout": 5,  # of the arrays, so that an earlier release's cache is not read
             **self.view.settings,

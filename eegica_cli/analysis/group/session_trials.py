@@ -50,7 +50,8 @@ class Conditions:
                 if condition in ("", run.opened.recording.entities.get("task"))
             ]
             is_task = runs and not design.epoch
-            is_event = bool(condition and named(events, condition) and not is_task)
+            label = design.in_column([condition])
+            is_event = bool(condition and named(events, *label) and not is_task)
             if not is_event and not runs:
                 present = sorted({event.label for event in events})
                 there = f"its events: {listing(present)}; tasks need `ica --pool tasks`"
@@ -61,7 +62,7 @@ class Conditions:
                 continue
             if not design.epoch and not signals.epoched:
                 raise EegicaError(f"{signals.name}: is continuous. Give --epoch START STOP.")
-            labels.append((condition,) if is_event else design.events)
+            labels.append(label if is_event else design.in_column(design.events))
             try:
                 cut, times = part.trials(labels[-1], design.epoch)
             except EegicaError as error:
