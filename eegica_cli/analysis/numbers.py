@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from eegica_cli.analysis.group.paths import stored_results
+from eegica_cli.analysis.group.paths import corrmap_results, decompositions_in, stored_results
 from eegica_cli.analysis.targets import targets
 from eegica_cli.derivatives.clustering import Analysis
 from eegica_cli.derivatives.decisions import USER, Decision, Log
@@ -179,6 +179,8 @@ def _members(context: Context, settings: Settings, given: list[str]) -> Meant:
     if hasattr(settings, "member"):  # of a clustering, whose first step has chosen the sessions
         first_steps = stored_results(context, "precluster", desc=vars(settings)["name"])
         names = [name for path in first_steps for name in load_arrays(path)["records"]]
+        for path in corrmap_results(context, vars(settings)["name"]):
+            names += decompositions_in(context, path)
         paths = [context.store.root / name for name in dict.fromkeys(names)]
     else:
         paths = [target.path for target in targets(context)]

@@ -144,6 +144,8 @@ class CorrmapFacts(Facts):
     threshold: float | None = None
     similarity_index: float | None = None
     mean_correlations: list[float] | None = None
+    design: Options | None = None  # that the matches are measured in, if it has conditions
+    unmeasured: list[str] | None = None  # the matching datasets that this design does not fit
 
 
 @dataclass(frozen=True)
@@ -313,6 +315,18 @@ class Analysis:
                 rows = members.records == record
                 shares[rows] = cortex[members.components[rows]]
         return shares
+
+
+@dataclass(frozen=True)
+class CorrmapCluster(Analysis):
+    """CORRMAP's matching components, as a clustering whose only cluster is 0."""
+
+    template: str
+
+    @property
+    def titles(self) -> dict[int, str]:
+        """The label of its one cluster, which names the template."""
+        return {0: f"(maps like {self.template})"}
 
 
 def basis_of(precluster: Record) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Self
@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 
 from eegica_cli.derivatives.names import SUFFIX
-from eegica_cli.derivatives.record import Facts
+from eegica_cli.derivatives.record import Facts, Record
 from eegica_cli.engines import Array, scalp
 from eegica_cli.errors import UsageError, listing
 from eegica_cli.io.bids.dataset import Dataset, parse_name
-from eegica_cli.io.text import column_key
+from eegica_cli.io.text import column_key, read_json
 from eegica_cli.messages import warn
 from eegica_cli.settings.declare import Options
 from eegica_cli.settings.formulas import NUMBER
@@ -98,6 +98,11 @@ class Members(Courses):
         """Take them from the arrays that a result has stored."""
         return cls(*(arrays[field.name] for field in fields(cls)))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Members"]) -> "Members":
+        """Put several sets of components end to end."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+
     @property
     def located(self) -> Array:
         """Whether each has a dipole."""
@@ -168,6 +173,17 @@ class Members(Courses):
         return np.average(self.signed_images(signs) / sizes[:, None, None], axis=0, weights=weights)
 
 
+@dataclass(frozen=True)
+class AlignedMembers(Members):
+    """Components whose signs are known, as those that CORRMAP has matched to one template."""
+
+    polarities: Array  # (n,) 1 or −1
+
+    def signs(self, fallback: Array | None = None) -> Array:
+        """Return the signs that align them with the template."""
+        return self.polarities
+
+
 def is_named(stem: str, who: str) -> bool:
     """Say whether `01`, `01/2`, `sub-01/ses-2` or a whole stem means this decomposition."""
     parts = who.replace("_ses-", "/").split("/")
@@ -175,6 +191,16 @@ def is_named(stem: str, who: str) -> bool:
     entities = parse_name(f"{stem}_x")[0]
     subject, session = entities.get("sub", ""), entities.get("ses", "")
     return who == stem or labels in ([subject], [subject, session])
+
+
+def ignored_event_column(path: Path, record: Record) -> bool:
+    """Say whether an analysis was given another `--event-column` than its decompositions were."""
+    if not (column := record.settings.get("event-column")) or not record.settings["conditions"]:
+        return False
+    fits = [path.parents[1] / name for name in record.inputs.results if name.endswith(SUFFIX)]
+    return {column} != {
+        read_json(fit)["Settings"].get("event-column") for fit in fits if fit.is_file()
+    }
 
 
 def load_arrays(record_path: Path) -> dict[str, Array]:

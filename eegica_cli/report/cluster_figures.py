@@ -14,18 +14,27 @@ from eegica_cli.analysis.group.shares import ScalpErp
 from eegica_cli.analysis.group.sources import Place, Sources, channel_sources, cluster_sources
 from eegica_cli.derivatives.clustering import Analysis
 from eegica_cli.derivatives.tests import TestFacts, tested_as
+from eegica_cli.derivatives.values import Values
 from eegica_cli.engines import Array, measures
 from eegica_cli.engines.study.shares import share
 from eegica_cli.io.bids.dataset import entries, parse_name
 from eegica_cli.messages import note
+from eegica_cli.report.members import member_pages, portrait_of
 from eegica_cli.report.panels import panel_of, tested_points
 from eegica_cli.report.terms import term_figures
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.measures import ACTIVITY, QUANTITIES, Measure
 from eegica_cli.settings.study import StudyPlotSettings
 from eegica_cli.viz import envelopes, group, maps
+from eegica_cli.viz.members import MemberValues
 
 MOST_ENVELOPES = 4  # of clusters, in one wave
+
+
+def _is_of(context: Context, tests: Path, analysis: Analysis) -> bool:
+    """Say whether these tests are stored, and of this analysis: CORRMAP may have had its name."""
+    record = context.store.record(tests)
+    return record is not None and context.store.name(analysis.path) in record.inputs.results
 
 
 def current_stats(
@@ -35,7 +44,7 @@ def current_stats(
     at, current = "channels" if settings.channels else "", {}
     for name in ACTIVITY:
         path = result_path(analysis.path, name, at, "stats")
-        if context.store.record(path) is None:
+        if not _is_of(context, path, analysis):
             continue
         if context.store.staleness(path):
             note(f"{path.name} is stale, so its significance is not marked.")
@@ -50,8 +59,10 @@ def current_models(context: Context, analysis: Analysis, settings: StudyPlotSett
     untagged = tuple(result_path(analysis.path, name, at, "stats").stem for name in ACTIVITY)
     for path in entries(analysis.path.parent):
         if path.suffix == ".json" and path.name.startswith(untagged):
-            record = context.store.record(path)
-            if record and record.facts(TestFacts).model and not context.store.staleness(path):
+            is_model = (
+                _is_of(context, path, analysis) and context.store.facts(path, TestFacts).model
+            )
+            if is_model and not context.store.staleness(path):
                 paths.append(path)
     return paths
 
@@ -83,6 +94,38 @@ def cluster_panels(
     return _panels(context, analysis, settings, sources, rows)
 
 
+def _measures(
+    context: Context, analysis: Analysis, settings: StudyPlotSettings, sources: Sources
+) -> dict[Measure, Path | None]:
+    """Return the measures to draw, each with the record of its current tests if it has any.
+
+    A measure has the baseline and high-pass of its tests, unless it names others.
+    """
+    stats = current_stats(context, analysis, settings)
+    wanted = settings.measure or [Measure(name) for name in ACTIVITY if sources.has(name)]
+    drawn: dict[Measure, Path | None] = {}
+    for measure in {measure.name: measure for measure in wanted if measure.quantity.axes}.values():
+        if (path := stats.get(measure.name)) and not settings.member:
+            drawn[measure.computed_as(tested_as(context.store.read(path))[0])] = path
+        else:
+            drawn[measure] = None
+    return drawn
+
+
+def _smoothed(sources: Sources, measure: Measure, lowpass: float) -> Values:
+    """Return a measure of every time course, with ERPs low-passed for display if that is not 0."""
+    values = sources.values(measure)
+    if measure.quantity.lowpass and lowpass and values.times is not None:
+        return replace(values, data=measures.lowpassed(values.data, values.times, lowpass))
+    return values
+
+
+def member_values(sources: Sources, measure: Measure, lowpass: float = 0) -> MemberValues:
+    """Return a measure of every component of a clustering, ready to draw."""
+    values, unit = _smoothed(sources, measure, lowpass), measure.quantity.unit_for(sources.unit)
+    return MemberValues(measure.quantity, values, sources.design.conditions or ("",), unit)
+
+
 def _panels(
     context: Context,
     analysis: Analysis,
@@ -92,18 +135,14 @@ def _panels(
 ) -> dict[Place, list[group.Panel]]:
     """Return the panels of each place, whose time courses are at the given rows of `sources`.
 
-    A measure has the baseline and high-pass of its tests, unless it names others. Tests are marked
-    only on what they were of.
+    Tests are marked only on what they were of.
     """
-    stats = current_stats(context, analysis, settings)
     groups = sources.courses.groups(context.dataset, sources.design.group_by)
-    wanted = settings.measure or [Measure(name) for name in ACTIVITY if sources.has(name)]
     panels: dict[Place, list[group.Panel]] = {place: [] for place in places}
-    for measure in {measure.name: measure for measure in wanted if measure.quantity.axes}.values():
+    for measure, path in _measures(context, analysis, settings, sources).items():
         marks = {}
-        if (path := stats.get(measure.name)) and not settings.member:
+        if path:
             tested, tested_sources = tested_as(context.store.read(path))
-            measure = measure.computed_as(tested)
             if tested_sources == settings.sources and measure.is_computed_as(tested):
                 marks = tested_points(context, path, sources.kind, sources.design)
             else:
@@ -111,10 +150,7 @@ def _panels(
                     f"{path.name} tests --measure {tested} --sources {tested_sources}, which is "
                     "not what is drawn. Those tests are not marked."
                 )
-        values = sources.values(measure)
-        if measure.quantity.lowpass and settings.lowpass and values.times is not None:
-            smooth = measures.lowpassed(values.data, values.times, settings.lowpass)
-            values = replace(values, data=smooth)
+        values = _smoothed(sources, measure, settings.lowpass)
         marks = {Cap.key(place): points for place, points in marks.items()}
         for place, rows in places.items():
             panel = panel_of(
@@ -136,6 +172,15 @@ def _title(analysis: Analysis, cluster: int) -> str:
     return f"cluster {cluster} {analysis.titles.get(cluster, '')}".strip()
 
 
+def _signs(analysis: Analysis, cluster: int) -> Array:
+    """Return each component's sign in a cluster's ERP, which a member drawn alone must keep."""
+    signs = np.ones(len(analysis.members))
+    if cluster in analysis.titles:  # outliers stay as they are stored
+        rows = analysis.rows_of(cluster)
+        signs[rows] = analysis.members[rows].signs()
+    return signs
+
+
 def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> Drawn:
     """Draw a sheet of the clusters' mean maps, and then a sheet for each cluster."""
     everyone, name = analysis.members, parse_name(analysis.path.name)[0]["desc"]
@@ -152,12 +197,11 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
     kinds = {measure.name for measure in settings.measure} or set(QUANTITIES)
     for cluster, rows in shown.items():
         members = everyone[rows]
-        portrait = group.Portrait(
-            members.names,
-            members.signed_images() if "map" in kinds else None,
-            members.mean_image(),
-            members.positions if "dipoles" in kinds else None,
-        )
+        portrait = portrait_of(context, members, _signs(analysis, cluster)[rows])
+        if "map" not in kinds:
+            portrait = replace(portrait, images=None)
+        if "dipoles" not in kinds:
+            portrait = replace(portrait, positions=None)
         suffix, subjects = f"cluster-{cluster}", len(set(members.subjects))
         heading = f"{titles[cluster]}: {len(rows)} components of {subjects} subjects"
         if settings.sources == "filters":
@@ -170,6 +214,21 @@ def cluster_figures(context: Context, analysis: Analysis, settings: StudyPlotSet
         yield suffix, group.overview(portrait, panels[cluster], heading, side, settings.limit)
     if not settings.member:
         yield from _of_models(context, analysis, settings, shown)
+
+
+def member_figures(context: Context, analysis: Analysis, settings: StudyPlotSettings) -> Drawn:
+    """Draw every member of each cluster that is asked for: pages of maps, and of each measure."""
+    sources = cluster_sources(context, analysis)
+    wanted = _measures(context, analysis, settings, sources)
+    measured = {kind.name: member_values(sources, kind, settings.lowpass) for kind in wanted}
+    with_maps = not settings.measure or any(measure.name == "map" for measure in settings.measure)
+    for cluster, rows in _shown(analysis, settings).items():
+        members = analysis.members[rows]
+        images = members.signed_images() if with_maps else None
+        of_rows = {name: values[rows] for name, values in measured.items()}
+        title = _title(analysis, cluster)
+        for name, figure in member_pages(members.names, images, of_rows, title, settings.limit):
+            yield f"cluster-{cluster}_{name}", figure
 
 
 def _of_models(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,13 +19,15 @@ from eegica_cli.errors import UsageError
 from eegica_cli.io.bids.dataset import entries
 from eegica_cli.io.text import read_table
 from eegica_cli.messages import note
+from eegica_cli.report.members import member_pages, portrait_of
 from eegica_cli.report.panels import Points, panel_of, tested_points
 from eegica_cli.report.terms import term_figures
 from eegica_cli.runner.context import Context
 from eegica_cli.settings.measures import Measure
-from eegica_cli.settings.mpa import MpaPlotSettings
-from eegica_cli.viz import group
+from eegica_cli.settings.mpa import USUAL_FIGURES, MpaPlotSettings
+from eegica_cli.viz import brain, group
 from eegica_cli.viz import projection as figures
+from eegica_cli.viz.members import MemberValues
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,14 +52,7 @@ def projection_figures(
 ) -> Drawn:
     """Yield the name and figure of each kind that is asked for and has been computed."""
     arrays, measure = projection.arrays, projection.settings.measure
-    kinds = set(
-        settings.type
-        or (
-            ["domain"]
-            if settings.domain
-            else ["density", "convergence", "similarity", "domains", "domain", "subjects"]
-        )
-    )
+    kinds = set(settings.type or (["domain"] if settings.domain else USUAL_FIGURES))
     slices, significant = (
         figures.Slices(projection.voxels, projection.settings.spacing),
         arrays["significant"],
@@ -67,18 +63,23 @@ def projection_figures(
             slices.scalar(
                 arrays["density"],
                 arrays["density"] > 0.05 * arrays["density"].max(),
-                "dipoles a voxel",
+                "dipoles per voxel",
                 "Dipole density",
             ),
         )
     if "convergence" in kinds:
         title = f"Convergence of {measure}: {significant.sum() or 'no'} significant voxels"
-        yield "convergence", slices.scalar(arrays["convergence"], significant, "bits", title)
+        yield (
+            "convergence",
+            slices.scalar(arrays["convergence"], significant, "convergence (bits)", title),
+        )
     if "similarity" in kinds and significant.any():
         line = hues(projection.spread[np.flatnonzero(significant)], projection.vectors)
         yield (
             "similarity",
-            slices.hues(line, significant, f"Voxels with a like {measure.name} have a like colour"),
+            slices.hues(
+                line, significant, f"Voxels with a like {measure.quantity.title} have a like colour"
+            ),
         )
     if current_results(context, projection, "domains"):
         _, labels, exemplars = stored_domains(context, projection)
@@ -90,13 +91,14 @@ def projection_figures(
                 slices.domains(labels, f"{len(exemplars) or 'No'} domains of {measure}"),
             )
         panels = domain_panels(context, projection, settings.measure) if "domain" in kinds else {}
-        for domain in panels:
-            if settings.domain and domain not in settings.domain:
-                continue
-            figure = _domain(
-                projection, domain, labels == domain, exemplars[domain], panels[domain]
-            )
-            yield f"domain-{domain}", figure
+        for domain in settings.domain or range(len(exemplars)):
+            inside, exemplar = labels == domain, exemplars[domain]
+            if "domain" in kinds:
+                sheet = _domain(context, projection, domain, inside, exemplar, panels[domain])
+                yield f"domain-{domain}", sheet
+            if "members" in kinds:
+                rows = contributors(projection, inside, exemplar)[1]
+                yield from _members(projection, domain, rows, settings.measure)
     if "domain" in kinds:
         for path in current_results(context, projection, "compare"):
             regions = [f"domain {domain}" for domain in settings.domain]
@@ -137,29 +139,45 @@ def domain_panels(
     }
 
 
+def _signs(projection: Projection, rows: Array) -> Array | None:
+    """Return the signs that these components' ERPs were projected with; None of other measures."""
+    return projection.arrays["signs"][rows] if projection.settings.measure.quantity.signed else None
+
+
 def _domain(
-    projection: Projection, domain: int, inside: Array, exemplar: int, panel: group.Panel
+    context: Context,
+    projection: Projection,
+    domain: int,
+    inside: Array,
+    exemplar: int,
+    panel: group.Panel,
 ) -> Figure:
     """Draw one domain: its components' maps and dipoles, and its measure."""
     masses, rows, r = contributors(projection, inside, exemplar)
-    everyone, design = projection.members, projection.settings
-    members = everyone[rows]
-    signs = projection.arrays["signs"][rows] if design.measure.quantity.signed else None
-    portrait = group.Portrait(
-        members.names,
-        members.signed_images(signs),
-        members.mean_image(masses[rows], signs),
-        members.positions,
-        figures.correlation_colours(r),
-        15 + 90 * masses[rows] / masses.max(),
-    )
+    members = projection.members[rows]
+    portrait = portrait_of(context, members, _signs(projection, rows), masses[rows])
     centre = np.average(
         projection.voxels[inside], axis=0, weights=projection.arrays["density"][inside]
     )
     title = (
-        f"Domain {domain}: {inside.sum()} voxels around "
-        f"({', '.join(f'{at:.0f}' for at in centre)}); "
+        f"Domain {domain}: {inside.sum()} voxels around {brain.coordinates(centre)} mm; "
         f"{len(rows)} components of {len(set(members.subjects))} subjects\n"
-        "(dipoles: larger with more mass in the domain, redder when more like its exemplar)"
+        f"The {panel.quantity.title} is of all components that reach it, weighted by their mass"
     )
-    return group.overview(portrait, [panel], title)
+    if panel.quantity.centred:
+        title += ", each less its own mean"
+    return group.overview(replace(portrait, likeness=r), [panel], title)
+
+
+def _members(projection: Projection, domain: int, rows: Array, measure: Measure | None) -> Drawn:
+    """Draw the map and the measure of each of a domain's components, by falling mass."""
+    members, design = projection.members[rows], projection.settings
+    quantity, conditions = design.measure.quantity, design.conditions or ("",)
+    unit = quantity.unit_for(projection.facts.unit)
+    values = MemberValues(quantity, projection.values(measure), conditions, unit)[rows]
+    images, measured = (
+        members.signed_images(_signs(projection, rows)),
+        {design.measure.name: values},
+    )
+    for name, figure in member_pages(members.names, images, measured, f"Domain {domain}"):
+        yield f"domain-{domain}_{name}", figure

@@ -266,7 +266,7 @@ _TABLE = [
         _ALL,
         "Find maps that match a template.",
         aside=True,
-        example="ds --template 01:0",
+        example="ds --template 01:0 --name blinks",
         then="report",
     ),
     Command(

@@ -122,13 +122,16 @@ class SubjectsSettings(Region):
     permutations: int = setting(10_000, integer(20, 1_000_000), "Number of permutations.")
 
 
+USUAL_FIGURES = ("density", "convergence", "similarity", "domains", "domain", "subjects")
+
+
 @dataclass(frozen=True)
 class MpaPlotSettings(Figures, Projected):
     """What `mpa plot` draws."""
 
     type: tuple[str, ...] = setting(
         (),
-        list_of(choice("density", "convergence", "similarity", "domains", "domain", "subjects")),
-        "What to draw; else all that has been computed.",
+        list_of(choice(*USUAL_FIGURES, "members")),
+        "What to draw; else all that has been computed, but for the pages of members.",
     )
     domain: tuple[int, ...] = setting((), INDICES, "Domains to draw in detail; else all.")

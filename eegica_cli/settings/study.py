@@ -1,6 +1,7 @@
 """Settings of `eegica study`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from eegica_cli.errors import UsageError
 from eegica_cli.settings.common import Figures, Positioned
@@ -22,6 +23,7 @@ from eegica_cli.settings.kinds import (
     text,
 )
 from eegica_cli.settings.measures import ACTIVITY, QUANTITIES, Measure, Sourced, measure_kind
+from eegica_cli.settings.reading import EventNaming
 
 ANY_MEASURE = measure_kind(tuple(QUANTITIES))
 
@@ -79,13 +81,32 @@ class ClusterSettings(Atlased, Named):
     resamples: int = setting(50, integer(0, 10_000), "Resamplings of subjects, for stability.")
 
 
+def _of_design(name: str) -> Any:
+    """Declare a setting as `Design` does, for a command that lacked it in release 1."""
+    return setting(**vars(replace(Design.declarations()[name], added=True)))
+
+
 @dataclass(frozen=True)
-class CorrmapSettings(Figures, Positioned, Named):
-    """The template of `study corrmap`, and how closely a map must match it."""
+class CorrmapSettings(Figures, Positioned, EventNaming, Named):
+    """The template of `study corrmap`, how closely a map must match it, and what is measured."""
 
     template: str = setting(None, MEMBER, "The template component: 01:4.", required=True)
     threshold: float | str = setting("auto", or_auto(FRACTION), "Least absolute correlation.")
     max_components: int = setting(2, integer(1), "Most components from one dataset.")
+    conditions: tuple[str, ...] = _of_design("conditions")
+    events: tuple[str, ...] = _of_design("events")
+    epoch: tuple[float, float] | None = _of_design("epoch")
+    cycles: tuple[float, float] = _of_design("cycles")
+    group_by: str | None = _of_design("group_by")
+
+    @property
+    def design(self) -> Design:
+        """The trials and groups in which the matching components are measured."""
+        return Design.among(self.values())
+
+    def check(self) -> None:
+        """Refuse a design that `study precluster` would refuse."""
+        self.design.check()
 
 
 @dataclass(frozen=True)
@@ -128,8 +149,8 @@ class StudyPlotSettings(Sourced, Figures, Named):
 
     type: str = setting(
         "clusters",
-        choice("clusters", "envelope"),
-        "A sheet for each cluster, or the clusters' shares of the ERP at the scalp.",
+        choice("clusters", "members", "envelope"),
+        "A sheet for each cluster, pages of all its members, or its share of the ERP at the scalp.",
         added=True,
     )
     cluster: tuple[int, ...] = setting((), INDICES, "Clusters to draw; else all.")
@@ -157,6 +178,13 @@ class StudyPlotSettings(Sourced, Figures, Named):
             raise UsageError("A channel has no map and no dipole. Give another --measure.")
         if self.member and filters:
             raise UsageError("--member draws one component. Leave out --sources.")
+        if self.type == "members" and (self.channels or self.member or filters):
+            raise UsageError(
+                "--type members draws all members of a cluster. Leave out --channels, --member "
+                "and --sources."
+            )
+        if self.type == "members" and {measure.name for measure in self.measure} == {"dipoles"}:
+            raise UsageError("A cluster's sheet has all its dipoles. Leave out --type members.")
         if self.type == "envelope" and (self.channels or self.member or filters):
             raise UsageError(
                 "--type envelope sets the clusters' members against all channels. Leave out "

@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 
 VIEWS = {2: (0, 1), 1: (0, 2), 0: (1, 2)}  # the axis that is cut: the two that are shown
 LIMITS = ((-85, 85), (-120, 88), (-72, 92))
+WIDTHS = (170, 170, 208)  # mm that the three views span, so that they can be drawn to one scale
+LINE = 14.0  # mm, of a dipole that lies in the slice
+MEAN = "#ffc400"
+LINE_KEY = "Lines show the direction of the moment."
+SIDES_KEY = "L: left; P: posterior."
 
 
 def draw_slice(axes: Axes, cut: int, level: float) -> None:
@@ -33,30 +38,63 @@ def draw_slice(axes: Axes, cut: int, level: float) -> None:
     extent = (left, left + width, bottom, bottom + height)
     shown = np.ma.masked_equal(plane.T, 0)
     axes.imshow(shown, "gray", origin="lower", extent=extent, alpha=0.55, interpolation="nearest")
-    axes.set(xlim=LIMITS[across], ylim=LIMITS[up], title=f"{'xyz'[cut]} = {level:z.0f} mm")
+    axes.set(
+        xlim=LIMITS[across],
+        ylim=LIMITS[up],
+        title=f"{'xyz'[cut]} = {level:z.0f} mm".replace("-", "−"),
+    )
+    axes.set_anchor("N")  # so that the titles of unlike slices are level
     axes.text(0.02, 0.02, "P" if cut == 0 else "L", transform=axes.transAxes, color=style.MUTED)
     axes.set_axis_off()
+
+
+def coordinates(point: Array) -> str:
+    """Return a position as `(−38, −22, 52)`."""
+    return f"({', '.join(f'{along:z.0f}' for along in point)})".replace("-", "−")
+
+
+def draw_slices(axes: Sequence[Axes], centre: Array) -> None:
+    """Draw an axial, a coronal and a sagittal slice, through `centre` unless that is at the rim."""
+    for panel, cut in zip(axes, VIEWS):
+        low, high = LIMITS[cut]
+        draw_slice(panel, cut, float(np.clip(centre[cut], low + 35, high - 35)))
 
 
 def draw_points(
     axes: Sequence[Axes],
     points: Array,
+    moments: Array,
     colours: style.Colours,
-    sizes: float | Array = 28,
-    centre: Array | None = None,
+    sizes: float | Array,
 ) -> None:
-    """Draw MNI points (n, 3) on an axial, a coronal and a sagittal slice, one for each of `axes`.
-
-    The slices run through `centre`, or else through the points' mean.
-    """
-    if centre is None:
-        centre = np.nanmean(points, axis=0) if np.isfinite(points).any() else np.zeros(3)
-    for panel, (cut, shown) in zip(axes, VIEWS.items()):
-        draw_slice(
-            panel, cut, float(np.clip(centre[cut], LIMITS[cut][0] + 35, LIMITS[cut][1] - 35))
-        )
+    """Draw dipoles (n, 3) on the three slices: a dot, and a line in its moment's direction."""
+    _draw_lines(axes, points, LINE * unit(moments), style.INK, 0.8, 1.5)
+    for panel, shown in zip(axes, VIEWS.values()):
         x, y = points[:, shown].T
-        panel.scatter(x, y, s=sizes, color=colours, edgecolors="k", linewidths=0.5)
+        panel.scatter(x, y, s=sizes, color=colours, edgecolors="k", linewidths=0.5, zorder=2)
+
+
+def draw_mean(axes: Sequence[Axes], points: Array, directions: Array) -> None:
+    """Draw mean dipoles (n, 3) over the others. A line is shorter the less its members agree."""
+    _draw_lines(axes, points, 2 * LINE * directions, style.INK, 2.6, 3)
+    _draw_lines(axes, points, 2 * LINE * directions, MEAN, 1.4, 3)
+    for panel, shown in zip(axes, VIEWS.values()):
+        x, y = points[:, shown].T
+        panel.scatter(x, y, s=24, color=MEAN, marker="D", edgecolors="k", zorder=4)
+
+
+def _draw_lines(
+    axes: Sequence[Axes], points: Array, offsets: Array, colour: str, width: float, layer: float
+) -> None:
+    """Draw a line from each known point (n, 3) by its offset in mm, as each slice sees it."""
+    from matplotlib.collections import LineCollection
+
+    lines = np.stack([points, points + offsets], axis=1)
+    lines = lines[np.isfinite(lines).all(axis=(1, 2))]
+    for panel, shown in zip(axes, VIEWS.values()):
+        seen = list(lines[:, :, shown])
+        drawn = LineCollection(seen, colors=colour, linewidths=width, zorder=layer)
+        panel.add_collection(drawn, autolim=False)
 
 
 def draw_dipoles(
@@ -64,7 +102,7 @@ def draw_dipoles(
 ) -> None:
     """Draw the chosen components' dipoles on three slices, with their numbers and directions.
 
-    Those outside the brain are white.
+    Those outside the brain are white. The slices run through `centre`, or else through their mean.
     """
     rows = [
         (component, side)
@@ -73,26 +111,28 @@ def draw_dipoles(
         if np.isfinite(dipoles.positions[component, side, 0])
     ]
     points = np.array([dipoles.positions[row] for row in rows]).reshape(-1, 3)
+    moments = np.array([dipoles.moments[row] for row in rows]).reshape(-1, 3)
     colours = [
         style.colour(component) if dipoles.inside[component] else (1, 1, 1, 1)
         for component, _ in rows
     ]
-    draw_points(axes, points, colours or "k", 45, centre)
+    if centre is None:
+        centre = points.mean(axis=0) if rows else np.zeros(3)
+    draw_slices(axes, centre)
+    draw_points(axes, points, moments, colours or "k", 45)
     for panel, shown in zip(axes, map(list, VIEWS.values())):
-        for row, point in zip(rows, points):
-            tip = point + 14 * unit(np.nan_to_num(dipoles.moments[row]))
-            panel.plot(
-                *np.array([point, tip])[:, shown].T, color=style.INK, linewidth=1, zorder=0.9
-            )
-            panel.annotate(
-                str(row[0]), tuple(point[shown]), (4, 4), textcoords="offset points", fontsize=8
-            )
+        for (component, _), point in zip(rows, points):
+            at = tuple(point[shown])
+            panel.annotate(str(component), at, (4, 4), textcoords="offset points", fontsize="small")
 
 
 def dipole_figure(dipoles: Dipoles, chosen: Sequence[int], title: str) -> Figure:
     """Return a figure of the chosen components' dipoles, on three slices through mid-brain."""
-    figure, axes = style.panels(3, 3, (4, 4.4), f"{title} (white: outside the brain)")
+    figure = style.figure(10, 4.5, title)
+    axes = figure.subplots(1, 3, width_ratios=WIDTHS)
     draw_dipoles(axes, dipoles, chosen, np.array([0, -20, 15]))
+    key = f"{LINE_KEY} White dots are outside the brain.\nEach view shows all dipoles. {SIDES_KEY}"
+    figure.supxlabel(key, fontsize="small")
     return figure
 
 

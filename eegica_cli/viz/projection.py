@@ -15,14 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SLICES, OPACITY, LAST_HUE = 12, 0.85, 0.69
-
-
-def correlation_colours(r: Array) -> Array:
-    """Return RGBA colours (n, 4) for correlations (n,), from blue at −1 to red at 1."""
-    from matplotlib import colormaps
-
-    return colormaps["coolwarm"]((r + 1) / 2)
+SLICES, OPACITY, LAST_HUE = 18, 0.85, 0.69
 
 
 @dataclass(frozen=True)
@@ -39,7 +32,7 @@ class Slices:
         if within_brain.any():
             heights = heights[within_brain]
         levels = np.unique(heights[np.linspace(0, len(heights) - 1, SLICES).round().astype(int)])
-        figure, axes = style.panels(len(levels), 6, (2.1, 2.6), title)
+        figure, axes = style.panels(len(levels), 6, (1.6, 2.0), title)
         rgba = np.zeros((len(self.voxels), 4))
         rgba[shown] = colours.reshape(-1, 4) * [1, 1, 1, OPACITY]
         brain.draw_volume(axes, self.voxels, self.spacing, rgba, list(levels))
@@ -52,14 +45,20 @@ class Slices:
 
         scale = ScalarMappable(Normalize(0, style.symmetric_limit(values[shown], 99)), "YlOrRd")
         figure, axes = self._draw(shown, np.asarray(scale.to_rgba(values[shown])), title)
-        figure.colorbar(scale, ax=axes, label=unit, shrink=0.6)
+        figure.colorbar(scale, ax=axes, label=unit, shrink=0.8)
         return figure
 
     def hues(self, line: Array, shown: Array, title: str) -> Figure:
         """Return a figure of the `shown` voxels, from red where `line` is 0 to blue at 1."""
         from matplotlib import colormaps
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import ListedColormap, Normalize
 
-        return self._draw(shown, colormaps["hsv"](LAST_HUE * line), title)[0]
+        rainbow = ListedColormap(colormaps["hsv"](np.linspace(0, LAST_HUE, 256)))
+        figure, axes = self._draw(shown, rainbow(line), title)
+        label = "place on one axis of similarity (no unit)"
+        figure.colorbar(ScalarMappable(Normalize(0, 1), rainbow), ax=axes, label=label, shrink=0.8)
+        return figure
 
     def domains(self, labels: Array, title: str) -> Figure:
         """Return a figure of each voxel in its domain's colour; a label of −1 is no domain."""
@@ -82,8 +81,10 @@ def similarity_space(table: Table, title: str) -> Figure:
 
     `table` has a row for each session, and a last one for all sessions pooled.
     """
-    figure = style.figure(7.5, 7, f"Subject-session similarity\n{title}")
-    axes = figure.add_subplot(aspect="equal", xticks=[], yticks=[])
+    figure = style.figure(7, 6, f"Subject-session similarity\n{title}")
+    axes = figure.add_subplot()
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set(xlabel="MDS dimension 1 (no unit)", ylabel="MDS dimension 2 (no unit)")
     points = np.column_stack([table.numbers("mds_1"), table.numbers("mds_2")])
     subjects = np.array(table["subject"])
     groups = list(dict.fromkeys(table["group"][:-1]))
@@ -96,5 +97,7 @@ def similarity_space(table: Table, title: str) -> Figure:
     if len(groups) > 1:
         for index, name in enumerate(groups):
             axes.plot([], [], "os^Dv"[index % 5], color=style.MUTED, label=name)
-    axes.legend()
+    if len(set(subjects[:-1])) < len(subjects) - 1:
+        axes.plot([], [], color=style.MUTED, label="sessions of one subject")
+    figure.legend(loc="outside lower center", ncols=4, title="Like sessions lie close together")
     return figure

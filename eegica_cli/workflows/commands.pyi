@@ -781,12 +781,18 @@ def study_corrmap(
     /,
     *,
     name: str | None = None,
+    event_column: str | None = None,
     positions: str | PathLike[str] | None = None,
     format: Literal['png', 'pdf', 'svg', 'tiff'] | None = None,
     show: bool | None = None,
     template: str | None = None,
     threshold: float | str | None = None,
     max_components: int | None = None,
+    conditions: str | Iterable[str] | None = None,
+    events: str | Iterable[str] | None = None,
+    epoch: str | Iterable[float | str] | None = None,
+    cycles: str | Iterable[float | str] | None = None,
+    group_by: str | None = None,
     fit: str | Iterable[str] | None = None,
     subject: str | Iterable[str] | None = None,
     session: str | Iterable[str] | None = None,
@@ -805,12 +811,18 @@ def study_corrmap(
     """Find maps that match a template.
 
     name: Name of the group analysis. [main]
+    event_column: Column of events.tsv that names the events.
     positions: Electrode positions: an MNE montage's name, or a file.
     format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     template: The template component: 01:4. [required]
     threshold: Least absolute correlation. [auto]
     max_components: Most components from one dataset. [2]
+    conditions: Event types, tasks or sessions to compare.
+    events: For tasks or sessions: the trials' events.
+    epoch: Extent of a trial.
+    cycles: Wavelet cycles at f: AT3HZ · (f / 3 Hz) ^ GROWTH. [3 0.5]
+    group_by: Column of participants.tsv.
     fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.
     session: Sessions to take.
@@ -1010,7 +1022,7 @@ def study_plot(
     format: Literal['png', 'pdf', 'svg', 'tiff'] | None = None,
     show: bool | None = None,
     sources: Literal['members', 'filters'] | None = None,
-    type: Literal['clusters', 'envelope'] | None = None,
+    type: Literal['clusters', 'members', 'envelope'] | None = None,
     cluster: int | str | Iterable[int | str] | None = None,
     channels: str | Iterable[str] | None = None,
     member: str | None = None,
@@ -1039,7 +1051,7 @@ def study_plot(
     format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
     sources: Take a cluster's own components, or estimate its source in every session by a filter. [members]
-    type: A sheet for each cluster, or the clusters' shares of the ERP at the scalp. [clusters]
+    type: A sheet for each cluster, pages of all its members, or its share of the ERP at the scalp. [clusters]
     cluster: Clusters to draw; else all.
     channels: Draw these channels in place of the clusters, for comparison.
     member: Draw this component alone.
@@ -1442,7 +1454,7 @@ def mpa_plot(
     measure: Which projection, if there are several.
     format: File format of figures. An svg has a journal's column width, and text that can be edited. [png]
     show: Also open each figure in a window.
-    type: What to draw; else all that has been computed.
+    type: What to draw; else all that has been computed, but for the pages of members.
     domain: Domains to draw in detail; else all.
     fit: The fit that the numbers were chosen on. On any other they are refused.
     subject: Subjects to take: 01 or sub-01.

@@ -78,7 +78,7 @@ class Gathered:
         """Choose the components, write why each was kept or not, and say what each subject lost."""
         design, context = self.measured.design, self.measured.context
         parts, reasons = [], []
-        everyone = [self._everyone(target) for target in self.chosen]
+        everyone = [all_components(self.measured, target.path) for target in self.chosen]
         located = any(members.located.any() for members, _ in everyone)
         if not located and not design.components:
             note("No component has a dipole, so none is left out for its dipole.")
@@ -100,7 +100,7 @@ class Gathered:
             ]
         for failure in self.failures:
             warn(f"{failure.name} failed, and is not part of this analysis.")
-        members = Members(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+        members = Members.joined(parts)
         if len(members) < 3:
             causes = Counter(row["reason"] for row in reasons).most_common(3)
             raise EegicaError(
@@ -112,25 +112,9 @@ class Gathered:
         with ledger.unnoted():  # a wrong column is an error now, but groups choose no component
             members.groups(context.dataset, design.group_by)
         SelectionTable.of_rows(reasons).write(table)
-        return _with_gradients(
+        return with_gradients(
             members, {context.store.name(fit.path): fit for fit in decompositions}
         )
-
-    def _everyone(self, target: Target) -> tuple[Members, Array]:
-        """Return all components of a decomposition, and whether each lies inside the brain."""
-        (images,) = self.measured.cache(target.path).arrays("images")
-        count, path = len(images), sibling(target.path, "dipoles.tsv")
-        positions, rv, inside = (
-            np.full((count, 2, 3), np.nan),
-            np.full(count, np.nan),
-            np.ones(count, bool),
-        )
-        if path.exists():
-            dipoles = read_dipoles(path)
-            positions, rv, inside = dipoles.positions, dipoles.rv, dipoles.inside
-        records = np.array([self.measured.context.store.name(target.path)] * count)
-        gradients = np.zeros((count, 0))  # they need every session's channels, and come later
-        return Members(records, np.arange(count), positions, rv, images, gradients), inside
 
     def _reasons(self, target: Target, members: Members, inside: Array, located: bool) -> list[str]:
         """Return for each component the first rule that it fails, or nothing."""
@@ -167,6 +151,23 @@ class Gathered:
         if kept := [row for row in np.flatnonzero(eyes) if not reasons[row]]:
             note(f"{target.stem}: keeps eye components, as asked: {listing(kept)}.")
         return reasons
+
+
+def all_components(measured: Measured, record: Path) -> tuple[Members, Array]:
+    """Return all components of a measured decomposition, and whether each is inside the brain."""
+    (images,) = measured.cache(record).arrays("images")
+    count, path = len(images), sibling(record, "dipoles.tsv")
+    positions, rv, inside = (
+        np.full((count, 2, 3), np.nan),
+        np.full(count, np.nan),
+        np.ones(count, bool),
+    )
+    if path.exists():
+        dipoles = read_dipoles(path)
+        positions, rv, inside = dipoles.positions, dipoles.rv, dipoles.inside
+    records = np.array([measured.context.store.name(record)] * count)
+    gradients = np.zeros((count, 0))  # they need every session's channels, and come later
+    return Members(records, np.arange(count), positions, rv, images, gradients), inside
 
 
 def _as_sessions(
@@ -209,7 +210,7 @@ def _with_marks(decomposition: Decomposition, reasons: list[str], design: Design
     return reasons
 
 
-def _with_gradients(members: Members, decompositions: dict[str, Decomposition]) -> Members:
+def with_gradients(members: Members, decompositions: dict[str, Decomposition]) -> Members:
     """Give components of gradiometers their signed maps, on the channels of all sessions."""
     fits = [decompositions[record] for record in members.records]
     if any(fit.modality != "grad" for fit in fits):

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from eegica_cli.analysis.targets import Target, stored
 from eegica_cli.derivatives.clustering import Analysis
 from eegica_cli.derivatives.members import load_arrays
@@ -90,7 +92,7 @@ def _check_sessions(context: Context, path: Path) -> None:
         targets = stored(context, dataset.select(Selection.among(options)))
         return {target.path for target in targets if target.desc in descs}
 
-    descs = record.settings["desc"]
+    descs = np.atleast_1d(record.settings["desc"]).tolist()  # CORRMAP has only one
     if context.selection() or context.common.desc or context.dataset.single:
         asked = meant(context.dataset, context.options, context.common.desc or descs)
         if others := used - asked:
@@ -126,8 +128,23 @@ def remedy(context: Context, command: str, name: str, measure: str | None) -> st
     return context.line(command, *flags)
 
 
+def corrmap_results(context: Context, name: str) -> list[Path]:
+    """List the CORRMAP results that stand for the clusters of this name.
+
+    There are none if `study precluster` has the name: then it means that analysis's clusters.
+    """
+    if stored_results(context, "precluster", desc=name):
+        return []
+    return stored_results(context, "corrmap", desc=name)
+
+
 def find_clustering(context: Context, name: str) -> Analysis:
-    """Read the current clustering of this name."""
+    """Read the current result of `study cluster` of this name."""
+    if corrmap_results(context, name):
+        raise UsageError(
+            f"'{name}' is a result of CORRMAP, which cannot be edited or divided. Give `study "
+            "corrmap` another --threshold, or name the members in `study precluster --components`."
+        )
     return Analysis.read(context.store, find_result(context, "clusters", "study cluster", name)[0])
 
 

@@ -11,7 +11,7 @@ from eegica_cli.analysis.group.caps import FEWEST_CHANNELS, Cap, read_caps
 from eegica_cli.analysis.group.group_measures import Measured
 from eegica_cli.analysis.group.paths import decompositions_in
 from eegica_cli.analysis.group.session_measures import View
-from eegica_cli.derivatives.clustering import Analysis
+from eegica_cli.derivatives.clustering import Analysis, CorrmapCluster
 from eegica_cli.derivatives.members import Courses
 from eegica_cli.derivatives.values import Values
 from eegica_cli.engines import Array
@@ -122,6 +122,8 @@ def warn_of_missed_effects(
 ) -> None:
     """Warn if a test of clusters' ERPs cannot see most of an effect that the channels show."""
     if measure.name != "erp" or len(analysis.facts.design["conditions"]) < 2:
+        return
+    if isinstance(analysis, CorrmapCluster):  # one source is not meant to carry every effect
         return
     try:
         with collect(alone=True):  # the test itself has said what is odd about the data

@@ -13,7 +13,7 @@ from eegica_cli.settings.mpa import MpaPlotSettings
 def mpa_plot(context: Context, settings: MpaPlotSettings) -> list[Outcome]:
     """Draw a projection, with those of its domains and tests that are current."""
     projection = find_projection(context, settings)
-    if settings.domain or {"domains", "domain"} & set(settings.type):
+    if settings.domain or {"domains", "domain", "members"} & set(settings.type):
         stored_domains(context, projection)
     if "subjects" in settings.type and not current_results(context, projection, "subjects"):
         following(context, projection.path, "subjects", "mpa subjects")

@@ -1,12 +1,18 @@
 """`eegica study corrmap`: the components whose maps match a template."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import layout_of
+from eegica_cli.analysis.dipoles import layout_of, optional_dipoles
 from eegica_cli.analysis.figures import Drawn, write_figures
-from eegica_cli.analysis.group.paths import group_path
+from eegica_cli.analysis.group.group_measures import Measured
+from eegica_cli.analysis.group.matches import corrmap_cluster
+from eegica_cli.analysis.group.members import Gathered
+from eegica_cli.analysis.group.paths import group_path, stored_results
+from eegica_cli.analysis.group.session_measures import BAND
+from eegica_cli.analysis.group.sources import cluster_sources
 from eegica_cli.analysis.targets import targets
 from eegica_cli.derivatives.clustering import CorrmapFacts, CorrmapTable
 from eegica_cli.derivatives.decomposition import Decomposition
@@ -21,7 +27,12 @@ from eegica_cli.io.heads.template import comparable_names
 from eegica_cli.messages import note, warn
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
+from eegica_cli.settings.declare import Options
+from eegica_cli.settings.measures import Measure
 from eegica_cli.settings.study import CorrmapSettings
+
+if TYPE_CHECKING:
+    from eegica_cli.viz.members import MemberValues
 
 
 def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
@@ -37,6 +48,18 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
             failures[0].message if failures else "CORRMAP needs two datasets or more."
         )
     path = group_path(context, chosen, settings.name, "corrmap.json")
+    gathered = None
+    if settings.conditions:
+        _fit_dipoles(context, decompositions, settings.positions)
+        readable = {decomposition.path for decomposition in decompositions}
+        measured = Measured(context, settings.design, BAND)
+        gathered = Gathered.of(measured, [target for target in chosen if target.path in readable])
+        failures += gathered.failures
+    if stored_results(context, "precluster", desc=settings.name):
+        (warn if settings.conditions else note)(
+            f"`study stats` and `study plot` take '{settings.name}' for the clustering of that "
+            "name. To use this result as a cluster, give it a --name of its own."
+        )
 
     @ledger.remembered
     def matched() -> tuple[Members, Match | None]:
@@ -60,6 +83,7 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
             decomposition=members.stems[rows],
         ).stage(stage, path)
         absent = sorted(set(members.stems) - set(members.stems[rows]))
+        design, unmeasured = _design(gathered, members[rows]) if gathered else (None, None)
         if match is None:
             return CorrmapFacts(summary="no map matches the template", not_contributing=absent)
         if absent:
@@ -72,18 +96,18 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
             similarity_index=match.similarity_index,
             mean_correlations=[match.first.mean_correlation, match.second.mean_correlation],
             not_contributing=absent,
+            design=design,
+            unmeasured=unmeasured,
         )
 
     def draw() -> Drawn:
-        from eegica_cli.viz.corrmap import summary
+        from eegica_cli.viz.corrmap import figures
 
         members, match = matched()
         if match and members.images.any():
-            template = members.row(settings.template)
-            yield (
-                "corrmap",
-                summary(match, members.images, members.names, list(members.sessions), template),
-            )
+            template, sessions = members.row(settings.template), list(members.sessions)
+            spectrum = _spectrum(context, path, decompositions, settings)
+            yield from figures(match, members.images, members.names, sessions, template, spectrum)
 
     recorded = {key: value for key, value in settings.recorded().items() if key != "format"}
     recorded |= {"desc": chosen[0].desc, "select": context.selection()}
@@ -94,6 +118,47 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
             context, stem_of(path), {"format": settings.format}, [path], draw, settings.show
         ).files
     return [*failures, outcome]
+
+
+def _fit_dipoles(
+    context: Context, decompositions: list[Decomposition], positions: str | None
+) -> None:
+    """Fit the missing dipoles at `--positions`. Measuring would fit them at the usual ones."""
+    if positions:
+        for decomposition in decompositions:
+            optional_dipoles(context, decomposition, positions)
+
+
+def _design(gathered: Gathered, matching: Members) -> tuple[Options, list[str]]:
+    """Return the design as a record holds it, and the matching datasets that it does not fit."""
+    measured, unmeasured = gathered.measured, []
+    failed = {failure.name for failure in gathered.failures}
+    for record, stem in dict(zip(matching.records, matching.stems)).items():
+        if why := "it failed" if stem in failed else measured.cache(record).facts.unusable:
+            warn(f"{stem} matches, but is left out of the cluster's measures: {why.rstrip('.')}.")
+            unmeasured.append(str(stem))
+    usable = matching[~np.isin(matching.stems, unmeasured)]
+    if len(matching) and not len(usable):
+        raise EegicaError("--conditions fit none of the matching datasets. See the warnings above.")
+    measured.require_separate(usable, measured.design.conditions)
+    with ledger.unnoted():  # a wrong column is an error now, but groups choose no component
+        usable.groups(measured.context.dataset, measured.design.group_by)
+    return measured.recorded, unmeasured
+
+
+def _spectrum(
+    context: Context, path: Path, decompositions: list[Decomposition], settings: CorrmapSettings
+) -> "MemberValues | None":
+    """Return the matching components' spectra, or None with a warning if they cannot be had."""
+    from eegica_cli.report.cluster_figures import member_values
+
+    try:
+        _fit_dipoles(context, decompositions, settings.positions)
+        cluster = corrmap_cluster(context, path)
+        return member_values(cluster_sources(context, cluster), Measure("spectrum"))
+    except EegicaError as error:
+        warn(f"The figure has no spectrum. {error}")
+        return None
 
 
 def _maps(

@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegica_cli.analysis.figures import write_figures
-from eegica_cli.analysis.group.paths import find_clustering, result_path
+from eegica_cli.analysis.group.matches import find_clusters
+from eegica_cli.analysis.group.paths import result_path
 from eegica_cli.analysis.group.shares import ScalpErp
-from eegica_cli.derivatives.clustering import Analysis, ShareTable
+from eegica_cli.derivatives.clustering import Analysis, CorrmapCluster, ShareTable
 from eegica_cli.derivatives.names import stem_of
 from eegica_cli.derivatives.record import Facts
 from eegica_cli.engines.study.shares import share
@@ -16,6 +17,7 @@ from eegica_cli.report.cluster_figures import (
     current_models,
     current_stats,
     envelope_figure,
+    member_figures,
 )
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
@@ -25,12 +27,14 @@ from eegica_cli.settings.study import StudyPlotSettings
 
 def study_plot(context: Context, settings: StudyPlotSettings) -> list[Outcome]:
     """Draw the clusters of a stored analysis, with the points that its current tests mark."""
-    analysis = find_clustering(context, settings.name)
+    analysis = find_clusters(context, settings.name)
     for cluster in settings.cluster:
         analysis.require(cluster)
     if settings.type == "envelope":
         return [_envelopes(context, analysis, settings)]
     draw = channel_figures if settings.channels else cluster_figures
+    if settings.type == "members":
+        draw = member_figures
     tests = current_stats(context, analysis, settings).values()
     outcome = write_figures(
         context,
@@ -57,7 +61,8 @@ def _envelopes(context: Context, analysis: Analysis, settings: StudyPlotSettings
             for cluster, part in parts.items():
                 rows.append({"cluster": cluster, "condition": name, "share": share(whole, part)})
         ShareTable.of_rows(rows).stage(stage, path)
-        erp.warn_of_missed_effects(context.common.seed)
+        if not isinstance(analysis, CorrmapCluster):
+            erp.warn_of_missed_effects(context.common.seed)
         return Facts(f"shares of the ERP from {erp.times[0]:.2f} to {erp.times[-1]:.2f} s")
 
     recorded = {"type": "envelope", "measure": [str(measure)], "seed": context.common.seed}

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from eegica_cli.analysis.group.designs import StudyDesign
+from eegica_cli.analysis.group.matches import find_clusters
 from eegica_cli.analysis.group.models import family_of
-from eegica_cli.analysis.group.paths import find_clustering, result_path
+from eegica_cli.analysis.group.paths import result_path
 from eegica_cli.analysis.group.shares import warn_of_missed_effects
 from eegica_cli.analysis.group.sources import study_sessions, study_sources
 from eegica_cli.analysis.group.statistics import Tested, Tests, produce_tests
@@ -17,7 +18,7 @@ from eegica_cli.settings.stats import StatsSettings
 
 def study_stats(context: Context, settings: StatsSettings) -> list[Outcome]:
     """Test a measure in every place that is asked for, with one error rate for all the tests."""
-    analysis, measure = find_clustering(context, settings.name), settings.measure
+    analysis, measure = find_clusters(context, settings.name), settings.measure
 
     def run(stage: Path) -> tuple[Tests, list[Tested]]:
         sources = study_sources(context, analysis, settings)
