@@ -144,7 +144,7 @@ class CorrmapFacts(Facts):
     threshold: float | None = None
     similarity_index: float | None = None
     mean_correlations: list[float] | None = None
-    design: Options | None = None  # that the matches are measured in, if it has conditions
+    design: Options | None = None  # that the matches are measured in
     unmeasured: list[str] | None = None  # the matching datasets that this design does not fit
 
 

@@ -222,10 +222,11 @@ def test_a_corrmap_result_is_a_cluster_with_the_planted_effect(root, drawn):
 
 
 def test_corrmaps_figure_has_the_planted_rhythm_and_its_tests_mark_no_other_cluster(root, drawn):
-    eegica("study corrmap", root, "--template 01:0 --name both")
+    eegica("study corrmap", root, "--template 01:0 --name both --group-by group")
     hertz, power = titled(sheet(drawn, "corrmap"), "spectrum")[0].lines[-1].get_data()
     assert hertz[hertz > 10][power[hertz > 10].argmax()] == 23
-    eegica("study stats", root, "--name both --measure spectrum --group-by group")
+    eegica("study stats", root, "--name both --measure spectrum")
+    assert set(table(root, "*both_stats.tsv")["effect"]) == {"group"}
     eegica("study precluster", root, "--name both --measure dipoles --group-by group")
     assert "study cluster" in eegica("study plot", root, "--name both", status=1).output
     eegica("study cluster", root, "--name both --clusters 3 --repeats 0 --resamples 0")

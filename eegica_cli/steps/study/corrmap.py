@@ -83,9 +83,13 @@ def study_corrmap(context: Context, settings: CorrmapSettings) -> list[Outcome]:
             decomposition=members.stems[rows],
         ).stage(stage, path)
         absent = sorted(set(members.stems) - set(members.stems[rows]))
-        design, unmeasured = _design(gathered, members[rows]) if gathered else (None, None)
+        design, unmeasured = settings.design.recorded(), list[str]()
+        if gathered:
+            design, unmeasured = _design(gathered, members[rows])
+        with ledger.unnoted():  # a wrong column is an error now, but groups choose no component
+            members[rows].groups(context.dataset, settings.group_by)
         if match is None:
-            return CorrmapFacts(summary="no map matches the template", not_contributing=absent)
+            return CorrmapFacts("no map matches the template", absent, design=design)
         if absent:
             note(f"These datasets do not contribute: {listing(absent)}.")
         return CorrmapFacts(
@@ -141,8 +145,6 @@ def _design(gathered: Gathered, matching: Members) -> tuple[Options, list[str]]:
     if len(matching) and not len(usable):
         raise EegicaError("--conditions fit none of the matching datasets. See the warnings above.")
     measured.require_separate(usable, measured.design.conditions)
-    with ledger.unnoted():  # a wrong column is an error now, but groups choose no component
-        usable.groups(measured.context.dataset, measured.design.group_by)
     return measured.recorded, unmeasured
 
 
