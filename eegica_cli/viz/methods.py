@@ -182,8 +182,8 @@ def _preparation(settings: IcaSettings, facts: DecompositionFacts) -> list[str]:
         steps.append(f"cut into trials around {listing(settings.events)}")
     if len(facts.recordings) > 1:
         steps.append(f"pooled over {settings.pool}")
-    if settings.max_samples:
-        steps.append(f"thinned to an even draw of at most {settings.max_samples} samples")
+    if settings.max_samples and facts.samples_used >= settings.max_samples:  # else it had fewer
+        steps.append(f"thinned to an even draw of {settings.max_samples:,} samples")
     return steps
 
 
@@ -546,6 +546,23 @@ def _has_wavelets(record: Record) -> bool:
     return any(str(measure).startswith(("ersp", "itc")) for measure in measures)
 
 
+def _counted(ways: Counter[str]) -> list[str]:
+    """Join the ways in which datasets went through one step, and count what only some had.
+
+    Each sentence is said once, unless one leans on the one before it. Then each way is said whole.
+    """
+    sentences = {text: SENTENCE_END.split(text) for text in sorted(ways, key=len, reverse=True)}
+    counts: Counter[str] = Counter()
+    for text, parts in sentences.items():
+        counts.update(dict.fromkeys(parts, ways[text]))
+    if any(map(REFERS_BACK.match, counts)):
+        counts = ways
+    return [
+        text if count == ways.total() else f"{text[:-1]} ({count} {plural(count, 'dataset')})."
+        for text, count in counts.items()
+    ]
+
+
 def describe(records: Sequence[Record], groups: Mapping[str, Mapping[str, int]]) -> Methods:
     """Write the methods paragraph of these results. What holds for several is said once.
 
@@ -557,7 +574,7 @@ def describe(records: Sequence[Record], groups: Mapping[str, Mapping[str, int]])
         ways = Counter(write(record) for record in records if record.step == step)
         del ways[""]
         if len(ways) > 1 and not step.startswith(("study", "mpa")):
-            sentences += [f"{text[:-1]} ({count} datasets)." for text, count in ways.items()]
+            sentences += _counted(ways)
         else:
             sentences += [part for text in ways for part in SENTENCE_END.split(text)]
     if any(_has_wavelets(record) for record in records):

@@ -4,6 +4,8 @@ import html
 import re
 import shutil
 
+import numpy as np
+
 from tests.support import DESIGN, eegica, one, table
 
 
@@ -38,3 +40,17 @@ def test_the_paragraph_follows_the_records(study):
     assert [phrase for phrase in said if phrase not in page] == []
     assert len(re.findall("were measured, in trials", page)) == 1
     assert "bridged" not in page  # nothing was screened
+
+
+def test_what_only_some_recordings_had_is_counted_and_the_rest_said_once(planted):
+    data = planted.signal(6000)
+    hum = 1e-4 * np.outer(planted.mixing[:, 0], np.sin(2 * np.pi * 50 * np.arange(6000) / 250))
+    planted.write(data + hum, "sub-01_task-t", rate=250)
+    planted.write(data[:, :4500], "sub-02_task-t", rate=250)
+    eegica("ica", planted.root, "--components 3 --max-samples 5000")
+    eegica("apply", planted.root, "--exclude 0 --line auto")
+    eegica("report", planted.root, "--subject 01")
+    page = (planted.output / "report.html").read_text("utf-8")
+    assert page.count("were subtracted from the unfiltered recordings.") == 1
+    assert "that held it (1 dataset)." in page
+    assert page.count("decomposed into") == 2 and page.count("even draw of 5,000 samples") == 1
