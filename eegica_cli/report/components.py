@@ -38,7 +38,7 @@ from eegica_cli.viz.pages import count, duration, mni, number
 HIGHEST_SHOWN = 80  # Hz
 TRIALS_LEFT = 60  # pixels, so that the trials and their mean have one time axis
 ENTITY_WORDS = {"sub": "Subject", "ses": "session", "acq": "acquisition"}
-DETECTORS = {"eog_score": "eye", "ecg_score": "heart", "muscle_score": "muscle"}
+DETECTORS = {"eog_score": "eye |r|", "ecg_score": "heart", "muscle_score": "muscle"}
 
 
 @dataclass
@@ -285,7 +285,7 @@ def _add_labels(components: list[Component], beside: Path) -> None:
         if texts := [
             f"{kind} {number(score, '.2f')}" for kind, score in known.items() if np.isfinite(score)
         ]:
-            component.facts.append(("Detectors' scores", ", ".join(texts)))
+            component.facts.append(("Detectors' scores, from 0 to 1", ", ".join(texts)))
 
 
 def _add_densities(

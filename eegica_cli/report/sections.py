@@ -49,16 +49,16 @@ def _marked(decomposition: Decomposition) -> Section:
         unit = "log₁₀ of relative amplitude"
         chart = charts.image(sizes[::-1], times, [], unit, limit=1.3, ylabel="channels") | {
             "signed": True,
-            "key": [("bad span", charts.INK, "bar"), ("named: bad channel", charts.ALERT, "bar")],
-            "names": [short_name(name) if name in bad else "" for name in overview.channels[::-1]],
+            "double": True,
+            "height": 300,
+            "key": [("bad span", charts.INK, "bar"), ("bad channel", charts.ALERT, "name")],
+            "names": [short_name(name) for name in overview.channels[::-1]],
+            "bad": [int(name in bad) for name in overview.channels[::-1]],
             "spans": [(onset, onset + length) for onset, length, *_ in spans],
         }
         lost = f"{count(len(spans), 'bad span')} ({duration(sum(span[1] for span in spans))})"
         figures.append((f"{recording.base}: {lost}; bad channels: {listing(bad, 8)}", chart))
-    text = (
-        "Each row is a channel's amplitude over time, relative to the median channel's. "
-        "Bad channels are named, and bad spans have a black bar above them."
-    )
+    text = "Each row is a channel's amplitude over time, relative to the median channel's."
     return "What preprocess marked", text, figures
 
 

@@ -152,7 +152,7 @@ def _files(
     stale: dict[Path, str],
     records: dict[Path, Record],
 ) -> list[list[Json]]:
-    """Tabulate the state of each decomposition's results, and that of the group's."""
+    """Tabulate the state of each decomposition's results, the group's, and other stale ones."""
 
     def state(path: Path) -> str:
         return f"stale: {stale[path]}" if path in stale else "current" if path in records else "–"
@@ -166,4 +166,10 @@ def _files(
         {"group result": path.stem, "step": context.store.read(path).step, "state": state(path)}
         for path in of_group
     ]
-    return [rows, group]
+    listed = {sibling(target.path, suffix) for target in chosen for suffix in RECORDS.values()}
+    others = [
+        {"other result": path.stem, "state": state(path)}
+        for path in stale
+        if path not in listed and path not in of_group
+    ]
+    return [rows, group, others]

@@ -64,6 +64,7 @@ OF_FILES = {
     "decomposition": "The start of its files' names",
     **{step: f"The result of eegica {step}: current, stale, or – if none" for step in RECORDS},
     "group result": "Its name in the folder group",
+    "other result": "A cleaned recording, or the marks of preprocess, that is stale",
     "step": "The command that made it",
     "state": "Current, or why it is stale",
 }

@@ -127,10 +127,17 @@ def test_figures_of_commands_are_labelled_and_fit_a_column(planted, drawn):
     planted.write()
     eegica("ica", planted.root, "--algorithm amica --components 3 --max-iter 5")
     eegica("plot", planted.root, "--type maps,properties,densities --component 0 --format svg")
+    eegica("relica run", planted.root, "--bootstraps 3")
+    eegica("relica plot", planted.root, "--type clusters --format svg")
     widths = {}
     for name, figure in drawn.items():
         assert not unlabelled(figure), name
         millimetres, texts, smallest = read_svg(one(planted.output, name).read_text("utf-8"))
-        assert smallest > 5.99 and any("weight" in text or "density" in text for text in texts)
+        assert smallest > 5.99 and len(texts) > 5
         widths[name.rpartition("_")[2]] = millimetres
-    assert widths == {"mapsChosen-1.svg": 88, "densitiesChosen-1.svg": 88, "component-0.svg": 180}
+    assert widths == {
+        "mapsChosen-1.svg": 88,
+        "densitiesChosen-1.svg": 88,
+        "component-0.svg": 180,
+        "relicaClusters.svg": 88,
+    }

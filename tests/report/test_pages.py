@@ -265,6 +265,10 @@ def test_the_page_shows_what_was_removed_and_the_verdict(tmp_path, visit):
     with page.expect_download() as download:
         page.click("#save")
     download.value.save_as(one(subject.output, "*_components.tsv"))
+    eegica("report", subject.root)
+    assert "desc-clean_eeg\tstale: " in visit(subject.output / "report.html").inner_text(
+        "#files + *"
+    )
     eegica("apply", subject.root, "--exclude-from label --line auto")
     eegica("report", subject.root)
     page = visit(page_of(subject))

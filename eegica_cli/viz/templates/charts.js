@@ -43,6 +43,7 @@ const MARKS = {
   bar: (pen, x, y, colour) => pen.box(x, y - 1.5, 13, 3, colour),
   box: (pen, x, y, colour) => pen.box(x, y - 4.5, 13, 9, colour),
   dot: (pen, x, y, colour) => pen.disc(x + 8, y, 3.5, colour),
+  name: (pen, x, y, colour) => pen.text("Cz", x, y, "left", colour),
   outline: (pen, x, y, colour, dashes) => pen.path([[x, y - 4], [x + 13, y - 4], [x + 13, y + 4], [x, y + 4], [x, y - 4]], colour, 1.2, dashes),
   frame: (pen, x, y, colour) => MARKS.outline(pen, x, y, colour, [1.5, 1.5]),
 };
@@ -70,7 +71,8 @@ function xAxis(pen, low, high, left, right, bottom, label) {
   if (pen.height - bottom > 2 * LINE) pen.text(label, (left + right) / 2, bottom + 10 + LINE, "center", MUTED, pen.width);
   else end = right - 4 - pen.text(fitted(pen, label, 0), right, bottom + 10, "right");
   pen.path([[left, bottom], [right, bottom]], AXIS);
-  for (const x of high > low ? ticks(low, high, (right - left) / 30) : [low]) {
+  const apart = Math.max(30, pen.roomFor(ticks(low, high, 10).map(tick => printed(tick))) + 12);
+  for (const x of high > low ? ticks(low, high, (right - left) / apart) : [low]) {
     pen.path([[X(x), bottom], [X(x), bottom + 3]], MUTED);
     if (X(x) + pen.measure(printed(x)) / 2 <= end) pen.text(printed(x), X(x), bottom + 10, "center");
   }
@@ -161,7 +163,11 @@ function drawImage(pen, chart) {
     if (count * high > 9) pen.text(name, left - 4, y - count * high / 2, "right", chart.colours?.[at] ?? MUTED, left - 16);
     y -= count * high;
   }
-  chart.names?.forEach((name, row) => pen.text(name, left - 3, bottom - (row + 0.5) * high, "right", ALERT));
+  chart.names?.forEach((name, row) => {
+    // Where rows are thin, every few are named, and the bad ones before any other.
+    const step = Math.ceil(9.5 / high), crowded = chart.bad.slice(Math.max(0, row - step + 1), row + step).some(Boolean);
+    if (chart.bad[row] || !(row % step || crowded)) pen.text(name, left - 3, bottom - (row + 0.5) * high, "right", chart.bad[row] ? ALERT : MUTED);
+  });
   for (const [from, to] of chart.spans ?? []) pen.box(X(from), 0, Math.max(1.5, X(to) - X(from)), top - 1, INK);
   if (chart.mask) {
     const mask = bytesOf(chart.mask), on = (c, r) => c >= 0 && c < columns && Boolean(mask[r * columns + c]);
