@@ -58,7 +58,8 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
             yield from draw_on_head()
 
     def draw_on_head() -> Drawn:
-        from eegica_cli.viz import brain, components, maps
+        from eegica_cli.report.dipole_figures import dipole_figures
+        from eegica_cli.viz import components, maps
 
         layout = layout_of(context, decomposition, settings.positions)
         stem = decomposition.stem
@@ -76,8 +77,9 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
             name = "maps" + ("Chosen" if settings.component else "")
             yield from ((f"{name}-{page}", figure) for page, figure in enumerate(pages, 1))
         if "dipoles" in kinds and dipoles:
-            shown = [at for at in chosen if settings.component or dipoles.rv[at] < settings.max_rv]
-            yield "dipoles", brain.dipole_figure(dipoles, shown, f"{stem}: {len(shown)} dipoles")
+            yield from dipole_figures(
+                context, decomposition, dipoles, layout, settings.component, settings.max_rv
+            )
         if "properties" in kinds:
             signals = undecimated(decomposition)
             unit, scale = unit_of(decomposition)
