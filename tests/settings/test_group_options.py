@@ -100,7 +100,7 @@ def test_the_limit_fixes_the_scales_of_erps_and_images(crossed, drawn):
         image
         for axes in figure.axes
         for image in (*axes.images, *axes.collections)
-        if image.get_array() is not None and axes.get_xlabel() == "s"
+        if image.get_array() is not None and axes.get_xlabel() in ("s", "time (s)")
     ]
     assert {image.get_clim() for image in images} == {(-7, 7)}
 
