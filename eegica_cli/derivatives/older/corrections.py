@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegica_cli.derivatives.dipoles import fitted_bipolar_channels
+from eegica_cli.derivatives.members import ignored_event_column
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.older import losses
 from eegica_cli.derivatives.older.labels import (
@@ -138,6 +139,7 @@ CORRECTIONS = [
     ),
     Correction(TESTING_STEPS, 3, "counted trials twice", counted_trials_twice),
     Correction(CHOOSING_STEPS, 2, "could take eye components for brain sources", may_hold_eyes),
+    Correction(CHOOSING_STEPS, 3, "ignored --event-column", ignored_event_column),
     Correction(("dipoles",), 3, "took a bipolar channel for an electrode", fitted_bipolar_channels),
     Correction(("label",), 3, "gave ICLabel a band that the fit did not see", saw_another_band),
     Correction(("label",), 3, "could take alpha for the eyes, or trust a loose EOG", doubtful_eyes),
