@@ -387,12 +387,20 @@ def _matches(context: Context, path: Path, related: dict[Path, Record]) -> Analy
         decomposition = Decomposition.of(context.store, fit, context.store.read(fit))
         layout = layout_of(context, decomposition, record.settings.get("positions"))
         (drawn,) = charts.maps(layout, sign * decomposition.mixing[:, [index]])
-        name = f"{decomposition.entities['sub']}:{index}, r = {number(r, '.2f')}"
+        who = "/".join(filter(None, map(decomposition.entities.get, ("sub", "ses"))))
+        name = f"{who}:{index}, r = {number(r, '.2f')}"
         members.append({"name": name, "map": drawn, "link": link_to(context, fit), "index": index})
     lead = f"CORRMAP matched {record.summary}."
     if lacking := record.facts(CorrmapFacts).not_contributing:
         lead += f" None in {listing(lacking, 8)}."
-    return Analysis(f"Maps like {record.settings['template']}", lead, members=members)
+    tests = [
+        read_effects(context.store, result)
+        for result, later in related.items()
+        if later.step == "study stats"
+    ]
+    explained = "In the tests, these components are cluster 0." if tests else ""
+    title = f"Maps like {record.settings['template']}"
+    return Analysis(title, lead, tests=tests, members=members, explained=explained)
 
 
 def _implants(context: Context, path: Path, related: dict[Path, Record]) -> Analysis:

@@ -135,8 +135,8 @@ def _group_sizes(context: Context, group: dict[Path, Record]) -> dict[str, dict[
         first_step = record
         while "select" not in first_step.settings:
             first_step = store.read(store.root / next(iter(first_step.inputs.results)))
-        design = first_step.content["Design"]
-        if column := record.settings.get("group-by") or design["group-by"]:
+        design = first_step.content.get("Design", {})  # an earlier release's CORRMAP has none
+        if column := record.settings.get("group-by") or design.get("group-by"):
             subjects = {parse_name(Path(name).name)[0]["sub"] for name in first_step.inputs.results}
             groups = context.dataset.participants(column)
             counts = Counter(groups[subject] for subject in subjects if subject in groups)

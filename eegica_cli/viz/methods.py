@@ -579,7 +579,9 @@ def describe(records: Sequence[Record], groups: Mapping[str, Mapping[str, int]])
             sentences += [part for text in ways for part in SENTENCE_END.split(text)]
     if any(_has_wavelets(record) for record in records):
         designs = (record.content["Design"] for record in records if "Design" in record.content)
-        sentences += [_wavelets(Design.stored(design)) for design in designs]
+        sentences += [
+            _wavelets(Design.stored(design)) for design in designs if design["conditions"]
+        ]
     for column, sizes in groups.items():
         named = _joined([f"{group} (n = {size})" for group, size in sizes.items()])
         sentences.append(f"By the column {column}, the groups were {named}.")
