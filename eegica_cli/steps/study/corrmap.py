@@ -135,17 +135,18 @@ def _fit_dipoles(
 
 def _design(gathered: Gathered, matching: Members) -> tuple[Options, list[str]]:
     """Return the design as a record holds it, and the matching datasets that it does not fit."""
-    measured, unmeasured = gathered.measured, []
+    measured, reasons = gathered.measured, {}
     failed = {failure.name for failure in gathered.failures}
     for record, stem in dict(zip(matching.records, matching.stems)).items():
         if why := "it failed" if stem in failed else measured.cache(record).facts.unusable:
-            warn(f"{stem} matches, but is left out of the cluster's measures: {why.rstrip('.')}.")
-            unmeasured.append(str(stem))
-    usable = matching[~np.isin(matching.stems, unmeasured)]
-    if len(matching) and not len(usable):
-        raise EegicaError("--conditions fit none of the matching datasets. See the warnings above.")
+            reasons[str(stem)] = why.rstrip(".")
+    usable = matching[~np.isin(matching.stems, list(reasons))]
+    for stem, why in reasons.items():
+        if not len(usable):
+            raise EegicaError(f"--conditions fit none of the matching datasets. {stem}: {why}.")
+        warn(f"{stem} matches, but is left out of the cluster's measures: {why}.")
     measured.require_separate(usable, measured.design.conditions)
-    return measured.recorded, unmeasured
+    return measured.recorded, list(reasons)
 
 
 def _spectrum(
