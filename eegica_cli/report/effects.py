@@ -55,6 +55,7 @@ class Effect:
     size_name: str
     extent: str  # of the finding; empty if it is of a mean
     tested: str = ""
+    span: tuple[float, float] | None = None  # of what was tested, if the measure has one axis
     both_signs: bool = False  # the finding is positive at some points, and negative at others
     caption: str = ""
     chart: Json | None = None
@@ -143,8 +144,10 @@ def read_effects(store: Store, path: Path, spacing: float = 0) -> Tests:
                 tested=extent_text(facts.extent or {}),
             )
         )
+        if len(spans := list((facts.extent or {}).values())) == 1:
+            effects[-1].span = spans[0]
         if not test.within and (sketch := sketches.get((str(test.place), test.effect))):
-            effects[-1].values = term_charts(sketch, measure.quantity.title)
+            effects[-1].values = term_charts(sketch, measure.quantity.title, effects[-1].tested)
     if not summaries[0].details.get("mean") and any(effect.significant for effect in effects):
         for effect, columns in zip(effects, read_points(path, record)):
             if effect.significant:

@@ -155,7 +155,7 @@ def analyses(context: Context, group: dict[Path, Record]) -> tuple[list[Analysis
             effects = [effect for tests in analysis.tests for effect in tests.effects]
             for place in analysis.places:
                 place.effects = [effect for effect in effects if effect.place == place.name]
-                place.figures = [_with_caution(*figure, place.effects) for figure in place.figures]
+                place.figures = [_with_tests(*figure, place.effects) for figure in place.figures]
             warnings = [text for record in related.values() for text in record.warnings]
             warnings += said.warnings
             told = {tests.circular for tests in analysis.tests}
@@ -164,12 +164,20 @@ def analyses(context: Context, group: dict[Path, Record]) -> tuple[list[Analysis
     return described, failures
 
 
-def _with_caution(caption: str, chart: Json, effects: list[Effect]) -> Captioned:
-    """Say in a chart's caption if its test is circular, as the chart may be saved alone."""
-    circular = tuple(
-        effect.measure.removeprefix("mean ").lower() for effect in effects if effect.circular
-    )
-    if "tested" in chart and caption.lower().startswith(circular):
+def _with_tests(caption: str, chart: Json, effects: list[Effect]) -> Captioned:
+    """Add to a measure's chart what it lacks of a place's tests: their range, and circularity.
+
+    A chart has no range yet if its test is of a model, or of other data than are drawn.
+    """
+    effects = [
+        effect
+        for effect in effects
+        if caption.lower().startswith(effect.measure.removeprefix("mean ").lower())
+    ]
+    if chart["kind"] == "lines" and "tested" not in chart and effects and effects[0].span:
+        key = [(f"tested: {effects[0].tested} (see the table)", charts.INK, "bar")]
+        chart = chart | {"tested": effects[0].span, "key": key}
+    if "tested" in chart and any(effect.circular for effect in effects):
         caption += ". The test is circular"
     return caption, chart
 

@@ -34,7 +34,7 @@ def measure_charts(panel: Panel, lowpass: float | None = None) -> list[Captioned
     drawn = [(f"{title}: mean ± SEM over subjects", _means(panel))]
     for effect, (differences_of, how) in DIFFERENCES.items():
         if differences := differences_of(panel.cells):
-            caption = f"{title}, between {effect}s: 95 % interval, {how}"
+            caption = f"{title}, between {effect}s: 95\xa0% interval, {how}"
             drawn.append((caption, _differences(panel, effect, differences)))
     return drawn
 

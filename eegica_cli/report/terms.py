@@ -49,13 +49,14 @@ def term_figures(path: Path, record: Record, places: Iterable[object]) -> Drawn:
         yield f"{kind}-{label}{of_measure}_terms{tag}", term_sheet(terms, title)
 
 
-def term_charts(sketch: Sketch, measure: str) -> list[Captioned]:
-    """Chart the subjects' values behind a term, and its trials if it has a covariate of those."""
+def term_charts(sketch: Sketch, measure: str, tested: str) -> list[Captioned]:
+    """Chart the subjects' values behind a term, and its trials if it has a covariate of those.
+
+    `tested` names the range that the values are means over.
+    """
     ylabel = charts.label(sketch.quantity or measure, sketch.unit)
-    if sketch.along is None:
-        drawn = [("Each subject", _by_cell(sketch, ylabel))]
-    else:
-        drawn = [("Each subject, and the fitted line", _scatter(sketch, ylabel))]
+    chart_of = _by_cell if sketch.along is None else _scatter
+    drawn = [(f"Each subject's mean over {tested}", chart_of(sketch, ylabel))]
     if sketch.trials is not None and sketch.axis_unit == "s":
         assert sketch.axis is not None and sketch.sorted_by is not None
         fifths = [part for part in np.array_split(sketch.sorted_by, 5) if part.size]

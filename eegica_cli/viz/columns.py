@@ -42,8 +42,8 @@ OF_TESTS = {
     "n": "The observations in the test",
     "least p, by itself": "The least p of its points, corrected within this one test at most",
     "over the study": "The least p, corrected over all places and effects. This one decides",
-    "difference or slope [95 % interval]": "The first level less the second, or the slope of a "
-    "covariate, in the mean over all that was tested",
+    "difference or slope [95 % interval]": "Of the mean over all that was tested. Among more "
+    "than two levels, it is of the pair that differs most",
     "effect size [95 % interval]": "The same without a unit. dz is a paired difference over its "
     "standard deviation, g the groups' difference over theirs, and β a standardised slope",
     "result": "Significant over the study, or only uncorrected. Circular: the place was formed "

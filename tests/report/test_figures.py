@@ -84,6 +84,8 @@ def test_the_page_draws_the_differences_of_the_exported_values(study, visit):
         np.testing.assert_allclose(ends, theirs.confidence_interval(), atol=0.015)
         assert drawn["tested"] == [8, 13] and drawn["key"][0][0].startswith("tested: 8 to 13 Hz")
     assert figure(page, "ERP below 30 Hz, between").count() == 2
+    of_model = chart(figure(page, "ERP below 30 Hz: mean").locator("canvas"))
+    assert of_model["tested"] == pytest.approx([0.3, 0.4], abs=0.008)
 
 
 def test_a_figure_is_saved_by_keyboard_at_a_columns_width(study, visit):
@@ -127,8 +129,9 @@ def test_figures_of_commands_are_labelled_and_fit_a_column(planted, drawn):
     planted.write()
     eegica("ica", planted.root, "--algorithm amica --components 3 --max-iter 5")
     eegica("plot", planted.root, "--type maps,properties,densities --component 0 --format svg")
-    eegica("relica run", planted.root, "--bootstraps 3")
-    eegica("relica plot", planted.root, "--type clusters --format svg")
+    eegica("ica", planted.root, "--components 3")
+    eegica("relica run", planted.root, "--desc infomax --bootstraps 4")
+    eegica("relica plot", planted.root, "--desc infomax --type clusters --format svg")
     widths = {}
     for name, figure in drawn.items():
         assert not unlabelled(figure), name

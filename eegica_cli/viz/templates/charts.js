@@ -340,4 +340,9 @@ async function draw(canvas) {
   paint(new CanvasPen(canvas), chart, canvas.clientHeight >= KEY_FROM && !canvas.closest("summary"));
 }
 const sized = new ResizeObserver(entries => entries.forEach(entry => draw(entry.target)));
+// A long key takes a line for each entry, and must not take that from the chart.
+for (const canvas of document.querySelectorAll(".figures:not(.wide) canvas")) {
+  const {curves = [], key = []} = JSON.parse(canvas.dataset.chart), extra = curves.filter(curve => curve.name).length + key.length - 3;
+  if (extra > 0) canvas.style.height = `calc(var(--chart) + ${extra * LINE}px)`;
+}
 for (const canvas of document.querySelectorAll("canvas[data-chart]")) sized.observe(canvas);
