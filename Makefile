@@ -7,7 +7,7 @@ INSTALLER ?= pip
 # Whole files go to each worker, in the order that tests/conftest.py gives them.
 PARALLEL := -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint test-slurm test-windows test-install test-oldest bench docs figures test-fast
+.PHONY: demo test lint test-slurm test-windows test-firefox test-install test-oldest bench docs figures test-fast
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -49,6 +49,12 @@ test-slurm: .venv/installed
 test-windows: .venv/installed
 	bash tests/with_wine.sh -m pytest tests/derivatives/test_store.py tests/io/test_writers.py
 	bash tests/with_wine.sh -m eegica_cli demo "Z:$$(mktemp -d)/demo"
+
+# The review in Firefox. Needs Debian's firefox-esr. Not part of CI.
+test-firefox: .venv/installed
+	$(PYTHON) -m venv .venv-firefox
+	.venv-firefox/bin/pip install --quiet marionette_driver
+	.venv-firefox/bin/python tests/report/in_firefox.py $(BIN)/eegica "$$(mktemp -d)"
 
 test-install: .venv/installed
 	bash tests/installs.sh $(BIN)/python
