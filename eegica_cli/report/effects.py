@@ -23,7 +23,7 @@ from eegica_cli.engines import Array
 from eegica_cli.errors import listing, plural
 from eegica_cli.io.heads.atlas import Anatomy
 from eegica_cli.io.text import Json
-from eegica_cli.report.measure_charts import shaded
+from eegica_cli.report.measure_charts import masked_spans
 from eegica_cli.report.terms import term_charts
 from eegica_cli.settings.measures import Testing
 from eegica_cli.viz import charts
@@ -227,7 +227,8 @@ def _chart(values: Array, mask: Array, axes: dict[str, Array], unit: str) -> Jso
     """Chart a test's values as a curve or an image, with the masked points marked."""
     if len(axes) == 1:
         ((label, along),) = axes.items()
-        marks = {"shaded": shaded(along, mask), "key": [("significant", charts.SHADE, "box")]}
+        key = [("significant", charts.ALERT, "bar")]
+        marks = {"significant": masked_spans(along, mask), "key": key}
         return charts.lines(along, [charts.line(values)], label, unit, zero=True, **marks)
     frequencies, times = np.unique(axes["Hz"]), np.unique(axes["s"])
     shape = len(frequencies), len(times)

@@ -175,7 +175,7 @@ def _with_tests(caption: str, chart: Json, effects: list[Effect]) -> Captioned:
         if caption.lower().startswith(effect.measure.removeprefix("mean ").lower())
     ]
     if chart["kind"] == "lines" and "tested" not in chart and effects and effects[0].span:
-        key = [(f"tested: {effects[0].tested} (see the table)", charts.INK, "bar")]
+        key = [(f"tested: {effects[0].tested} (see the table)", charts.SHADE, "box")]
         chart = chart | {"tested": effects[0].span, "key": key}
     if "tested" in chart and any(effect.circular for effect in effects):
         caption += ". The test is circular"
@@ -245,8 +245,11 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
                 place.facts += f"; {figure} {number(values[row], '.2f')}"
         places.append(place)
     total, outliers = analysis.facts.subjects, int((analysis.labels < 0).sum())
+    whose = count(total, "subject")
+    if (contributing := len(set(analysis.members.subjects[analysis.labels >= 0]))) < total:
+        whose = f"{contributing} of the {whose}"
     lead = (
-        f"{count(len(analysis.labels) - outliers, 'component')} of {count(total, 'subject')} form "
+        f"{count(len(analysis.labels) - outliers, 'component')} of {whose} form "
         f"{count(len(places), 'cluster')}"
     )
     if outliers:

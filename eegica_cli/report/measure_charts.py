@@ -39,7 +39,7 @@ def measure_charts(panel: Panel, lowpass: float | None = None) -> list[Captioned
     return drawn
 
 
-def shaded(along: Array, mask: Array) -> list[tuple[float, float]]:
+def masked_spans(along: Array, mask: Array) -> list[tuple[float, float]]:
     """Return the spans of an even axis in which a mask holds."""
     half = (along[1] - along[0]) / 2 if len(along) > 1 else 0
     return [(along[start] - half, along[stop - 1] + half) for start, stop in spans_of(mask)]
@@ -94,11 +94,11 @@ def _lines(panel: Panel, curves: list[Json], effects: list[str], quantity: str) 
         tested = _tested(panel, bool(surviving))
         marks = {
             "tested": along[panel.covered][[0, -1]].round(4),
-            "key": [(tested, charts.INK, "bar")],
-            "shaded": shaded(along, anywhere),
+            "key": [(tested, charts.SHADE, "box")],
+            "significant": masked_spans(along, anywhere),
         }
         if surviving:
-            marks["key"].append((f"significant: {', '.join(surviving)}", charts.SHADE, "box"))
+            marks["key"].append((f"significant: {', '.join(surviving)}", charts.ALERT, "bar"))
     step = -(-len(along) // MOST_POINTS)
     quantity = {"ERP": "amplitude", "spectrum": "power"}.get(quantity, quantity)
     return charts.lines(along[::step], curves, unit, charts.label(quantity, panel.unit), **marks)

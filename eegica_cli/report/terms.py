@@ -35,7 +35,8 @@ def term_figures(path: Path, record: Record, places: Iterable[object]) -> Drawn:
             title = f"{test.compared}\np_study = {test.p_study:.2g}, n = {test.n[1]}"
             surviving = columns["p_study"] <= record.settings["alpha"]
             sketch = sketches[str(test.place), test.effect]
-            shown = Shown(sketch, title, columns, surviving, test.details["unit"])
+            unit = test.details["unit"]
+            shown = Shown(sketch, title, columns, surviving, unit, measure.quantity.title)
             by_place[test.kind, str(test.place)].append(shown)
     tag = re.sub("^(stats|compare)", "", parse_name(path.name)[1])
     for (kind, place), terms in by_place.items():

@@ -21,7 +21,7 @@ COLOURS = (
     *("#2563c9", "#e07b1a", "#1f9461", "#c93a6e", "#7c55c7", "#0f9bb0"),
     *("#a3841b", "#8c564b", "#6b9c1f", "#d957c4", "#52607a", "#d1342f"),
 )
-SHADE = "#f5c54240"  # of the `shaded` spans of a chart of lines
+SHADE = "#f5c54240"  # of the spans that a chart of lines shades
 BRAIN_STEP = 2  # mm
 ALONG = {"s": "time (s)", "ms": "time (ms)", "Hz": "frequency (Hz)"}  # an axis's label, by its unit
 WEIGHT = "weight (a.u.)"  # of a map
@@ -91,7 +91,8 @@ def line(y: Array, name: str = "", colour: str = COLOURS[0], **look: object) -> 
 def lines(x: Array, curves: Sequence[Json], xlabel: str, ylabel: str, **more: object) -> Json:
     """Describe a chart of curves over x, whose label may be a unit of time or frequency alone.
 
-    `more` may hold `shaded` spans of x, the span that was `tested`, `ylim` and a `key`.
+    `more` may hold `ylim`, a `key`, and spans of x: `shaded` ones or the one that was `tested`, and
+    `significant` ones.
     """
     even = len(x) > 2 and np.allclose(np.diff(x), x[1] - x[0], rtol=1e-3, atol=0)
     if even:

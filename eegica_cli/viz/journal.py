@@ -52,7 +52,7 @@ def _wrap_titles(figure: Figure, inches: float) -> None:
         if place := axes.get_subplotspec():
             share = len(place.colspan) / place.get_gridspec().ncols
             part = axes.figure.bbox.width / figure.bbox.width  # it may be in a subfigure
-            rooms.append((axes.title, inches * part * share))
+            rooms.append((axes.title, 0.92 * inches * part * share))  # less a colour scale
     for title, room in rooms:
         letters = max(8, int(72 * room / (LETTER * float(title.get_fontsize()))))
         lines = str(title.get_label() or title.get_text()).split("\n")  # see `style.figure`

@@ -29,6 +29,7 @@ class Shown:
     test: Mapping[str, Array]  # its columns of the table
     surviving: Array  # (points,) mask
     unit: str  # of its estimate
+    measure: str
 
 
 def term_sheet(terms: Sequence[Shown], title: str) -> Figure:
@@ -56,7 +57,7 @@ def _values(axes: Axes, term: Shown) -> None:
     """Draw the subjects' values: against a covariate, or else by cell with means and intervals."""
     sketch = term.sketch
     axes.set_title(term.title, fontweight="bold" if term.surviving.any() else "normal")
-    axes.set_ylabel(_label(sketch.quantity, sketch.unit))
+    axes.set_ylabel(_label(sketch.quantity or term.measure, sketch.unit))
     if sketch.along is not None:
         lines = sketch.lines()
         for index in np.unique(sketch.cell):

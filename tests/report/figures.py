@@ -38,7 +38,7 @@ def lacking(page):
             continue
         needs = ["saved"] if chart["shares_scale"] else ["saved", *NEEDS[chart["kind"]]]
         unnamed = "" in chart.get("curves", ()) and len(chart["curves"]) > 1
-        if unnamed or any(chart.get(mark) for mark in ("shaded", "tested", "spans")):
+        if unnamed or any(chart.get(mark) for mark in ("shaded", "tested", "significant", "spans")):
             needs.append("key")
         faults += [f"{chart['name']}: {need}" for need in needs if not chart.get(need)]
     return faults

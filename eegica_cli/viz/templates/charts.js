@@ -127,8 +127,8 @@ function drawLines(pen, chart) {
     const [from, to] = span.map(x => clamp(X(x), left, right));
     pen.box(from, y, Math.max(2, to - from), height, colour);
   };
-  for (const span of chart.shaded ?? []) fill(span, top, bottom - top, SHADE);
-  if (chart.tested) fill(chart.tested, bottom - 3, 3, INK);
+  for (const span of chart.tested ? [chart.tested] : chart.shaded ?? []) fill(span, top, bottom - top, SHADE);
+  for (const span of chart.significant ?? []) fill(span, bottom - 4, 4, ALERT);
   if (first < 0 && last > 0) pen.path([[X(0), top], [X(0), bottom]], AXIS, 1, [3, 3]);
   const points = ys => ys.flatMap((y, at) => {
     const x = chart.x.length === ys.length ? chart.x[at] : first + (last - first) * at / (ys.length - 1);
