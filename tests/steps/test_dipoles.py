@@ -137,7 +137,7 @@ def test_a_subjects_own_head_and_transform(real, tmp_path):
     )
 
 
-def test_meg_dipoles(real, tmp_path):
+def test_meg_dipoles(real, tmp_path, drawn):
     raw = mne.io.read_raw(real / "meg/kit_5s_raw.fif", preload=True).pick("meg").crop(0, 1)
     with raw.info._unlock():
         raw.info["dig"] = raw.info["dig"][:3]
@@ -149,6 +149,10 @@ def test_meg_dipoles(real, tmp_path):
     )
     eegica("dipoles", path)
     assert np.linalg.norm(places(table(tmp_path, "*_dipoles.tsv")) - TRUTH[:3], axis=1).max() < 4
+    eegica("plot", path, "--type dipoles --component 1")
+    (figure,) = drawn.values()
+    measured, modelled = (axes.images[0].get_array() for axes in figure.axes[:2])
+    np.testing.assert_allclose(modelled, measured, atol=0.05 * measured.max())
 
 
 def placed(tmp_path, names, points, system=None, landmarks=()):
