@@ -255,7 +255,8 @@ def _clusters(context: Context, path: Path, related: dict[Path, Record]) -> Anal
     if outliers:
         lead += f", leaving {count(outliers, 'outlier')}"
     if any(place.stability is not None for place in places):
-        stable = sum(place.stability is not None and not place.unstable for place in places)
+        sound = [place for place in places if not (place.unstable or place.left_over)]
+        stable = sum(place.stability is not None for place in sound)
         lead += f". {stable or 'None'} of them {'is' if stable < 2 else 'are'} stable"
     if left_over := sum(place.left_over for place in places):
         lead += f". {left_over} only {'collects' if left_over == 1 else 'collect'} left-overs"

@@ -14,7 +14,7 @@ from eegica_cli.viz import charts
 from eegica_cli.viz.charts import Captioned
 from eegica_cli.viz.group import Panel
 
-MOST_COLUMNS, MOST_POINTS, MOST_IMAGES = 80, 320, 3  # the last, of one factor's differences
+MOST_COLUMNS, MOST_POINTS, MOST_IMAGES = 80, 420, 3  # the last, of one factor's differences
 DIFFERENCES = {
     "condition": (condition_differences, "paired"),
     "group": (group_differences, "unpaired (Welch)"),

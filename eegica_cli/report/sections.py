@@ -51,7 +51,10 @@ def _marked(decomposition: Decomposition) -> Section:
             "signed": True,
             "double": True,
             "height": 300,
-            "key": [("bad span", charts.INK, "bar"), ("bad channel", charts.ALERT, "name")],
+            "key": [
+                ("bad span", charts.INK, "bar"),
+                ("a bad channel's name", charts.ALERT, "name"),
+            ],
             "names": [short_name(name) for name in overview.channels[::-1]],
             "bad": [int(name in bad) for name in overview.channels[::-1]],
             "spans": [(onset, onset + length) for onset, length, *_ in spans],

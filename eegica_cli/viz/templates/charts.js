@@ -43,7 +43,7 @@ const MARKS = {
   bar: (pen, x, y, colour) => pen.box(x, y - 1.5, 13, 3, colour),
   box: (pen, x, y, colour) => pen.box(x, y - 4.5, 13, 9, colour),
   dot: (pen, x, y, colour) => pen.disc(x + 8, y, 3.5, colour),
-  name: (pen, x, y, colour) => pen.text("Cz", x, y, "left", colour),
+  name: () => null,  // the entry's own colour says it
   outline: (pen, x, y, colour, dashes) => pen.path([[x, y - 4], [x + 13, y - 4], [x + 13, y + 4], [x, y + 4], [x, y - 4]], colour, 1.2, dashes),
   frame: (pen, x, y, colour) => MARKS.outline(pen, x, y, colour, [1.5, 1.5]),
 };
@@ -56,7 +56,7 @@ function drawKey(pen, chart) {
   for (const [name, colour, mark] of entries) {
     if (x && x + 17 + pen.measure(name) > pen.width) [x, y] = [0, y + LINE];
     MARKS[mark](pen, x + 1, y, colour);
-    x += 27 + pen.text(name, x + 17, y, "left", INK, pen.width - 17);
+    x += 27 + pen.text(name, x + 17, y, "left", mark === "name" ? colour : INK, pen.width - 17);
   }
   return entries.length ? y + LINE / 2 : 0;
 }
