@@ -25,6 +25,7 @@ SLOWEST = """
 runner/test_kills steps/test_dipoles cli/test_demo steps/test_pipeline cli/test_manual
 runner/test_faults steps/test_study derivatives/test_inputs steps/test_init steps/test_shares
 report/test_pages analysis/group/test_effects analysis/group/test_designs derivatives/test_decisions
+steps/test_sheets report/test_review
 """.split()  # noqa: SIM905
 
 

@@ -230,3 +230,16 @@ def layout_of(context: Context, decomposition: Decomposition, option: str | None
     with collect(alone=True):
         opened = open_runs(decomposition)[0]
         return positions.layout_of(opened, decomposition.channels, decomposition.modality, option)
+
+
+def layout_or_bars(
+    context: Context, decomposition: Decomposition, option: str | None = None
+) -> Layout:
+    """Return where to draw its channels; as bars, with a warning, if its own positions fail."""
+    try:
+        return layout_of(context, decomposition, option)
+    except EegicaError as error:
+        if option:
+            raise
+        warn(f"The maps are drawn as bars, as the positions cannot be used. {error}")
+        return Layout(decomposition.channels, decomposition.modality)

@@ -40,7 +40,7 @@ MOST_USED = {
     "apply": "subject exclude-from exclude line interpolate format",
     "study precluster": "measure conditions epoch group-by max-rv name",
     "study cluster": "clusters method name",
-    "study corrmap": "template threshold",
+    "study corrmap": "template threshold name conditions epoch",
     "study edit": "cluster rename merge member reassign undo",
     "study stats": "measure conditions group-by cluster",
     "study export": "measure mean cluster",

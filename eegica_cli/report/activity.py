@@ -74,8 +74,9 @@ def spectra_and_sizes(signals: Signals, unmixing: Array) -> tuple[Array, Array, 
     power, energy, counts = 0.0, np.zeros((len(unmixing), bins)), np.zeros(bins)
     edges = np.linspace(0, total, -(-total // BLOCK) + 1).astype(int)
     for first, stop in pairwise(edges):
-        sources = [unmixing @ span.data for span in _between(stretches, first, stop)]
-        frequencies, block_power = welch(sources, signals.rate)
+        spans = _between(stretches, first, stop)
+        sources = [(unmixing @ span.data).astype(np.float32) for span in spans]
+        frequencies, block_power = welch(sources, signals.rate, np.float32)
         power = power + block_power * (stop - first) / total
         at, starts, sizes = np.unique(
             np.arange(first, stop) * bins // total, return_index=True, return_counts=True

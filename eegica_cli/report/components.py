@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import layout_of
+from eegica_cli.analysis.dipoles import layout_or_bars
 from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.samples import undecimated, unit_of
 from eegica_cli.analysis.targets import decomposition_line
@@ -21,11 +21,11 @@ from eegica_cli.derivatives.record import Record
 from eegica_cli.derivatives.reliability import RELIABLE_FROM, ReliabilityTable
 from eegica_cli.engines import Array
 from eegica_cli.engines.measures import decibels
-from eegica_cli.engines.scalp import REACH, Layout
-from eegica_cli.errors import EegicaError, listing
+from eegica_cli.engines.scalp import REACH
+from eegica_cli.errors import listing
 from eegica_cli.io.recordings.signals import Signals
 from eegica_cli.io.text import Json, read_table
-from eegica_cli.messages import collect, warn
+from eegica_cli.messages import collect
 from eegica_cli.report import activity
 from eegica_cli.report.marking import Marking
 from eegica_cli.report.sections import sections_of
@@ -68,7 +68,7 @@ def content_of(
     """
     table, whole = decomposition.table(), undecimated(decomposition)
     signals = in_force(decomposition, whole)
-    layout, (unit, scale) = _layout(context, decomposition), unit_of(decomposition)
+    layout, (unit, scale) = layout_or_bars(context, decomposition), unit_of(decomposition)
     unmixing = scale * decomposition.unmixing
     around: CiacSettings | None = None
     if "ciac" in records:
@@ -155,15 +155,6 @@ def _command(context: Context, decomposition: Decomposition, command: str) -> st
     if store.root != context.dataset.default_output:
         words += ["--output", re.sub("^(?=[-~])", "./", pages.output_from_dataset(store))]
     return shlex.join(words)
-
-
-def _layout(context: Context, decomposition: Decomposition) -> Layout:
-    """Return where to draw the channels; as bars, with a warning, if positions fail."""
-    try:
-        return layout_of(context, decomposition)
-    except EegicaError as error:
-        warn(f"The maps are drawn as bars, as the positions cannot be used. {error}")
-        return Layout(decomposition.channels, decomposition.modality)
 
 
 def _title(decomposition: Decomposition) -> str:

@@ -92,13 +92,14 @@ def planted_and_found(folder: Path) -> Outcome:
             }
         )
     said = []
-    for cluster, note in zip(clusters["cluster"], clusters.labels("note")):
+    for cluster, anatomy in zip(clusters["cluster"], clusters.labels("anatomy")):
         if cluster not in {row["cluster"] for row in rows}:
-            remarks = [note] if note else []
+            remarks = [anatomy] if anatomy else []
             if cluster in differing:
                 remarks.append("left ≠ right was found, and not planted")
             remark = f" ({'; '.join(remarks)})" if remarks else ""
-            said.append(f"cluster {cluster} is none of the sources below{remark}")
+            said.append(f"cluster {cluster} is none of the rhythms below{remark}")
+    said.append("a response to the tones was planted in both superior temporal gyri")
     implants = _table(group, "desc-*_ciac", "n_selected")
     removed = sum(count > 0 for count in implants.integers("n_selected"))
     said.append(

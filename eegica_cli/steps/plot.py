@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import layout_of, optional_dipoles
+from eegica_cli.analysis.dipoles import layout_or_bars, optional_dipoles
 from eegica_cli.analysis.figures import Drawn, for_showing, write_figures
 from eegica_cli.analysis.fit.amica_models import in_force
 from eegica_cli.analysis.fit.samples import signals_of, undecimated, unit_of
@@ -61,7 +61,7 @@ def _plot(context: Context, decomposition: Decomposition, settings: PlotSettings
         from eegica_cli.report.dipole_figures import dipole_figures
         from eegica_cli.viz import components, maps
 
-        layout = layout_of(context, decomposition, settings.positions)
+        layout = layout_or_bars(context, decomposition, settings.positions)
         stem = decomposition.stem
         shares = decomposition.facts.variance
         titles = [f"{index} · {shares[index]:.1%}" for index in range(len(decomposition))]

@@ -43,7 +43,7 @@ def score(context: Context, settings: Figures) -> list[Outcome]:
     """Score how well each selected decomposition separates its data, and then compare them."""
     chosen = every_target(context)
     if not context.common.desc:  # not every session need have every decomposition
-        chosen = [target for target in chosen if target.path.exists()] or chosen
+        chosen = [target for target in chosen if _is_to_score(context, target)] or chosen
     tasks = []
     for target in chosen:
         size = bytes_in_memory(target.pool.recordings)
@@ -55,6 +55,12 @@ def score(context: Context, settings: Figures) -> list[Outcome]:
     if not scored or any(outcome.status == "planned" for outcome in outcomes):
         return outcomes
     return outcomes + context.run([context.task("comparison", _compare, scored, settings)])
+
+
+def _is_to_score(context: Context, target: Target) -> bool:
+    """Say whether a decomposition is there, and is not merely CIAC's subspace of an artifact."""
+    record = context.store.record(target.path)
+    return target.path.exists() and not (record and record.step == "ciac")
 
 
 def _score(context: Context, decomposition: Decomposition) -> Outcome:

@@ -171,3 +171,11 @@ def test_a_strong_response_is_no_artifact():
         sounds, known = Sounds(trials, TIMES, np.full(60, 0.1)), reason == subspace.AUDITORY
         found = subspace.find(sounds, np.eye(len(NAMES)), auditory if known else None, 0.01)
         assert (found.p[0], found.reasons[0], found.selected.any()) == (0.001, reason, False)
+
+
+def test_the_artifacts_subspace_is_not_scored_as_an_ica(tmp_path):
+    planted = plant(tmp_path)[0]
+    eegica("ciac", planted.root, AUTO)
+    eegica("ica", planted.root, "--algorithm cca --components 4")
+    eegica("score", planted.root)
+    assert list(table(planted.output / "group", "*_scores.tsv")["desc"]) == ["cca"]

@@ -258,6 +258,14 @@ def test_the_event_column_names_the_conditions(root):
     assert abs(by_type) > 1
     assert table(root, "*answer_stats.tsv")["difference"][0] == pytest.approx(-by_type)
 
+    # Release 2 took the conditions from `trial_type` all the same.
+    for name, option in {"typed": "", "answered": "--event-column answer"}.items():
+        eegica("study precluster", root, DESIGN, "--measure map --name", name, option)
+        path = one(root, f"*{name}_precluster.json")
+        path.write_text(path.read_text("utf-8").replace('"Release": 3', '"Release": 2'), "utf-8")
+        said = eegica("study cluster", root, "--clusters 2 --name", name, status=int(bool(option)))
+        assert ("ignored --event-column" in said.output) == bool(option)
+
 
 @pytest.mark.parametrize("release", [1, 2])
 def test_an_earlier_releases_corrmap_result_is_a_cluster(release, tmp_path):

@@ -8,6 +8,7 @@ from eegica_cli.analysis.targets import Target, stored
 from eegica_cli.derivatives.ciac import CiacFacts, DatasetTable, grand_average
 from eegica_cli.derivatives.names import sibling
 from eegica_cli.derivatives.record import Facts
+from eegica_cli.errors import counted
 from eegica_cli.runner.context import Context, Plan
 from eegica_cli.runner.outcomes import Outcome
 from eegica_cli.settings.ciac import CiacSettings
@@ -27,12 +28,12 @@ def gather(context: Context, done: list[Target], settings: CiacSettings) -> Outc
         rows = [_row(target, store.facts(member, CiacFacts)) for member, target in members.items()]
         DatasetTable.of_rows(rows).stage(stage, path)
         affected = sum(bool(row["n_selected"]) for row in rows)
-        return Facts(f"artifact components in {affected} of {len(rows)} datasets")
+        return Facts(f"artifact components in {affected} of {counted(len(rows), 'dataset')}")
 
     def draw() -> Drawn:
         from eegica_cli.viz.ciac import response
 
-        title = f"Grand average of {len(members)} datasets"
+        title = f"Grand average of {counted(len(members), 'dataset')}"
         durations = sorted(
             {
                 duration

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegica_cli.analysis.dipoles import layout_of
+from eegica_cli.analysis.dipoles import layout_or_bars
 from eegica_cli.analysis.figures import Drawn, for_showing, write_figures
 from eegica_cli.analysis.reliability import current_reliability
 from eegica_cli.analysis.targets import for_each
@@ -34,7 +34,7 @@ def _plot(context: Context, decomposition: Decomposition, settings: RelicaPlotSe
         from eegica_cli.viz import relica as figures
 
         runs, reliability, rv, _ = read_runs(decomposition.file("relica.mat"), decomposition)
-        layout = layout_of(context, decomposition, settings.positions)
+        layout = layout_or_bars(context, decomposition, settings.positions)
         stem = decomposition.stem
         if "clusters" in kinds:
             similar = relica.similarity(
